@@ -1,0 +1,10 @@
+"""Names for the array types that the package passes around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Bools = NDArray[np.bool_]
+# Travel-time matrices are the largest arrays, so they take half the width.
+Seconds = NDArray[np.int32]

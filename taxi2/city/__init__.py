@@ -1,0 +1,1 @@
+"""The streets, their travel times, and the riders and vehicles on them."""

@@ -1,0 +1,26 @@
+"""The riders of a run, already on the network's nodes and on the run's clock."""
+
+from dataclasses import dataclass, field
+
+import polars as pl
+
+from taxi2.arrays import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Riders:
+    """One entry a rider, in order of earliest departure. Nodes are indices into the network."""
+
+    ids: pl.Series
+    origin: Ints
+    destination: Ints
+    earliest_departure_s: Ints
+    # The local date and time of second 0, in ISO form; None where the file gave plain seconds.
+    clock_start: str | None = None
+    # Rows that did not become riders, by reason.
+    dropped: dict[str, int] = field(default_factory=dict)
+    # What a reader of the results must know, one sentence each, such as "ends were drawn in zones".
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.origin)

@@ -1,0 +1,13 @@
+"""The errors that a user can mend. The command line prints them without a traceback."""
+
+
+class Taxi2Error(Exception):
+    """Names the file or setting at fault, the cause and the remedy."""
+
+
+class InputError(Taxi2Error):
+    """A file or a setting cannot be used."""
+
+
+class SolverError(Taxi2Error):
+    """A solver is missing, crashed, refused its licence or gave a wrong answer."""

@@ -1,0 +1,73 @@
+"""Writing files so that a reader sees the whole of one or nothing."""
+
+import errno
+import hashlib
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from taxi2.errors import Taxi2Error
+
+if TYPE_CHECKING:
+    import polars as pl
+
+PARTIAL_PREFIX = ".partial-"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's refusal to write `path` into an error that names the remedy."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = "Free some space and give the same command again; finished work is kept."
+        else:
+            remedy = "Check that the folder exists and that you may write to it."
+        raise Taxi2Error(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path, with the same ending, that becomes `path` if the block succeeds."""
+    scratch = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:8]}-{path.name}")
+    try:
+        with writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            yield scratch
+            with scratch.open("rb+") as file:
+                os.fsync(file.fileno())
+            scratch.replace(path)
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write the whole file or leave it as it was. Text is UTF-8."""
+    with atomic(path) as scratch:
+        scratch.write_bytes(content.encode() if isinstance(content, str) else content)
+
+
+def write_csv(path: Path, frame: "pl.DataFrame") -> None:
+    """Write a table for spreadsheets: text that one would run as a formula gets an apostrophe."""
+    import polars as pl
+
+    formula = r"^(\s*[=+\-@]|[\t\r])"
+    write_file(path, frame.with_columns(pl.col(pl.String).str.replace(formula, "'$1")).write_csv())
+
+
+def sha256(path: Path) -> str:
+    """The hash of a file's bytes."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def cache_folder() -> Path:
+    """Where results that can be computed or fetched again are kept: `TAXI2_CACHE` if it is set."""
+    if chosen := os.environ.get("TAXI2_CACHE"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "taxi2"

@@ -1,0 +1,1 @@
+"""The rolling loop, the fleet and the dispatch policies."""

@@ -1,0 +1,1 @@
+"""Solvers of one window, chosen by name."""

@@ -1,0 +1,1 @@
+"""One decision: riders and vehicles, then pairs, candidates, pruning and the .dzn."""

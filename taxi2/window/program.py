@@ -1,0 +1,102 @@
+"""The paper's ILP for one window, with its columns listed: what a .dzn holds."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from taxi2.arrays import Ints
+
+NOBODY = -1
+
+
+@dataclass(frozen=True)
+class Cut:
+    """An odd set of riders and vehicles.
+
+    A chosen column that touches the set twice or more uses up two of its members, so at most
+    `size // 2` such columns are chosen, where a vehicle adds its `alike` to the size. That holds
+    for any set, so a cut never removes an assignment.
+    """
+
+    riders: tuple[int, ...]
+    vehicles: tuple[int, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Riders, vehicles, pairs and columns, all counted from 0. Costs are whole seconds.
+
+    A column gives a vehicle to a trip. Trip `j < riders` is rider j alone (the paper's x), and
+    trip `riders + p` is pair p (the paper's y). Columns are sorted with every x before every y.
+    """
+
+    time_s: int
+    pruned: bool
+
+    rider_ids: tuple[str, ...]
+    penalty: Ints  # c_n
+    solo_cost: Ints  # cost_j
+
+    vehicle_ids: tuple[str, ...]
+    # How many interchangeable vehicles the entry stands for: always 1 in a full window.
+    alike: Ints
+
+    pair_first: Ints
+    pair_second: Ints
+    pair_cost: Ints  # cost_<k,l>
+
+    vehicle: Ints
+    trip: Ints
+    # cost_ij or cost_ik: the empty drive, plus what a policy adds. It can be negative.
+    approach: Ints
+
+    cuts: tuple[Cut, ...] = ()
+
+    @property
+    def riders(self) -> int:
+        return len(self.rider_ids)
+
+    @cached_property
+    def first(self) -> Ints:
+        """The rider who boards first, by column."""
+        return np.concatenate([np.arange(self.riders), self.pair_first])[self.trip]
+
+    @cached_property
+    def second(self) -> Ints:
+        """The rider who boards second, or NOBODY, by column."""
+        return np.concatenate([np.full(self.riders, NOBODY), self.pair_second])[self.trip]
+
+    @cached_property
+    def cost(self) -> Ints:
+        """The coefficient in equation 1, by column."""
+        return self.approach + np.concatenate([self.solo_cost, self.pair_cost])[self.trip]
+
+    def trips_by_rider(self, chosen: Ints) -> Ints:
+        """How many of the chosen columns carry each rider."""
+        carried = np.concatenate([self.first[chosen], self.second[chosen]])
+        return np.bincount(carried[carried != NOBODY], minlength=self.riders)
+
+    def allows(self, chosen: Ints) -> bool:
+        """Whether the chosen columns use no rider twice and no more vehicles than there are."""
+        used = np.bincount(self.vehicle[chosen], minlength=len(self.alike))
+        return bool((self.trips_by_rider(chosen) <= 1).all() and (used <= self.alike).all())
+
+    def value(self, chosen: Ints) -> int:
+        """Equation 1 for the chosen columns."""
+        unserved = self.trips_by_rider(chosen) == 0
+        return int(self.cost[chosen].sum() + self.penalty[unserved].sum())
+
+
+Status = Literal["optimal", "feasible", "unknown"]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """A solver's answer. Only a time limit gives "feasible" or, with no assignment, "unknown"."""
+
+    status: Status
+    chosen: Ints | None = None
+    objective: int | None = None
+    bound: float | None = None
