@@ -1,0 +1,76 @@
+"""Opening any table, and reading a small one whole."""
+
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import polars as pl
+
+from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
+from taxi2.city.tables.header import plain_name
+from taxi2.city.tables.packing import PARQUET, parts_of
+from taxi2.city.tables.typed import FrameTable, ParquetTable, as_text
+from taxi2.errors import InputError
+
+Table = TextTable | ParquetTable | FrameTable
+MAX_ROWS = 5_000_000
+
+
+def open_tables(path: Path, known: Collection[str], encoding: str | None = None) -> list[Table]:
+    """The tables in a file. `known` names help to tell the header from a title above it."""
+    return [
+        ParquetTable(part) if part.start().startswith(PARQUET) else TextTable(part, known, encoding)
+        for part in parts_of(path)
+    ]
+
+
+def read_table(
+    path: str | Path, *, known: Collection[str] = (), encoding: str | None = None
+) -> pl.DataFrame:
+    """Every named column as trimmed text (null if empty), and `_line`, the line in the file.
+
+    Headers are lower-cased and trimmed. One that differs from a `known` name only in spaces or
+    punctuation gets that name.
+    """
+    table, *others = open_tables(Path(path), known, encoding)
+    if others:
+        raise InputError(f"{path} holds several tables. Unpack it and give the one that you mean.")
+    return read_whole(table, known)
+
+
+def read_whole(table: Table, known: Collection[str]) -> pl.DataFrame:
+    spelling = {plain_name(name): name for name in known}
+    positions: dict[str, int] = {}
+    for position, column in enumerate(table.columns):
+        name = spelling.get(plain_name(column), column.strip().lower())
+        if name in positions and (name in known or not known):
+            raise InputError(f"{table.name} has two columns named {name!r}. Remove one.")
+        if name and name not in (LINE, TOO_LONG):
+            positions[name] = position
+    frames = [pl.DataFrame(schema={**dict.fromkeys(positions, pl.String), LINE: pl.Int64})]
+    for batch in table.batches(list(positions.values())) if positions else ():
+        if batch[TOO_LONG].any():
+            raise InputError(
+                f"{table.name}, line {batch.filter(TOO_LONG)[LINE][0]}: more cells than the header "
+                "has names. Put quotes around a value that holds the separator."
+            )
+        columns = [as_text(batch[str(at)]).alias(name) for name, at in positions.items()]
+        frames.append(pl.DataFrame([*columns, batch[LINE]]))
+        if sum(frame.height for frame in frames) > MAX_ROWS:
+            raise InputError(f"{table.name} has over {MAX_ROWS:,} rows. Give a smaller table.")
+    return pl.concat(frames)
+
+
+def require_columns(table: pl.DataFrame, names: Sequence[str], path: str | Path) -> None:
+    """Refuse a table that lacks one of `names`."""
+    if missing := [name for name in names if name not in table.columns]:
+        found = listed([name for name in table.columns if name != LINE])
+        raise InputError(
+            f"{path} has no column {missing[0]!r}; it has {found}. "
+            f"Give it the header {','.join(names)}."
+        )
+
+
+def listed(names: Sequence[str]) -> str:
+    """Column names for a message."""
+    shown = ", ".join(repr(name[:40]) for name in names[:25]) or "none"
+    return shown if len(names) <= 25 else f"{shown} and {len(names) - 25} more"
