@@ -1,0 +1,92 @@
+"""Where nodes lie and how edges are drawn, in degrees whatever the file used."""
+
+import re
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Floats, Ints
+from taxi2.city.networks.streets import Streets, quoted
+from taxi2.errors import InputError
+
+EARTH_RADIUS_M = 6_371_009
+# The spellings of plain degrees, which need no projection library.
+_DEGREES = re.compile(r".*epsg:+4326\W*|.*\+proj=longlat.*|wgs ?84|.*crs84", re.IGNORECASE)
+_POINT = r"[-+0-9.][-+0-9.eE]* +[-+0-9.][-+0-9.eE]*(?: +[-+0-9.eE]+)*"
+
+
+def distance_m(a: Floats, b: Floats) -> Floats:
+    """The great-circle distances between rows of (lon, lat)."""
+    (lon_a, lat_a), (lon_b, lat_b) = np.radians(a).T, np.radians(b).T
+    across = np.cos(lat_a) * np.cos(lat_b) * np.sin((lon_b - lon_a) / 2) ** 2
+    haversine = np.clip(np.sin((lat_b - lat_a) / 2) ** 2 + across, 0, 1)
+    distances: Floats = 2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(haversine))
+    return distances
+
+
+def node_degrees(streets: Streets) -> tuple[Floats, Floats]:
+    """The longitude and latitude of every node."""
+    nodes = streets.nodes
+    lon, lat = nodes.numbers("lon"), nodes.numbers("lat")
+    # Older OSMnx keeps lon and lat beside projected x and y, but not on nodes that it merged.
+    missing = np.isnan(lon) | np.isnan(lat)
+    if missing.any():
+        x, y = nodes.numbers("x"), nodes.numbers("y")
+        unplaced = missing & (np.isnan(x) | np.isnan(y))
+        nodes.refuse(unplaced, "it has no coordinates", "Give its longitude and latitude")
+        lon[missing], lat[missing] = _to_degrees(streets, x[missing], y[missing])
+    nodes.refuse(
+        ~((np.abs(lon) <= 180) & (np.abs(lat) <= 90)),
+        "its coordinates are not a longitude and a latitude",
+        "If they are swapped, swap them back; if they are projected, name their system, such as "
+        "EPSG:32618, in the graph's crs attribute or in a file crs.info beside nodes.csv",
+    )
+    return lon, lat
+
+
+def edge_bends(streets: Streets, rows: Ints, tails: Floats) -> tuple[Ints, Floats]:
+    """The inner points of the given edges' lines, from the tail on. `tails` holds (lon, lat).
+
+    Shapes only serve drawing, so one that cannot be read leaves its edge straight.
+    """
+    lines = streets.edges.text("geometry").gather(rows).fill_null("").str.extract_all(_POINT)
+    counts = lines.list.len().to_numpy().astype(np.int64)
+    if not counts.any():
+        return np.zeros(len(rows) + 1, dtype=np.int64), np.empty((0, 2))
+    text = lines.filter(counts > 0).explode().str.extract_groups(r"(\S+) +(\S+)").struct.unnest()
+    x, y = text.cast(pl.Float64, strict=False).to_numpy().T
+    points = np.column_stack(_to_degrees(streets, x, y))
+
+    edge = np.repeat(np.arange(len(rows)), counts)
+    first = (np.cumsum(counts) - counts)[edge]
+    last = first + counts[edge] - 1
+    index = np.arange(len(points))
+    unreadable = edge[~(np.abs(points) <= (180, 90)).all(axis=1)]
+    points = np.clip(np.nan_to_num(points), -180, 180)
+    gap_first, gap_last = (np.abs(points[end] - tails[edge]).sum(axis=1) for end in (first, last))
+    points = points[np.where(gap_last < gap_first, first + last - index, index)]
+    inner = (index != first) & (index != last) & ~np.isin(edge, unreadable)
+    return np.searchsorted(edge[inner], np.arange(len(rows) + 1)), points[inner]
+
+
+def _to_degrees(streets: Streets, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    crs = (streets.crs or "").strip()
+    if not crs or _DEGREES.fullmatch(crs):
+        return x, y
+    import pyproj
+
+    # Old releases of OSMnx wrote "+init=epsg:32618", or the same as a Python dictionary.
+    if old := re.search(r"init\W+(epsg:\d+)", crs, re.IGNORECASE):
+        crs = old[1]
+    elif crs.startswith("{'"):
+        crs = " ".join(f"+{k}={v}" for k, v in re.findall(r"'(\w+)': '?([^',}]+)", crs))
+        crs = re.sub(r" \+\w+=False|=True", "", crs)
+    try:
+        transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        lon, lat = transformer.transform(x.tolist(), y.tolist())
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(
+            f"{streets.source}: the coordinate system {quoted(streets.crs)} is not known. "
+            "Name it by its EPSG code, such as EPSG:32618."
+        ) from error
+    return np.array(lon), np.array(lat)

@@ -1,0 +1,106 @@
+"""What every format's reader returns: nodes and edges as the file gave them, not yet checked."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NoReturn
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Bools, Floats
+from taxi2.errors import InputError
+
+MAX_NODES = 1_000_000
+MAX_EDGES = 3_000_000
+NODE_FIELDS = ("x", "y", "lon", "lat", "is_stop_only")
+EDGE_FIELDS = ("length", "travel_time", "speed_kph", "maxspeed", "highway", "geometry")
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Nodes or edges, with where each came from, so that a refusal can point at it.
+
+    Columns are text or numbers. `_line` is the line or feature number, if the source has any.
+    """
+
+    source: str
+    frame: pl.DataFrame
+    unit: str = "line"
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    def text(self, column: str) -> pl.Series:
+        """A column as text, null where it is blank or absent."""
+        if column not in self.frame.columns:
+            return pl.repeat(None, len(self), dtype=pl.String, eager=True)
+        return self.frame[column].cast(pl.String).str.strip_chars().replace("", None)
+
+    def numbers(self, column: str) -> Floats:
+        """A column as numbers, NaN where it is blank or absent. Anything else is refused."""
+        text = self.text(column)
+        values = text.cast(pl.Float64, strict=False).to_numpy(writable=True)
+        bad = text.is_not_null().to_numpy() & ~np.isfinite(values)
+        self.refuse(bad, f"its {column} is not a number", "Correct it", show=column)
+        return values
+
+    def refuse(self, bad: Bools, cause: str, remedy: str, *, show: str | None = None) -> None:
+        """Stop at the first bad row, if there is one."""
+        if not bad.any():
+            return
+        row = self.frame.row(int(bad.argmax()), named=True)
+        line = f", {self.unit} {row['_line']}" if "_line" in row else ""
+        if "from" in row:
+            what = f"edge {quoted(row['from'])} to {quoted(row['to'])}"
+        else:
+            what = f"node {quoted(row['id'])}"
+        value = f" ({quoted(row[show])})" if show else ""
+        others = f" {bad.sum():,} rows have this fault." if bad.sum() > 1 else ""
+        raise InputError(f"{self.source}{line}, {what}: {cause}{value}. {remedy}.{others}")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Streets:
+    """Nodes have `id` and some of NODE_FIELDS. Edges have `from`, `to` and some of EDGE_FIELDS.
+
+    Edges are directed. `geometry` is a WKT line in the nodes' x and y, drawn in either direction.
+    """
+
+    source: str
+    format: str
+    nodes: Rows
+    edges: Rows
+    # Of x and y; None means degrees.
+    crs: str | None = None
+    notes: tuple[str, ...] = ()
+
+
+def as_text(name: str, values: Iterable[object]) -> pl.Series:
+    """A column of Python values as text. A float keeps every digit; a whole one loses its ".0"."""
+    texts = [
+        None if v is None else str(v).removesuffix(".0") if isinstance(v, float) else str(v)
+        for v in values
+    ]
+    return pl.Series(name, texts, pl.String)
+
+
+def quoted(value: object) -> str:
+    """A user's value for a message: on one line, and short."""
+    text = "" if value is None else str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def check_size(source: str, *, nodes: int = 0, edges: int = 0) -> None:
+    """Refuse a network that would not fit in memory, as soon as its size shows."""
+    if nodes > MAX_NODES:
+        too_large(source, f"at least {nodes:,} nodes", f"{MAX_NODES:,}")
+    if edges > MAX_EDGES:
+        too_large(source, f"at least {edges:,} edges", f"{MAX_EDGES:,}")
+
+
+def too_large(source: str, size: str, limit: str) -> NoReturn:
+    """The one refusal of a network's size."""
+    raise InputError(
+        f"{source} has {size}; the limit is {limit}. Cut it to the area that the trips cover, "
+        "keep only streets for cars, or merge chains of nodes (osmnx.simplify_graph)."
+    )

@@ -1,0 +1,56 @@
+"""The paper's w(u, v): the quickest drive between two nodes, rounded up to whole seconds."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from taxi2.arrays import Ints, Seconds
+from taxi2.city.dense import DenseTimes
+from taxi2.city.network import NS_PER_S, Network
+from taxi2.city.search import adjacency, quickest_path
+from taxi2.errors import InputError
+
+
+class TravelTimes:
+    """Exact times and paths between node indices of a network."""
+
+    def __init__(self, network: Network, *, dense: bool | None = None) -> None:
+        self.network = network
+        self.dense = True
+        self._edges = adjacency(network)
+        self._table = DenseTimes(network)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Another process gets the small network, and finds the large table in its own cache.
+        return partial(TravelTimes, dense=self.dense), (self.network,)
+
+    def between(self, u: ArrayLike, v: ArrayLike) -> Ints:
+        """The time from u to v, element by element. The two broadcast against each other."""
+        us, vs = np.broadcast_arrays(u, v)
+        return self._table.between(self._nodes(us), self._nodes(vs)).reshape(us.shape)
+
+    def matrix(self, us: ArrayLike, vs: ArrayLike) -> Seconds:
+        """Entry [i, j] is the time from us[i] to vs[j]."""
+        return self._table.matrix(self._nodes(us), self._nodes(vs))
+
+    def matrix_to(self, vs: ArrayLike, us: ArrayLike) -> Seconds:
+        """Entry [i, j] is the time from us[j] to vs[i]."""
+        return self._table.matrix_to(self._nodes(vs), self._nodes(us))
+
+    def path(self, u: int, v: int) -> Ints:
+        """The nodes of a quickest drive from u to v, both included; always the same one."""
+        if not (0 <= u < len(self.network) and 0 <= v < len(self.network)):
+            raise self._no_such_node()
+        return quickest_path(*self._edges, int(u), int(v))
+
+    def _nodes(self, indices: ArrayLike) -> Ints:
+        nodes = np.array(indices, dtype=np.int64).reshape(-1)
+        # Compiled code checks no bounds. Seen as unsigned, a negative index is a huge one.
+        if len(nodes) and nodes.view(np.uint64).max() >= len(self.network):
+            raise self._no_such_node()
+        return nodes
+
+    def _no_such_node(self) -> IndexError:
+        return IndexError(f"Node indices run from 0 to {len(self.network) - 1}; they are not ids.")
