@@ -77,6 +77,9 @@ class TextTable:
             if unfinished:
                 raise self._open_quote(line)
 
+    def encoding_is_guessed(self) -> bool:
+        return self._encoding is None and not self._part.is_unicode()
+
     def _line(self, text: IO[str]) -> str:
         line = text.readline(MAX_LINE_CHARACTERS + 1)
         if len(line) > MAX_LINE_CHARACTERS:

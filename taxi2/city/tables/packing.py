@@ -85,6 +85,18 @@ class Part:
                     "encoding, as in --encoding cp1251."
                 ) from error
 
+    def is_unicode(self) -> bool:
+        if self._marked_encoding():
+            return True
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        with self.open() as stream:
+            try:
+                while block := stream.read(1 << 20):
+                    decoder.decode(block)
+            except UnicodeDecodeError:
+                return False
+        return True
+
     def _marked_encoding(self) -> str | None:
         start = self.start()
         if start.startswith(codecs.BOM_UTF8):

@@ -90,7 +90,7 @@ def is_frame(value: object) -> bool:
 
 
 def as_text(values: pl.Series) -> pl.Series:
-    """Cells as text. A whole number has no ".0", which pandas gives to ids in a column with gaps."""
+    """Cells as text, without the ".0" that pandas gives to ids in a column with gaps."""
     if not values.dtype.is_float():
         return values.cast(pl.String)
     return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")

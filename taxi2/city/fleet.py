@@ -1,0 +1,73 @@
+"""Where the vehicles start, from a `vehicle,node` table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Ints
+from taxi2.city.ids import CUT_OFF, nodes_of, unknown_node
+from taxi2.city.network import Network
+from taxi2.city.tables import read_table, require_columns
+from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.small import read_whole
+from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.errors import InputError
+
+MAX_VEHICLES = 1_000_000
+_COLUMNS = ("vehicle", "node")
+_OTHER_NAMES = {"vehicle": ("vehicle_id", "id"), "node": ("node_id", "start_node")}
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """One entry a vehicle, in order of id (shorter ids first). Nodes are network indices."""
+
+    ids: pl.Series
+    node: Ints
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+
+def read_fleet(source: Any, network: Network, *, encoding: str | None = None) -> Fleet:
+    """Read a fleet from a file, or from a Polars or pandas frame."""
+    known = [*_COLUMNS, *(name for names in _OTHER_NAMES.values() for name in names)]
+    if is_frame(source):
+        name, word = "The fleet frame", "row"
+        table = read_whole(FrameTable(source, name), known)
+    else:
+        name, word = str(source), "line"
+        table = read_table(Path(source), known=known, encoding=encoding)
+    for column, others in _OTHER_NAMES.items():
+        if present := [other for other in (column, *others) if other in table.columns]:
+            table = table.rename({present[0]: column})
+    require_columns(table, _COLUMNS, name)
+    if not 1 <= table.height <= MAX_VEHICLES:
+        raise InputError(f"{name} has {table.height:,} vehicles. Give 1 to {MAX_VEHICLES:,}.")
+    for column in _COLUMNS:
+        if table[column].has_nulls():
+            line = table.filter(pl.col(column).is_null())[LINE][0]
+            raise InputError(
+                f"{name}, {word} {line}: {column} is empty. Fill it or remove the row."
+            )
+    if (twice := table.filter(pl.col("vehicle").is_duplicated())).height:
+        vehicle = twice["vehicle"][0]
+        first, second = twice.filter(vehicle=vehicle)[LINE].head(2)
+        raise InputError(
+            f"{name}: vehicle {vehicle[:60]!r} is on {word}s {first} and {second}. "
+            "Give each vehicle its own id."
+        )
+    node = nodes_of(table["node"], network)
+    if len(bad := np.flatnonzero(node < 0)):
+        line, text = table.select(LINE, "node").row(int(bad[0]))
+        if node[bad[0]] != CUT_OFF:
+            raise InputError(unknown_node(f"{name}, {word} {line}", "node", text, network))
+        raise InputError(
+            f"{name}, {word} {line}: node {text!r} is outside the network's largest strongly "
+            "connected part, so a vehicle could not get from it or back. Choose another node."
+        )
+    ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
+    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy())

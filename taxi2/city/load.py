@@ -1,0 +1,269 @@
+"""A city: a network, its riders and perhaps a fleet, with a record of where they came from."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from taxi2.city.fleet import Fleet, read_fleet
+from taxi2.city.network import Network
+from taxi2.city.networks import read_network
+from taxi2.city.riders import Riders
+from taxi2.city.tables.typed import is_frame
+from taxi2.city.trips import TripOptions, TripReading, read_trips
+from taxi2.city.trips.layouts import parse_columns
+from taxi2.city.trips.reading import no_riders, trip_sources
+from taxi2.errors import InputError
+from taxi2.files import sha256
+
+if TYPE_CHECKING:
+    from taxi2.city.times import TravelTimes
+
+DEMAND_DURATION_S = 3600
+DATA_NETWORK = "manhattan.graphml"
+DATA_TRIPS = ("trips.csv.gz", "trips.parquet")
+_FILES_BESIDE = {".shp": (".dbf", ".prj")}
+
+
+@dataclass(frozen=True)
+class Source:
+    """One input. For what never was a file, `sha256` is the hash of what was read from it."""
+
+    role: str
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class City:
+    """All that a run needs beside its settings."""
+
+    network: Network
+    riders: Riders
+    fleet: Fleet | None = None
+    sources: tuple[Source, ...] = ()
+    # The keywords of `load_city` that took effect, as values that JSON can hold.
+    options: Mapping[str, Any] = field(default_factory=dict)
+    description: str = ""
+
+    @cached_property
+    def times(self) -> "TravelTimes":
+        """Travel times, computed or taken from the cache on first use."""
+        from taxi2.city.times import TravelTimes
+
+        return TravelTimes(self.network)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "times"}
+
+    def __repr__(self) -> str:
+        return f"City({self.description})"
+
+
+def load_city(
+    network: Any,
+    trips: Any = None,
+    *,
+    fleet: Any = None,
+    start: str | int | datetime | None = None,
+    end: str | int | datetime | None = None,
+    sample: str | int | float | None = None,
+    seed: int = 0,
+    columns: str | Mapping[str, str] | None = None,
+    zones: str | Path | None = None,
+    default_speed: str | None = None,
+    demand: int | None = None,
+    duration: int | None = None,
+    date_order: str | None = None,
+    timezone: str | None = None,
+    crs: str | None = None,
+    encoding: str | None = None,
+    allow_drops: bool = False,
+) -> City:
+    """Read a network and its trips. Each keyword is the command-line flag of the same name.
+
+    `network` is a path, an OSMnx graph or a Network. `trips` is a path, a Polars or pandas frame,
+    or a list of those; without it, `demand` riders are generated over `duration` seconds (an hour
+    unless given). `fleet` is a path or a frame with the columns vehicle and node. `seed` decides
+    the sample, the nodes drawn in zones and generated demand.
+    """
+    options = TripOptions(
+        start=start,
+        end=end,
+        sample=sample,
+        seed=seed,
+        columns=columns,
+        zones=zones,
+        date_order=date_order,
+        timezone=timezone,
+        crs=crs,
+        encoding=encoding,
+        allow_drops=allow_drops,
+    )
+    if trips is None and demand is None:
+        raise InputError("There are no riders. Give --trips FILE, or generate some: --demand 1000.")
+    city, reading = survey_city(
+        network,
+        trips,
+        options,
+        fleet=fleet,
+        default_speed=default_speed,
+        demand=demand,
+        duration=duration,
+    )
+    if reading is not None and reading.problem is not None:
+        raise InputError(reading.problem)
+    return city
+
+
+def survey_city(
+    network: Any,
+    trips: Any,
+    options: TripOptions,
+    *,
+    fleet: Any = None,
+    default_speed: str | None = None,
+    demand: int | None = None,
+    duration: int | None = None,
+) -> tuple[City, TripReading | None]:
+    """What `load_city` reads, also when there are too few riders for a run."""
+    _refuse_contradictions(trips, options, demand, duration)
+    trip_list = [] if trips is None else trip_sources(trips)
+    if not (fleet is None or is_frame(fleet) or _is_path(fleet)):
+        raise InputError("fleet must be a path, or a frame with the columns vehicle and node.")
+    if isinstance(network, Network) and default_speed is not None:
+        raise InputError("default_speed cannot change a Network that was read. Give its file.")
+    streets = network
+    if not isinstance(network, Network):
+        streets = read_network(network, default_speed=default_speed)
+    vehicles = None if fleet is None else read_fleet(fleet, streets, encoding=options.encoding)
+    reading = read_trips(trip_list, streets, options) if trip_list else None
+    if demand is not None:
+        from taxi2.city.generated import generate_demand
+
+        duration = DEMAND_DURATION_S if duration is None else duration
+        riders = generate_demand(streets, riders=demand, duration_s=duration, seed=options.seed)
+    else:
+        riders = no_riders() if reading is None else reading.riders
+
+    sources = _sources("network", network, streets.digest)
+    for source in trip_list:
+        sources += _sources("trips", source, _digest(riders) if is_frame(source) else "")
+    if options.zones is not None and Path(options.zones).exists():
+        sources += _sources("zones", options.zones, "")
+    if vehicles is not None:
+        sources += _sources("fleet", fleet, _digest(vehicles))
+
+    names = [source.name for source in sources if source.role == "trips"]
+    riders_from = f"riders from {', '.join(names)}" if names else "generated riders"
+    if len(names) > 3:
+        riders_from = f"riders from {len(names)} files"
+    on = Path(network).resolve().name if _is_path(network) else "a network given in Python"
+    city = City(
+        network=streets,
+        riders=riders,
+        fleet=vehicles,
+        sources=tuple(sources),
+        options=_recorded(options, default_speed, demand, duration),
+        description=f"{len(riders):,} {riders_from} on {on} ({len(streets):,} nodes)",
+    )
+    return city, reading
+
+
+def load_data_folder(folder: str | Path, **options: Any) -> City:
+    """Load a folder that holds manhattan.graphml, and trips.csv.gz or trips.parquet."""
+    folder = Path(folder).expanduser()
+    holds = f"A data folder holds {DATA_NETWORK}, and {' or '.join(DATA_TRIPS)}"
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. {holds}; `make data` builds one.")
+    trips = [folder / name for name in DATA_TRIPS if (folder / name).exists()]
+    if not (folder / DATA_NETWORK).exists() or not trips:
+        lacking = DATA_NETWORK if trips else "trip file"
+        raise InputError(f"{folder} has no {lacking}. {holds}; `make data` builds one.")
+    if len(trips) > 1:
+        raise InputError(f"{folder} has both {' and '.join(DATA_TRIPS)}. Remove one of them.")
+    return load_city(folder / DATA_NETWORK, trips[0], **options)
+
+
+def generated_city(seed: int = 0) -> City:
+    """A seeded city of Manhattan's size and shape of demand. None of it is real."""
+    from taxi2.city.generated import generated_manhattan
+
+    network, riders = generated_manhattan(seed)
+    return City(
+        network=network,
+        riders=riders,
+        sources=(
+            Source("network", "(generated)", network.digest),
+            Source("trips", "(generated)", _digest(riders)),
+        ),
+        options={"generated": True, "seed": int(seed)},
+        description=f"a generated city, not real data: {len(riders):,} riders on "
+        f"{len(network):,} nodes (seed {seed})",
+    )
+
+
+def _refuse_contradictions(
+    trips: Any, options: TripOptions, demand: int | None, duration: int | None
+) -> None:
+    if trips is not None and demand is not None:
+        raise InputError("--demand generates riders, so it cannot go with --trips. Give one.")
+    if duration is not None and demand is None:
+        raise InputError("--duration goes with --demand. For trips, use --start and --end.")
+    for option in fields(options):
+        given = getattr(options, option.name) != option.default
+        if trips is None and given and option.name not in ("seed", "encoding"):
+            flag = option.name.replace("_", "-")
+            raise InputError(f"--{flag} applies to a trip file. Give --trips, or leave it out.")
+
+
+def _recorded(
+    options: TripOptions, default_speed: str | None, demand: int | None, duration: int | None
+) -> dict[str, Any]:
+    values = {option.name: getattr(options, option.name) for option in fields(options)}
+    values |= {
+        "columns": parse_columns(options.columns) or None,
+        "zones": options.zones and Path(options.zones).name,
+        "default_speed": default_speed,
+        "demand": demand,
+        "duration": duration,
+    }
+    # NumPy's numbers become Python's, and dates become text.
+    text = json.dumps(values, default=lambda v: v.item() if hasattr(v, "item") else str(v))
+    return dict(json.loads(text))
+
+
+def _is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _sources(role: str, source: Any, digest: str) -> list[Source]:
+    if not _is_path(source):
+        return [Source(role, "a frame" if is_frame(source) else "a graph", digest)]
+    path = Path(source).expanduser()
+    if path.is_dir():
+        used = re.compile(r"(nodes|edges|crs)\.|.*\.(shp|dbf|prj)$", re.IGNORECASE)
+        inside = [*path.glob("*"), *path.glob("base/*")]
+        files = sorted(file for file in inside if used.match(file.name) and file.is_file())
+        return [
+            Source(role, f"{path.resolve().name}/{f.relative_to(path)}", sha256(f)) for f in files
+        ]
+    beside = [path.with_suffix(end) for end in _FILES_BESIDE.get(path.suffix, ())]
+    return [Source(role, file.name, sha256(file)) for file in (path, *beside) if file.is_file()]
+
+
+def _digest(value: Riders | Fleet) -> str:
+    digest = hashlib.sha256(json.dumps(value.ids.to_list()).encode())
+    if isinstance(value, Fleet):
+        arrays = [value.node]
+    else:
+        arrays = [value.origin, value.destination, value.earliest_departure_s]
+    for array in arrays:
+        digest.update(array.astype("<i8").tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,129 @@
+"""Which column of a trip table holds what."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from taxi2.city.tables.header import plain_name
+from taxi2.city.tables.small import listed
+from taxi2.errors import InputError
+
+COORDINATES = ("origin_lon", "origin_lat", "destination_lon", "destination_lat")
+NODES = ("origin", "destination")
+ZONES = ("origin_zone", "destination_zone")
+
+_ORIGIN = ("origin", "pickup", "start", "from", "pickup_centroid", "o")
+_DESTINATION = ("destination", "dropoff", "end", "to", "dropoff_centroid", "dest", "d")
+_LON = ("lon", "longitude", "lng", "long", "x")
+_LAT = ("lat", "latitude", "y")
+
+
+def _joined(ends: Sequence[str], words: Sequence[str]) -> tuple[str, ...]:
+    return tuple(f"{end}_{word}" for end in ends for word in words)
+
+
+# The names that each role goes by, the preferred first.
+ROLES = {
+    "id": ("request_id", "trip_id", "ride_id", "id"),
+    "time_s": ("time_s", "rq_time"),
+    "time": (
+        *("tpep_pickup_datetime", "lpep_pickup_datetime", "trip_pickup_datetime"),
+        *("pickup_datetime", "trip_start_timestamp", "started_at", "pickup_time", "start_time"),
+        *("departure_time", "request_time", "datetime", "timestamp", "time"),
+    ),
+    "date": ("pickup_date", "start_date", "date"),
+    "origin_lon": _joined(_ORIGIN, _LON),
+    "origin_lat": _joined(_ORIGIN, _LAT),
+    "destination_lon": _joined(_DESTINATION, _LON),
+    "destination_lat": _joined(_DESTINATION, _LAT),
+    "origin": ("origin", "origin_node", "start"),
+    "destination": ("destination", "destination_node", "end"),
+    "origin_zone": ("origin_zone", "pulocationid", "pickup_location_id", "pickup_zone"),
+    "destination_zone": ("destination_zone", "dolocationid", "dropoff_location_id", "dropoff_zone"),
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The position of each role's column. `ends` is COORDINATES, NODES or ZONES."""
+
+    positions: Mapping[str, int]
+    ends: tuple[str, ...]
+
+
+def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
+    """The user's own names by role, from "time=when,origin_lon=x1" or from a mapping."""
+    if isinstance(columns, str):
+        pairs = [item.partition("=") for item in columns.split(",") if item.strip()]
+        if not all(mark for _, mark, _ in pairs):
+            raise InputError(
+                f"--columns takes role=column pairs such as time=when,origin=a, not {columns!r}."
+            )
+        columns = {role: name for role, _, name in pairs}
+    if not isinstance(columns, Mapping | None):
+        raise InputError("columns must map roles to column names, such as {'time': 'when'}.")
+    # A role may also be called by any column name that it is recognised by.
+    role_of = {plain_name(name): role for role, names in ROLES.items() for name in names}
+    chosen = {}
+    for role, name in (columns or {}).items():
+        if plain_name(str(role)) not in role_of:
+            raise InputError(f"--columns has no role {role!r}. The roles are {', '.join(ROLES)}.")
+        chosen[role_of[plain_name(str(role))]] = str(name).strip()
+    if chosen.get("time") and chosen.get("time_s"):
+        raise InputError("--columns names both time and time_s. Keep one of them.")
+    return chosen
+
+
+def known_names(chosen: Mapping[str, str]) -> list[str]:
+    return [*filter(None, chosen.values()), *(name for names in ROLES.values() for name in names)]
+
+
+def find_layout(name: str, columns: Sequence[str], chosen: Mapping[str, str]) -> Layout:
+    """Match a table's columns to roles. An empty name in `chosen` turns that role off."""
+    plain = [plain_name(column) for column in columns]
+    found: dict[str, int] = {}
+    for role, column in chosen.items():
+        if column in columns and column:
+            found[role] = columns.index(column)
+        elif column and plain_name(column) in plain:
+            found[role] = plain.index(plain_name(column))
+        elif column:
+            raise InputError(
+                f"{name} has no column {column!r}, which --columns names. It has {listed(columns)}."
+            )
+    for role, names in ROLES.items():
+        present = [plain.index(key) for key in map(plain_name, names) if key in plain]
+        free = [position for position in present if position not in found.values()]
+        if role not in chosen and free:
+            found[role] = free[0]
+
+    # What the user names comes first, then the most exact kind of place.
+    kinds = sorted((NODES, COORDINATES, ZONES), key=lambda kind: not any(map(chosen.get, kind)))
+    named = any(map(chosen.get, kinds[0]))
+    if not named and all(role in found for role in COORDINATES):
+        # Beside coordinates, columns such as "origin" or "start" tend to hold names or times.
+        kinds = [COORDINATES]
+    whole = [kind for kind in kinds[: 1 if named else 3] if all(role in found for role in kind)]
+    ends = whole[0] if whole else kinds[0] if named else _nearest_kind(found)
+    if chosen.get("time") or "time_s" not in found:
+        times = ["time", "date"] if {"time", "date"} <= found.keys() else ["time"]
+        if "time" not in found and "date" in found:
+            found["time"] = found["date"]
+    else:
+        times = ["time_s"]
+    if missing := [role for role in (*times, *ends) if role not in found]:
+        plainly = "time_s,origin,destination"
+        raise InputError(
+            f"{name} has no column for {', '.join(missing)}; it has {listed(columns)}. Name yours "
+            f"with --columns {','.join(f'{role}=COLUMN' for role in missing)}"
+            + (f", or use the plain header request_id,{plainly}." if ends != ZONES else ".")
+        )
+    positions = {role: found[role] for role in ("id", *times, *ends) if role in found}
+    for role, position in positions.items():
+        twins = columns.count(columns[position]) if role in chosen else plain.count(plain[position])
+        if twins > 1:
+            raise InputError(f"{name} has two columns named {columns[position]!r}. Remove one.")
+    return Layout(positions, ends)
+
+
+def _nearest_kind(found: Mapping[str, int]) -> tuple[str, ...]:
+    return max((COORDINATES, NODES, ZONES), key=lambda kind: sum(role in found for role in kind))

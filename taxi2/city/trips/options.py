@@ -1,0 +1,71 @@
+"""How to read trips, and which of them to keep."""
+
+import math
+import re
+import zoneinfo
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from fractions import Fraction
+from numbers import Integral, Real
+from pathlib import Path
+
+from taxi2.errors import InputError
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TripOptions:
+    """The keywords of `load_city` that concern trips."""
+
+    start: str | int | datetime | None = None
+    end: str | int | datetime | None = None
+    sample: str | int | float | None = None
+    seed: int = 0
+    columns: str | Mapping[str, str] | None = None
+    zones: str | Path | None = None
+    date_order: str | None = None
+    timezone: str | None = None
+    crs: str | None = None
+    encoding: str | None = None
+    allow_drops: bool = False
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, *DATE_ORDERS):
+            raise InputError(f"--date-order must be dmy, mdy or ymd, not {self.date_order!r}.")
+        if isinstance(self.seed, bool) or not isinstance(self.seed, Integral) or self.seed < 0:
+            raise InputError(f"--seed must be a whole number from 0, not {self.seed!r}.")
+        if self.timezone is not None:
+            object.__setattr__(self, "timezone", _zone_name(self.timezone))
+        parse_sample(self.sample)
+
+
+def parse_sample(sample: object) -> int | Fraction | None:
+    """A count as an int, or a share as a Fraction."""
+    if sample is None:
+        return None
+    text = str(sample).strip()
+    if isinstance(sample, Real) and not isinstance(sample, Integral) and math.isfinite(sample):
+        text = f"{float(sample):.12f}"
+    if re.fullmatch(r"[0-9]{1,12}|[1-9][0-9]{0,2}(,[0-9]{3}){1,3}", text):
+        if count := int(text.replace(",", "")):
+            return count
+    elif re.fullmatch(r"([0-9]{0,3}\.)?[0-9]{1,18} ?%?", text):
+        share = Fraction(text.rstrip(" %")) / (100 if text.endswith("%") else 1)
+        if 0 < share <= 1:
+            return share
+    raise InputError(
+        f"--sample must be a count such as 5000, or a share such as 10% or 0.1, not {sample!r}."
+    )
+
+
+def _zone_name(name: object) -> str:
+    known = {zone.lower(): zone for zone in zoneinfo.available_timezones()}
+    for alias in ("factory", "localtime"):
+        known.pop(alias, None)
+    if (zone := known.get(str(name).strip().lower().replace(" ", "_"))) is None:
+        raise InputError(
+            f"--timezone must be a name such as America/New_York or UTC, not {name!r}."
+        )
+    return zone

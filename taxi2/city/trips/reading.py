@@ -1,0 +1,231 @@
+"""From trip tables to riders, and an account of what was understood on the way."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Floats, Ints
+from taxi2.city.network import Network
+from taxi2.city.riders import Riders
+from taxi2.city.tables.delimited import LINE, TextTable
+from taxi2.city.tables.small import Table, open_tables
+from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.city.trips.dates import DAY_S
+from taxi2.city.trips.drops import REMEDIES, Reason
+from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
+from taxi2.city.trips.options import TripOptions, parse_sample
+from taxi2.city.trips.scan import MAX_RIDERS, Scan
+from taxi2.city.trips.zones import GET_ZONES, draw_nodes
+from taxi2.errors import InputError
+
+# A run stops when this share of the period's rows is dropped, or more.
+NEARLY_ALL = Fraction(9, 10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class TripReading:
+    riders: Riders
+    rows_read: int
+    # For each table, a line that says which column was taken for what.
+    layouts: tuple[str, ...]
+    # The first and last readable time of the tables, whatever the period.
+    time_range: str | None
+    # Why no run should start, with the likely cause and the remedy.
+    problem: str | None
+    # (lon, lat) of some ends that found no node, for the map.
+    far_points: Floats
+
+
+def trip_sources(trips: Any) -> list[Any]:
+    """One path or frame, or several, as a list of Paths and frames."""
+    several = isinstance(trips, Sequence | set) and not isinstance(trips, str | bytes)
+    sources = list(trips) if several or hasattr(trips, "__next__") else [trips]
+    if not sources or not all(isinstance(s, str | os.PathLike) or is_frame(s) for s in sources):
+        raise InputError("trips must be a path, a Polars or pandas frame, or a list of those.")
+    sources = [source if is_frame(source) else Path(source).expanduser() for source in sources]
+    paths = [os.path.realpath(source) for source in sources if isinstance(source, Path)]
+    if twice := [path for path in paths if paths.count(path) > 1]:
+        raise InputError(f"{twice[0]} is given twice, which would double its riders. Give it once.")
+    return sources
+
+
+def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReading:
+    """Read trips. The order of rows and of files changes nothing in the riders."""
+    chosen = parse_columns(options.columns)
+    tables: list[Table] = []
+    for source in trip_sources(trips):
+        if isinstance(source, Path):
+            tables += open_tables(source, known_names(chosen), options.encoding)
+        else:
+            tables.append(FrameTable(source, "The trips frame"))
+    layouts = [find_layout(table.name, table.columns, chosen) for table in tables]
+    _check_layouts(tables, layouts, options)
+
+    scan = Scan(network, options)
+    for number, (table, layout) in enumerate(zip(tables, layouts, strict=True)):
+        scan.add(number, table, layout)
+    name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
+    clock = scan.clock
+    time_range = None
+    if clock.first is not None and clock.last is not None:
+        time_range = f"{clock.show(clock.first)} to {clock.show(clock.last)}"
+    return TripReading(
+        problem=_problem(scan, name, time_range),
+        riders=_riders(scan, tables, name),
+        rows_read=scan.rows_read,
+        layouts=tuple(
+            ", ".join(f"{role}={table.columns[at]}" for role, at in layout.positions.items())
+            for table, layout in zip(tables, layouts, strict=True)
+        ),
+        time_range=time_range,
+        far_points=np.column_stack(scan.snapper.degrees(*scan.far_points.T)),
+    )
+
+
+def no_riders() -> Riders:
+    none = np.empty(0, np.int64)
+    return Riders(pl.Series("request_id", [], pl.String), none, none, none)
+
+
+def _check_layouts(tables: list[Table], layouts: list[Layout], options: TripOptions) -> None:
+    for table, layout in zip(tables, layouts, strict=True):
+        if layout.ends == ZONES and options.zones is None:
+            raise InputError(
+                f"{table.name} has zone ids and no coordinates. Give the zones' shapes with "
+                f"--zones FILE. {GET_ZONES}"
+            )
+        if ("id" in layout.positions) != ("id" in layouts[0].positions):
+            raise InputError(
+                f"Only one of {tables[0].name} and {table.name} has ids. Give both an id column, "
+                "or have all riders numbered with --columns id=."
+            )
+
+
+def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
+    if scan.rows_read == 0:
+        return f"{name} has a header but no trips. Give a file with at least one."
+    faults = scan.drops.faults()
+    # Rows without a time may belong to any period, so they are weighed against the whole file.
+    untimed = faults[Reason.TOO_LONG] + faults[Reason.NO_TIME]
+    if untimed >= NEARLY_ALL * scan.rows_read:
+        rows = scan.rows_read
+    elif scan.first_in_period is None:
+        start, end = scan.clock.period(name)
+        words = [
+            f"{w} {scan.clock.show(s)}"
+            for w, s in (("from", start), ("until", end))
+            if s is not None
+        ]
+        return (
+            f"{name} has no trip in the period {' '.join(words)}: its trips run from {time_range}. "
+            "Choose --start and --end within that."
+        )
+    else:
+        if scan.drops.counts[Reason.OUTSIDE_PERIOD]:
+            del faults[Reason.TOO_LONG], faults[Reason.NO_TIME]
+        rows = scan.usable + faults.total()
+    if faults.total() < NEARLY_ALL * rows or (scan.usable and scan.options.allow_drops):
+        return None
+    ((reason, count),) = faults.most_common(1)
+    example = scan.drops.examples.get(reason)
+    remedy = scan.snapper.why_far(*scan.far_points.T) if reason == Reason.FAR else REMEDIES[reason]
+    return (
+        f"{name}: {faults.total():,} of {rows:,} rows cannot be used, {count:,} of them for "
+        f"{reason}{f', first at {example}' if example else ''}. {remedy}"
+        + (f" To run the other {scan.usable:,} anyway, add --allow-drops." if scan.usable else "")
+    )
+
+
+def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
+    notes = [*scan.notes, *scan.clock.notes()]
+    notes += [f"First row with {why}: {at}." for why, at in scan.drops.examples.items()]
+    if scan.options.zones is not None and scan.zones is None:
+        notes.append("--zones was not used: the trips have coordinates or node ids.")
+    if scan.first_in_period is None or not scan.usable:
+        return replace(no_riders(), dropped=scan.drops.by_reason(), notes=tuple(notes))
+
+    rows = pl.concat(scan.kept)
+    scan.kept.clear()
+    if "id" in rows.columns:
+        _refuse_repeated_ids(rows, tables)
+    rows = rows.sort(key for key in ("second", "origin", "destination", "id") if key in rows)
+    # Separate streams, so that neither draw moves the other, nor the vehicles' places.
+    sample_rng, zone_rng = (np.random.default_rng([scan.options.seed, key]) for key in (101, 102))
+    taken = _sample(rows.height, scan.options.sample, name, sample_rng)
+    if len(taken) < rows.height:
+        scan.drops.counts[Reason.NOT_SAMPLED] = rows.height - len(taken)
+        notes.append(
+            f"The riders are a sample of {len(taken):,} out of {rows.height:,} usable trips "
+            f"(seed {scan.options.seed})."
+        )
+        rows = rows[taken]
+    origin, destination = (
+        rows[end].to_numpy().astype(np.int64) for end in ("origin", "destination")
+    )
+    if scan.zones is not None and (zoned := origin < 0).any():
+        origin[zoned], destination[zoned] = draw_nodes(
+            scan.zones, -1 - origin[zoned], -1 - destination[zoned], zone_rng
+        )
+        notes.append(
+            f"{zoned.sum():,} trips gave zones, not places: each end was drawn at random among "
+            f"the nodes of its zone (seed {scan.options.seed})."
+        )
+    zero = scan.clock.zero(scan.first_in_period, name)
+    departure = rows["second"].to_numpy() - zero
+    ids = rows["id"] if "id" in rows.columns else pl.Series(taken + 1).cast(pl.String)
+    if (days := (departure[-1] - departure[0]) / DAY_S) > 1:
+        notes.append(f"The riders span {days:,.1f} days; --start and --end choose a period.")
+    if not scan.clock.dated and not scan.clock.in_seconds:
+        notes.append(f"The trips have times of day only. Second 0 is {scan.clock.show(zero)}.")
+    if not ids.str.contains(r"^[[:ascii:]]*$").all():
+        notes += [
+            f"{table.name} is not UTF-8 and was read as Windows-1252. If letters in ids look "
+            "wrong, name its encoding with --encoding."
+            for table in tables
+            if isinstance(table, TextTable) and table.encoding_is_guessed()
+        ]
+    return Riders(
+        ids=ids.alias("request_id").rechunk(),
+        origin=origin,
+        destination=destination,
+        earliest_departure_s=departure,
+        clock_start=scan.clock.moment(zero).isoformat() if scan.clock.dated else None,
+        dropped=scan.drops.by_reason(),
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _sample(rows: int, sample: object, name: str, rng: np.random.Generator) -> Ints:
+    """Row numbers in order. With one seed, a larger sample holds every smaller one."""
+    size = parse_sample(sample)
+    if size is None:
+        return np.arange(rows, dtype=np.int64)
+    count = size if isinstance(size, int) else int(size * rows + Fraction(1, 2))
+    if not 1 <= count <= min(rows, MAX_RIDERS):
+        raise InputError(
+            f"--sample {sample} asks for {count:,} of the {rows:,} usable trips in {name}. "
+            f"Ask for 1 to {min(rows, MAX_RIDERS):,}."
+        )
+    order = np.arange(rows, dtype=np.int32)
+    rng.shuffle(order)
+    return np.sort(order[:count]).astype(np.int64)
+
+
+def _refuse_repeated_ids(rows: pl.DataFrame, tables: list[Table]) -> None:
+    repeated = rows.filter(pl.col("id").is_duplicated())
+    if repeated.height:
+        twin = repeated["id"][0]
+        first, second = (
+            f"{tables[table].name}, {tables[table].row_word} {line}"
+            for table, line in repeated.filter(id=twin).select("table", LINE).head(2).rows()
+        )
+        raise InputError(
+            f"The id {twin[:60]!r} is used twice: in {first} and in {second}. Give each trip its "
+            "own id, or have the riders numbered with --columns id=."
+        )

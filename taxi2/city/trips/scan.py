@@ -1,0 +1,177 @@
+"""One pass over the trip tables that keeps 16 bytes, and the id, of each usable row."""
+
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Bools, Floats, Ints
+from taxi2.city.ids import CUT_OFF, UNKNOWN, nodes_of, positions_of, unknown_node
+from taxi2.city.network import Network
+from taxi2.city.tables.delimited import LINE, TOO_LONG
+from taxi2.city.tables.numbers import parse_numbers
+from taxi2.city.tables.small import Table
+from taxi2.city.tables.typed import as_text
+from taxi2.city.trips.clock import Clock
+from taxi2.city.trips.drops import Drops, Reason
+from taxi2.city.trips.layouts import COORDINATES, NODES, ZONES, Layout
+from taxi2.city.trips.options import TripOptions
+from taxi2.city.trips.pickups import Pickups, role_batches
+from taxi2.city.trips.snapping import Snapper
+from taxi2.city.trips.zones import Zones, read_zones
+from taxi2.errors import InputError
+
+MAX_RIDERS = 2_000_000
+MAX_ROWS_TO_SAMPLE = 20_000_000
+_FAR_POINTS_KEPT = 5000
+
+
+class Scan:
+    """Collects the columns `second`, `origin` and `destination`; zone z is held as -1 - z.
+
+    Tables with ids add `id`, `table` and LINE.
+    """
+
+    def __init__(self, network: Network, options: TripOptions) -> None:
+        self.network, self.options = network, options
+        self.clock = Clock(options)
+        self.snapper = Snapper(network, options.crs)
+        self.zones: Zones | None = None
+        self.drops = Drops()
+        self.notes: list[str] = []
+        self.rows_read = 0
+        self.usable = 0
+        self.kept: list[pl.DataFrame] = []
+        self.first_in_period: int | None = None
+        self.far_points: Floats = np.empty((0, 2))
+
+    def add(self, number: int, table: Table, layout: Layout) -> None:
+        if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
+            self.zones = read_zones(Path(self.options.zones), self.network)
+        pickups = Pickups(table, layout, self.options.date_order)
+        for batch in role_batches(table, layout, list(layout.positions)):
+            self.rows_read += batch.height
+            batch = self._drop(table, batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
+            batch = self._in_period(table, batch, pickups)
+            if "id" in batch.columns:
+                batch = batch.with_columns(as_text(batch["id"]), table=pl.lit(number, pl.Int32))
+                batch = self._drop(table, batch, _empty(batch, ("id",)), Reason.NO_ID, ())
+            if batch.is_empty():
+                continue
+            locate = {COORDINATES: self._snapped, NODES: self._on_nodes, ZONES: self._in_zones}
+            batch = locate[layout.ends](table, batch)
+            with_id = ("id", "table", LINE) if "id" in batch.columns else ()
+            self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), *with_id))
+            self.usable += batch.height
+            self._check_size(table)
+        self.notes += pickups.finish()
+
+    def _in_period(self, table: Table, batch: pl.DataFrame, pickups: Pickups) -> pl.DataFrame:
+        role = "time_s" if "time_s" in batch.columns else "time"
+        self.clock.adopt_zone(batch[role].dtype)
+        in_seconds = role == "time_s" or batch[role].dtype == pl.Duration
+        second = self.clock.place(pickups.read(batch), table.name, in_seconds=in_seconds)
+        batch = batch.with_columns(second=second)
+        shown = tuple(name for name in ("date", role) if name in batch.columns)
+        batch = self._drop(table, batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
+        outside = ~self.clock.within(batch["second"], table.name).to_numpy()
+        batch = self._drop(table, batch, outside, Reason.OUTSIDE_PERIOD)
+        if batch.height:
+            first = int(batch["second"].to_numpy().min())
+            earlier = self.first_in_period
+            self.first_in_period = first if earlier is None else min(earlier, first)
+        return batch
+
+    def _snapped(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
+        in_degrees = self.options.crs is None
+        places = pl.DataFrame(
+            [
+                parse_numbers(batch, role, table.name, never_thousands=in_degrees)
+                for role in COORDINATES
+            ]
+        )
+        unread = _empty(places, COORDINATES)
+        batch = self._drop(table, batch, unread, Reason.NO_PLACE, COORDINATES)
+        # One (x, y) row an end: a trip's origin, then its destination.
+        points = places.filter(~unread).to_numpy().reshape(-1, 2)
+        nodes = self.snapper.nearest(*self.snapper.degrees(points[:, 0], points[:, 1]))
+        zero = (nodes < 0) & (points == 0).all(axis=1)
+        if len(self.far_points) < _FAR_POINTS_KEPT:
+            self.far_points = np.vstack([self.far_points, points[(nodes < 0) & ~zero]])
+        at_zero = zero.reshape(-1, 2).any(axis=1)
+        batch = self._drop(table, _with_ends(batch, nodes.reshape(-1, 2)), at_zero, Reason.AT_ZERO)
+        batch = self._drop(table, batch, (_ends(batch) < 0).any(axis=1), Reason.FAR)
+        return self._drop(table, batch, _same(batch), Reason.SAME_NODE)
+
+    def _on_nodes(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
+        batch = batch.with_columns(as_text(batch[role]) for role in NODES)
+        batch = self._drop(table, batch, _empty(batch, NODES), Reason.NO_PLACE, NODES)
+        nodes = np.column_stack([nodes_of(batch[role], self.network) for role in NODES])
+        if len(unknown := np.argwhere(nodes == UNKNOWN)):
+            row, role = int(unknown[0, 0]), NODES[unknown[0, 1]]
+            place = f"{table.name}, {table.row_word} {batch[LINE][row]}"
+            raise InputError(unknown_node(place, role, batch[role][row], self.network))
+        cut_off = (nodes == CUT_OFF).any(axis=1)
+        batch = self._drop(table, _with_ends(batch, nodes), cut_off, Reason.CUT_OFF)
+        return self._drop(table, batch, _same(batch), Reason.SAME_NODE)
+
+    def _in_zones(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
+        assert self.zones is not None
+        batch = batch.with_columns(as_text(batch[role]) for role in ZONES)
+        batch = self._drop(table, batch, _empty(batch, ZONES), Reason.NO_PLACE, ZONES)
+        zones = np.column_stack([positions_of(batch[role], self.zones.ids) for role in ZONES])
+        unknown = (zones == UNKNOWN).any(axis=1)
+        batch = self._drop(table, _with_ends(batch, zones), unknown, Reason.UNKNOWN_ZONE, ZONES)
+        empty = (self.zones.size[_ends(batch)] == 0).any(axis=1)
+        batch = self._drop(table, batch, empty, Reason.EMPTY_ZONE)
+        one_node = _same(batch) & (self.zones.size[batch["origin"].to_numpy()] == 1)
+        batch = self._drop(table, batch, one_node, Reason.SAME_NODE)
+        return _with_ends(batch, -1 - _ends(batch))
+
+    def _drop(
+        self,
+        table: Table,
+        batch: pl.DataFrame,
+        rows: Bools,
+        reason: Reason,
+        shown: tuple[str, ...] | None = None,
+    ) -> pl.DataFrame:
+        """Count and remove `rows`. With `shown`, keep those cells of the first as an example."""
+        if not rows.any():
+            return batch
+        self.drops.counts[reason] += int(rows.sum())
+        if shown is not None and reason not in self.drops.examples:
+            row = int(rows.argmax())
+            cells = ", ".join(repr((as_text(batch[name])[row] or "")[:40]) for name in shown)
+            place = f"{Path(table.name).name}, {table.row_word} {batch[LINE][row]}"
+            self.drops.examples[reason] = f"{place} ({cells})" if cells else place
+        return batch.filter(~rows)
+
+    def _check_size(self, table: Table) -> None:
+        if self.options.sample is None and self.usable > MAX_RIDERS:
+            limit, remedy = MAX_RIDERS, "Choose a period with --start and --end, or a --sample."
+        elif self.usable > MAX_ROWS_TO_SAMPLE:
+            limit, remedy = MAX_ROWS_TO_SAMPLE, "Choose a shorter period with --start and --end."
+        else:
+            return
+        assert self.clock.first is not None
+        raise InputError(
+            f"{table.name} brings the usable trips to over {limit:,}, which is the limit. "
+            f"The earliest seen so far is at {self.clock.show(self.clock.first)}. {remedy}"
+        )
+
+
+def _empty(batch: pl.DataFrame, columns: tuple[str, ...]) -> Bools:
+    return batch.select(pl.any_horizontal(pl.col(columns).is_null())).to_series().to_numpy()
+
+
+def _with_ends(batch: pl.DataFrame, ends: Ints) -> pl.DataFrame:
+    return batch.with_columns(origin=ends[:, 0], destination=ends[:, 1])
+
+
+def _ends(batch: pl.DataFrame) -> Ints:
+    return np.column_stack([batch[role].to_numpy() for role in NODES])
+
+
+def _same(batch: pl.DataFrame) -> Bools:
+    return (batch["origin"] == batch["destination"]).to_numpy()
