@@ -8,19 +8,31 @@ from numpy.typing import ArrayLike
 
 from taxi2.arrays import Ints, Seconds
 from taxi2.city.dense import DenseTimes
-from taxi2.city.network import NS_PER_S, Network
+from taxi2.city.hubs import HubTimes
+from taxi2.city.network import Network
 from taxi2.city.search import adjacency, quickest_path
 from taxi2.errors import InputError
 
 
+# Up to here the matrix takes at most 130 MB and some seconds to fill.
+DENSE_UP_TO_NODES = 8_000
+MAX_DENSE_NODES = 25_000
+MAX_NODES = 250_000
+
+
 class TravelTimes:
-    """Exact times and paths between node indices of a network."""
+    """Exact times and paths between node indices of a network.
+
+    A small network gets a dense matrix and a large one hub labels, unless `dense` chooses. The
+    two give the same answers, and either is cached on disk by the network's digest.
+    """
 
     def __init__(self, network: Network, *, dense: bool | None = None) -> None:
         self.network = network
-        self.dense = True
+        self.dense = len(network) <= DENSE_UP_TO_NODES if dense is None else dense
+        _check_size(len(network), dense=self.dense)
         self._edges = adjacency(network)
-        self._table = DenseTimes(network)
+        self._table = DenseTimes(network) if self.dense else HubTimes(network)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the small network, and finds the large table in its own cache.
@@ -54,3 +66,17 @@ class TravelTimes:
 
     def _no_such_node(self) -> IndexError:
         return IndexError(f"Node indices run from 0 to {len(self.network) - 1}; they are not ids.")
+
+
+def _check_size(nodes: int, *, dense: bool) -> None:
+    if nodes > MAX_NODES:
+        raise InputError(
+            f"The network has {nodes:,} connected nodes; travel times are limited to "
+            f"{MAX_NODES:,}. Cut it to the area that the trips cover, keep only streets for cars, "
+            "or merge chains of nodes (osmnx.simplify_graph)."
+        )
+    if dense and nodes > MAX_DENSE_NODES:
+        raise InputError(
+            f"A dense matrix for {nodes:,} nodes needs {2 * nodes**2 / 1e9:.1f} GB; the limit is "
+            f"{MAX_DENSE_NODES:,} nodes. Leave out dense=True: hub labels give the same times."
+        )

@@ -11,6 +11,7 @@ from taxi2.city.networks.streets import Rows, Streets, check_size, quoted
 from taxi2.errors import InputError
 
 LONGEST_EDGE_S = 1_000_000
+LONGEST_DRIVE_S = 8_000_000
 _YES, _NO = ("true", "1", "1.0", "yes", "wahr"), ("false", "0", "0.0", "no", "falsch")
 
 
@@ -46,7 +47,7 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
     index = np.cumsum(inside) - 1
     bend_start, bends = edge_bends(streets, kept, np.column_stack([lon, lat])[tail[kept]])
     self_loops = int((tail == head).sum())
-    return Network(
+    network = Network(
         node_ids=ids.filter(inside),
         lon=lon[inside],
         lat=lat[inside],
@@ -68,6 +69,28 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             notes=(*streets.notes, *notes),
         ),
     )
+    _check_extent(network, streets.source)
+    return network
+
+
+def _check_extent(network: Network, source: str) -> None:
+    """Refuse drives so long that their nanoseconds would no longer add up exactly in floats."""
+    if network.time_s.sum() <= LONGEST_DRIVE_S:
+        return
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    # No quickest drive is longer than the way to one central node and on from there.
+    centre, longest_s = int(network.stop_only.argmin()), 0.0
+    for near, far in ((network.tail, network.head), (network.head, network.tail)):
+        onward = ~network.stop_only[near]
+        edges = (network.time_s[onward], (near[onward], far[onward]))
+        longest_s += dijkstra(csr_array(edges, (len(network),) * 2), indices=centre).max()
+    if longest_s > LONGEST_DRIVE_S:
+        raise InputError(
+            f"{source}: driving across it and back takes {longest_s / 86_400:,.0f} days. "
+            "Check that times are in seconds and lengths in metres."
+        )
 
 
 def _node_ids(nodes: Rows) -> pl.Series:
