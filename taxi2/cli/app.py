@@ -2,9 +2,14 @@
 
 import typer
 
+from taxi2.cli.inspect import inspect
+
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
 @app.callback()
 def taxi2() -> None:
     """Joint pairing and vehicle assignment for two-passenger shared taxis."""
+
+
+app.command()(inspect)

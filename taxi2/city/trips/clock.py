@@ -83,7 +83,7 @@ class Clock:
         return inside
 
     def period(self, name: str) -> tuple[int | None, int | None]:
-        start, end = (bound and self._resolve(bound, name) for bound in (self.start, self.end))
+        start, end = (self._resolve(b, name) if b else None for b in (self.start, self.end))
         if start is not None and end is not None and end <= start:
             raise InputError(
                 f"--end ({self.show(end)}) must be after --start ({self.show(start)})."

@@ -98,7 +98,7 @@ class Scan:
         zero = (nodes < 0) & (points == 0).all(axis=1)
         if len(self.far_points) < _FAR_POINTS_KEPT:
             self.far_points = np.vstack([self.far_points, points[(nodes < 0) & ~zero]])
-        at_zero = zero.reshape(-1, 2).any(axis=1)
+        at_zero = zero[0::2] | zero[1::2]
         batch = self._drop(table, _with_ends(batch, nodes.reshape(-1, 2)), at_zero, Reason.AT_ZERO)
         batch = self._drop(table, batch, (_ends(batch) < 0).any(axis=1), Reason.FAR)
         return self._drop(table, batch, _same(batch), Reason.SAME_NODE)

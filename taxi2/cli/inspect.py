@@ -1,0 +1,133 @@
+"""`taxi2 inspect`: what was understood of the inputs, before a long run."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from taxi2.cli import inputs
+from taxi2.cli.inputs import say
+from taxi2.errors import InputError
+
+if TYPE_CHECKING:
+    from taxi2.city.load import City
+    from taxi2.city.network import Network
+    from taxi2.city.trips import TripReading
+
+Map = Annotated[
+    Path | None,
+    typer.Option("--map", metavar="FILE.png", help="Draw the demand to a PNG, PDF or SVG file."),
+]
+Seed = Annotated[int, typer.Option(help="Decides the sample, zone draws and generated demand.")]
+
+
+def inspect(
+    network: inputs.Network,
+    trips: inputs.Trips = None,
+    map_file: Map = None,
+    fleet: inputs.Fleet = None,
+    default_speed: inputs.DefaultSpeed = None,
+    demand: inputs.Demand = None,
+    duration: inputs.Duration = None,
+    seed: Seed = 0,
+    start: inputs.Start = None,
+    end: inputs.End = None,
+    sample: inputs.Sample = None,
+    columns: inputs.Columns = None,
+    zones: inputs.Zones = None,
+    date_order: inputs.DateOrder = None,
+    timezone: inputs.Timezone = None,
+    crs: inputs.Crs = None,
+    encoding: inputs.Encoding = None,
+    allow_drops: inputs.AllowDrops = False,
+) -> None:
+    """Show what was understood of a network and its trips, before a long run."""
+    from taxi2.city.demand_map import check_map_path, save_demand_map
+    from taxi2.city.load import survey_city
+    from taxi2.city.networks import read_network
+    from taxi2.city.trips import TripOptions
+
+    if map_file is not None:
+        check_map_path(map_file)
+    options = TripOptions(
+        start=start,
+        end=end,
+        sample=sample,
+        seed=seed,
+        columns=columns,
+        zones=zones,
+        date_order=date_order,
+        timezone=timezone,
+        crs=crs,
+        encoding=encoding,
+        allow_drops=allow_drops,
+    )
+    # The network is shown first, so that it is seen even if the trips cannot be read.
+    streets = read_network(network, default_speed=default_speed)
+    _print_network(network, streets)
+    city, reading = survey_city(
+        streets, trips or None, options, fleet=fleet, demand=demand, duration=duration
+    )
+    if reading is not None or demand is not None:
+        _print_trips(city, reading)
+    if city.fleet is not None:
+        say(f"Fleet: {len(city.fleet):,} vehicles")
+    if map_file is not None:
+        kind = "generated riders" if demand is not None else "riders"
+        save_demand_map(
+            map_file,
+            streets,
+            city.riders,
+            title=f"{len(city.riders):,} {kind} on {network.resolve().name}",
+            far_points=None if reading is None else reading.far_points,
+        )
+        say(f"Map: {map_file}")
+    elif len(city.riders):
+        say("Add --map demand.png for a map of the demand.")
+    if reading is not None and reading.problem is not None:
+        raise InputError(reading.problem)
+
+
+def _print_network(path: Path, network: "Network") -> None:
+    read = network.reading
+    say(f"Network: {path.resolve().name} ({read.format})")
+    _row("Nodes", f"{len(network):,} kept of {read.nodes_read:,} (largest strongly connected part)")
+    _row(
+        "Edges",
+        f"{len(network.tail):,} kept of {read.edges_read:,} ({read.edges_outside:,} outside that "
+        f"part, {read.slower_parallel_edges:,} slower parallel, {read.self_loops:,} loops)",
+    )
+    _row("Guessed speeds", f"{read.guessed_speeds:,} edges")
+    _row(
+        "Extent",
+        f"longitude {network.lon.min():.4f} to {network.lon.max():.4f}, "
+        f"latitude {network.lat.min():.4f} to {network.lat.max():.4f}",
+    )
+    for note in read.notes:
+        _row("Note", note)
+
+
+def _print_trips(city: "City", reading: "TripReading | None") -> None:
+    riders = city.riders
+    names = [source.name for source in city.sources if source.role == "trips"]
+    say(f"Trips: {', '.join(names) or 'generated, not real'}")
+    if reading is not None:
+        for layout in dict.fromkeys(reading.layouts):
+            _row("Columns", layout)
+        span = f", from {reading.time_range}" if reading.time_range else ""
+        _row("Rows", f"{reading.rows_read:,}{span}")
+        for reason, count in riders.dropped.items():
+            _row("Dropped", f"{count:,} ({count / reading.rows_read:.1%}): {reason}")
+    _row("Riders", f"{len(riders):,}")
+    if len(riders):
+        first, last = riders.earliest_departure_s[[0, -1]]
+        zero = (
+            f", counted from {riders.clock_start.replace('T', ' ')}" if riders.clock_start else ""
+        )
+        _row("Period", f"second {first:,} to {last:,}{zero}")
+    for note in riders.notes:
+        _row("Note", note)
+
+
+def _row(label: str, text: str) -> None:
+    say(f"  {label:<15} {text}")
