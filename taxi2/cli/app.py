@@ -2,6 +2,7 @@
 
 import typer
 
+from taxi2.cli import solve
 from taxi2.cli.inspect import inspect
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,3 +14,7 @@ def taxi2() -> None:
 
 
 app.command()(inspect)
+
+
+app.command()(solve.solve)
+app.command()(solve.solvers)

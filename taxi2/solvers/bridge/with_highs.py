@@ -1,0 +1,120 @@
+"""Solve a Problem with HiGHS: the LP first, since most windows need nothing more."""
+
+import sys
+import time
+from collections.abc import Callable
+from importlib import import_module
+from importlib.machinery import PathFinder
+from itertools import accumulate
+from math import inf
+from types import ModuleType
+
+from . import linear
+from .linear import Answer, BridgeError, Problem
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from highspy._core.cb import HighsCallbackOutput
+
+_VERDICTS = {
+    "kOptimal": linear.OPTIMAL,
+    "kModelEmpty": linear.OPTIMAL,
+    "kTimeLimit": linear.STOPPED,
+    "kInfeasible": linear.UNSATISFIABLE,
+    "kUnbounded": linear.UNBOUNDED,
+    "kUnboundedOrInfeasible": linear.UNSATISFIABLE_OR_UNBOUNDED,
+}
+
+
+def _core() -> ModuleType:
+    """highspy's compiled part alone. The package round it imports NumPy, which takes longer
+    than solving a window."""
+    if "highspy" not in sys.modules:
+        spec = PathFinder.find_spec("highspy")
+        if spec is None or spec.submodule_search_locations is None:
+            raise BridgeError("highspy is missing. Install it with `pip install highspy`.")
+        package = sys.modules["highspy"] = ModuleType("highspy")
+        package.__path__ = spec.submodule_search_locations
+    return import_module("highspy._core")
+
+
+def solve(
+    problem: Problem, *, until_s: float, tell: Callable[[Answer], None], every: bool
+) -> Answer:
+    """Stop at `until_s` on the monotonic clock. Tell of the bound, and of `every` improvement."""
+    relaxed = _Run(problem, whole=False).until(until_s)
+    if relaxed.verdict in (linear.UNSATISFIABLE, linear.STOPPED):
+        return Answer(relaxed.verdict)
+    bound = -inf
+    if relaxed.verdict == linear.OPTIMAL and relaxed.values is not None:
+        bound, rounded = problem.value(relaxed.values), problem.rounded(relaxed.values)
+        whole = all(abs(a - b) < 1e-9 for a, b in zip(rounded, relaxed.values, strict=True))
+        if whole and problem.value(rounded) - bound <= problem.closed_gap():
+            return Answer(linear.OPTIMAL, rounded, bound)
+        tell(Answer(linear.STOPPED, None, bound))
+    search = _Run(problem, whole=True)
+    if every:
+        search.on_improvement(tell)
+    answer = search.until(until_s)
+    answer.bound = max(answer.bound, bound)
+    return answer
+
+
+class _Run:
+    """One solve, loaded through the few calls of highspy that take no NumPy arrays."""
+
+    def __init__(self, problem: Problem, *, whole: bool) -> None:
+        self._core = core = _core()
+        self._highs = highs = core._Highs()
+        self._offset = problem.offset
+        self._mip = whole and any(problem.whole)
+        self._set(output_flag=False, threads=1, presolve="on" if whole else "off")
+        self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
+        for _ in problem.whole:
+            highs.addVar(0.0, 0.0)
+        for column, cost in problem.cost.items():
+            self._check(highs.changeColCost(column, cost), "take a cost")
+        lp, rows = highs.getLp(), problem.rows
+        lp.col_lower_, lp.col_upper_ = problem.lower, problem.upper
+        lp.row_lower_, lp.row_upper_ = [row.lower for row in rows], [row.upper for row in rows]
+        matrix = lp.a_matrix_
+        lp.num_row_ = matrix.num_row_ = len(rows)
+        matrix.format_ = core.MatrixFormat.kRowwise
+        matrix.start_ = list(accumulate((len(row.terms) for row in rows), initial=0))
+        matrix.index_ = [column for row in rows for column in row.terms]
+        matrix.value_ = [value for row in rows for value in row.terms.values()]
+        if self._mip:
+            kinds = core.HighsVarType.kContinuous, core.HighsVarType.kInteger
+            lp.integrality_ = [kinds[is_whole] for is_whole in problem.whole]
+        self._check(highs.passModel(lp), "take the model's numbers")
+
+    def on_improvement(self, tell: Callable[[Answer], None]) -> None:
+        def improved(_kind: int, _text: str, state: "HighsCallbackOutput", *_: object) -> None:
+            bound = state.mip_dual_bound + self._offset
+            tell(Answer(linear.STOPPED, state.mip_solution.tolist(), bound))
+
+        self._check(self._highs.setCallback(improved, None), "report its progress")
+        self._highs.startCallback(self._core.cb.HighsCallbackType.kCallbackMipImprovingSolution)
+
+    def until(self, until_s: float) -> Answer:
+        self._set(time_limit=max(0.0, until_s - time.monotonic()))
+        self._check(self._highs.run(), "solve the model")
+        status, info = self._highs.getModelStatus(), self._highs.getInfo()
+        if status.name not in _VERDICTS:
+            raise BridgeError(f"HiGHS stopped with: {self._highs.modelStatusToString(status)}.")
+        answer = Answer(_VERDICTS[status.name])
+        feasible = info.primal_solution_status == int(self._core.kSolutionStatusFeasible)
+        if answer.verdict == linear.OPTIMAL or (answer.verdict == linear.STOPPED and feasible):
+            answer.values = self._highs.getSolution().col_value
+        # The bound means nothing unless the search has started.
+        if self._mip and info.mip_node_count >= 0:
+            answer.bound = info.mip_dual_bound + self._offset
+        return answer
+
+    def _set(self, **options: bool | float | str) -> None:
+        for name, value in options.items():
+            self._check(self._highs.setOptionValue(name, value), f"set its option {name}")
+
+    def _check(self, status: object, step: str) -> None:
+        if status == self._core.HighsStatus.kError:
+            raise BridgeError(f"HiGHS could not {step}.")

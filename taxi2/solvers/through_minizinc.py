@@ -1,0 +1,164 @@
+"""Solve a window's .dzn with MiniZinc, and check what comes back."""
+
+import math
+import re
+import tempfile
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+
+from taxi2.arrays import Ints
+from taxi2.errors import InputError, SolverError
+from taxi2.files import writing
+from taxi2.solvers import launcher
+from taxi2.solvers.bridge.main import PREFIX
+from taxi2.solvers.driver import Job, Reply, minizinc, run
+from taxi2.solvers.model import Model, described
+from taxi2.window.deadline import Deadline
+from taxi2.window.dzn import read_text, write_dzn
+from taxi2.window.program import Outcome, Program
+
+# Writing a .dzn cannot be interrupted, and takes less than this; compiling it takes far more.
+_WRITE_S_PER_COLUMN = 2e-6
+_Said = minizinc.Status
+
+
+@dataclass(frozen=True)
+class ThroughMiniZinc:
+    """A solver that MiniZinc lists, or with `listed` None, the bridge for `name`."""
+
+    name: str
+    route: str
+    versions: Mapping[str, str]
+    executable: Path
+    model: Model
+    listed: minizinc.Solver | None = None
+
+    def solve(
+        self,
+        program: Program,
+        *,
+        dzn: Path | None = None,
+        time_limit_s: float | None = None,
+        start: Ints | None = None,
+    ) -> Outcome:
+        """See Solver. `start` is ignored: MiniZinc solves the window as it is saved."""
+        if self.model.changed and program.pruned:
+            raise InputError(
+                f"{dzn or 'This window'} is pruned, which keeps the optimum of our model only, "
+                f"not of {self.model.path.name}. Write the full window with "
+                "`taxi2 export RUN --window N --full --out DIR`, and solve that."
+            )
+        if time_limit_s == math.inf:
+            time_limit_s = None
+        end, stop, until_s = Deadline(time_limit_s), Deadline(), None
+        if time_limit_s is not None:
+            if time_limit_s <= len(program.trip) * _WRITE_S_PER_COLUMN:
+                return Outcome("unknown")
+            # The solver stops early enough for its answer to pass through MiniZinc.
+            solving_s = time_limit_s - min(time_limit_s / 5, 0.1 + 2e-5 * len(program.trip))
+            stop, until_s = Deadline(solving_s), time.monotonic() + solving_s
+        with (
+            writing(Path(tempfile.gettempdir())),
+            tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as folder,
+        ):
+            scratch = Path(folder)
+            job = Job(
+                executable=self.executable,
+                solver=self.listed or _bridge(self.name, scratch, until_s),
+                method=self.model.method,
+                files=(self.model.path, _data(program, dzn, scratch)),
+                flags=self.model.flags | self._gap_flags(),
+                scratch=scratch,
+                stop=stop,
+                end=end,
+            )
+            try:
+                reply = run(job)
+            except (minizinc.MiniZincError, OSError) as error:
+                raise SolverError(self._failure(error, dzn)) from error
+        return self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
+
+    def _gap_flags(self) -> dict[str, str]:
+        """MiniZinc's own MIP interfaces would stop within a relative gap. The bridge never does."""
+        if self.listed is None or self.listed.executable or "mip" not in self.listed.tags:
+            return {}
+        return {"--relGap": "0", "--absGap": "1e-6" if self.model.changed else "0.99"}
+
+    def _failure(self, error: minizinc.MiniZincError | OSError, dzn: Path | None) -> str:
+        what = f"{self.name} failed on {self.model.path.name} with {dzn or 'a window'}"
+        if isinstance(error, OSError):
+            return f"{what}: {error}. `taxi2 solvers` shows which solvers work."
+        if told := re.search(f"{PREFIX}(.*)", str(error)):
+            return f"{what}. {told[1]}"
+        if error.location:
+            return f"{what}: {described(error)} Mend the model or the data."
+        return f"{what}: {described(error)} `taxi2 solvers` shows which solvers work."
+
+    def _outcome(
+        self, reply: Reply, program: Program, window: Path | str, *, limited: bool
+    ) -> Outcome:
+        said, model = reply.status, self.model
+        if said in (_Said.UNSATISFIABLE, _Said.UNBOUNDED):
+            raise SolverError(
+                f"{self.name} finds {model.path.name} unsatisfiable or unbounded on {window}. "
+                "A model must allow an assignment in every window: let riders stay unserved."
+            )
+        proven = reply.solution is not None and (
+            said in (_Said.OPTIMAL_SOLUTION, _Said.ALL_SOLUTIONS)
+            or model.method == minizinc.Method.SATISFY
+        )
+        if not (proven or limited):
+            raise SolverError(
+                f"{self.name} stopped on {window} without a proof, and with no time limit. "
+                "It may have run out of memory; `taxi2 solvers` shows which solvers work."
+            )
+        bound = reply.bound if reply.bound is not None and abs(reply.bound) < 1e19 else None
+        if reply.solution is None:
+            return Outcome("unknown", bound=bound)
+        chosen = self._chosen(reply.solution, program, window)
+        objective = getattr(reply.solution, "objective", program.value(chosen))
+        if not model.changed and objective != program.value(chosen):
+            raise SolverError(
+                f"{self.name} gave {objective} for {window}, but its assignment costs "
+                f"{program.value(chosen)}. Use another --solver, and please report this."
+            )
+        if proven:
+            return Outcome("optimal", chosen, round(objective), float(objective))
+        return Outcome("feasible", chosen, round(objective), bound)
+
+    def _chosen(self, solution: SimpleNamespace, program: Program, window: Path | str) -> Ints:
+        solo = int((program.trip < program.riders).sum())
+        if (len(solution.x), len(solution.y)) == (solo, len(program.trip) - solo):
+            values = np.array(solution.x + solution.y)
+            chosen = np.flatnonzero(values)
+            if (values[chosen] == 1).all() and program.allows(chosen):
+                return chosen
+        remedy = "Keep x, y and constraints 1 to 10" if self.model.changed else "Please report this"
+        raise SolverError(
+            f"{self.name}'s answer to {self.model.path.name} is no assignment for {window}: it "
+            f"has other columns, or uses a rider or a vehicle twice. {remedy}."
+        )
+
+
+def _bridge(backend: str, scratch: Path, until_s: float | None) -> minizinc.Solver:
+    program, declaration = scratch / f"fzn-{backend}", scratch / f"{backend}.msc"
+    program.write_text(launcher.script(backend, until_s=until_s), errors="surrogateescape")
+    program.chmod(0o700)
+    declaration.write_text(launcher.declaration(backend))
+    solver: minizinc.Solver = minizinc.Solver.load(declaration)
+    return solver
+
+
+def _data(program: Program, dzn: Path | None, scratch: Path) -> Path:
+    """The window in the one form that MiniZinc reads: UTF-8, in a file named .dzn."""
+    copy = scratch / (f"{dzn.stem}.dzn" if dzn else "window.dzn")
+    if dzn is None:
+        write_dzn(program, copy)
+    else:
+        copy.write_text(read_text(dzn), encoding="utf-8")
+    return copy
