@@ -20,6 +20,7 @@ def write_project(folder: Path, *, model: Path | None = None, windows: Sequence[
 
     `windows` are file names within the folder; by default, every .dzn that is there. A changed
     `model` comes with the files that it includes, and with its own checker if it has one.
+    The project names its solver by absolute path, so write it again if the folder moves.
     """
     sources = {name: MODELS / name for name in (_MODEL, _CHECKER)}
     if model is not None:
@@ -35,8 +36,9 @@ def write_project(folder: Path, *, model: Path | None = None, windows: Sequence[
         script.write_text(launcher.script("highs"), errors="surrogateescape")
         script.chmod(0o755)
     write_file(folder / "highs.msc", launcher.declaration("highs"))
-    configuration = {"solver": "highs.msc", "intermediate-solutions": False}
-    write_file(folder / _CONFIGURATION, json.dumps(configuration, indent=2))
+    # The IDE would look for a relative path in the folder that it was started from.
+    configuration = {"solver": str(folder.resolve() / "highs.msc"), "intermediate-solutions": False}
+    write_file(folder / _CONFIGURATION, json.dumps(configuration, indent=2, ensure_ascii=False))
 
     windows = windows or sorted(path.name for path in folder.glob("[!.]*.dzn"))
     project = {

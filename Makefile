@@ -1,0 +1,69 @@
+# Every target first creates .venv and gets what it needs; see scripts/setup.sh.
+#
+#   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n]      make test      make lint
+#   make seeds | timing | fleet | policies | held-out [DATA=dir] [SOLVER=name] [OUT=dir]
+#   make data      make bench [DATA=dir] [ARGS=flags]
+#   make minizinc      make test-current-minizinc
+#
+# PYTHON=path chooses the Python that creates .venv.
+
+SETUP := sh scripts/setup.sh
+BIN := .venv/bin
+STUDIES := seeds timing fleet policies held-out
+
+# `--flag 'value'` if the variable is given. Neither make nor the shell reads the value as code.
+option = $(if $(value $(2)),$(1) '$(subst ','\'',$(value $(2)))')
+unexport DATA SOLVER OUT SEEDS
+MAKEOVERRIDES :=
+
+.PHONY: help table1 test lint data bench $(STUDIES) test-current-minizinc
+.PHONY: environment dev-environment solver minizinc
+.NOTPARALLEL:
+
+help:
+	@sed -n '/^$$/q; s/^# \{0,1\}//p' Makefile
+
+table1: solver
+	$(BIN)/taxi2 table1 $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--out,OUT) $(call option,--seeds,SEEDS)
+
+$(STUDIES): solver
+	$(BIN)/taxi2 sweep experiments/$@.toml $(or $(call option,--out,OUT),--out runs/$@) $(call option,--data,DATA) $(call option,--solver,SOLVER)
+
+data: environment
+	$(BIN)/taxi2 data
+
+bench: solver
+	$(BIN)/python -m taxi2.bench $(call option,--data,DATA) $(ARGS)
+
+test: dev-environment minizinc
+	@$(SETUP) chromium
+	PATH="$$PATH:$$PWD/.minizinc/bin" $(BIN)/python -m pytest -n 2
+
+lint: dev-environment
+	$(BIN)/python -m ruff check
+	$(BIN)/python -m ruff format --check
+	$(BIN)/python -m mypy
+
+# The models on the latest MiniZinc, which npm ships as WebAssembly. It needs npm and Chromium.
+test-current-minizinc: dev-environment
+	@$(SETUP) chromium
+	npm install --silent --no-save --prefix .minizinc/npm minizinc@latest
+	MINIZINC_JS=.minizinc/npm/node_modules/minizinc $(BIN)/python -m pytest -s tests/solvers/on_current_minizinc.py
+
+environment:
+	@$(SETUP) python
+
+dev-environment:
+	@$(SETUP) python dev
+
+minizinc:
+	@$(SETUP) minizinc
+
+# Without MiniZinc, taxi2 uses highs-direct and says so, or refuses a solver that needs it.
+solver: environment
+ifeq ($(value SOLVER),gurobi)
+	@$(SETUP) python gurobi
+endif
+ifneq ($(value SOLVER),highs-direct)
+	@$(SETUP) minizinc || true
+endif
