@@ -82,7 +82,7 @@ def _draw_ends(
     ax: "Axes", network: Network, nodes: Ints, busiest: int, colour: str, far: Floats | None
 ) -> None:
     if far is not None and len(far):
-        label = "some ends with no node near"
+        label = "dropped ends of either kind"
         x, y = far.T
         ax.scatter(x, y, s=6, marker="x", lw=0.4, color=_FAR, alpha=0.6, zorder=2, label=label)
     if len(nodes):

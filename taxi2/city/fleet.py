@@ -8,11 +8,11 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import Ints
-from taxi2.city.ids import CUT_OFF, nodes_of, unknown_node
+from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables import read_table, require_columns
+from taxi2.city.tables import require_columns
 from taxi2.city.tables.delimited import LINE
-from taxi2.city.tables.small import read_whole
+from taxi2.city.tables.small import Table, open_table, read_whole
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.errors import InputError
 
@@ -27,6 +27,7 @@ class Fleet:
 
     ids: pl.Series
     node: Ints
+    notes: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.node)
@@ -36,11 +37,10 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
     """Read a fleet from a file, or from a Polars or pandas frame."""
     known = [*_COLUMNS, *(name for names in _OTHER_NAMES.values() for name in names)]
     if is_frame(source):
-        name, word = "The fleet frame", "row"
-        table = read_whole(FrameTable(source, name), known)
+        opened: Table = FrameTable(source, "The fleet frame")
     else:
-        name, word = str(source), "line"
-        table = read_table(Path(source), known=known, encoding=encoding)
+        opened = open_table(Path(source).expanduser(), known, encoding)
+    table, name, word = read_whole(opened, known), opened.name, opened.row_word
     for column, others in _OTHER_NAMES.items():
         if present := [other for other in (column, *others) if other in table.columns]:
             table = table.rename({present[0]: column})
@@ -70,4 +70,5 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
     ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
-    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy())
+    notes = encoding_notes(ordered["vehicle"], [opened])
+    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy(), tuple(notes))

@@ -1,10 +1,15 @@
-"""Finding the ids of a user's table among those of nodes or zones."""
+"""The ids in a user's table: finding them among nodes or zones, and keeping them as typed."""
+
+from pathlib import Path
 
 import polars as pl
 
 from taxi2.arrays import Ints
 from taxi2.city.network import Network
+from taxi2.city.tables.delimited import TextTable
+from taxi2.city.tables.small import Table
 from taxi2.city.tables.typed import as_text
+from taxi2.errors import InputError
 
 UNKNOWN = -1
 CUT_OFF = -2
@@ -18,7 +23,7 @@ def positions_of(values: pl.Series, ids: pl.Series) -> Ints:
     text, index = as_text(values), pl.int_range(len(ids), eager=True)
     found = text.replace_strict(ids, index, default=None, return_dtype=pl.Int64)
     if found.null_count() > text.null_count():
-        whole = text.str.replace(r"^(-?\d+)[.,]0+$", "${1}")
+        whole = text.str.replace(r"^(-?\d+)[.,]00?$", "${1}")
         found = found.fill_null(
             whole.replace_strict(ids, index, default=None, return_dtype=pl.Int64)
         )
@@ -38,3 +43,21 @@ def unknown_node(place: str, column: str, value: object, network: Network) -> st
         f"{place}: {column} {str(value)[:60]!r} is not a node of the network, whose ids are like "
         f"{examples}. Correct the id, or give the network that it belongs to."
     )
+
+
+def encoding_notes(ids: pl.Series, tables: list[Table]) -> list[str]:
+    """Say so if a guessed code page decided how ids are spelt, and refuse an unlikely guess."""
+    if not ids.str.contains("[^[:ascii:]]").any():
+        return []
+    guessed = [t.name for t in tables if isinstance(t, TextTable) and t.encoding_is_guessed()]
+    # Western words have few accented letters in a row; other scripts read as Western have many.
+    garbled = ids.filter(ids.str.contains("[^[:ascii:]]{3}|\ufffd"))
+    if guessed and len(garbled):
+        raise InputError(
+            f"{guessed[0]} is not UTF-8, and as Windows-1252 an id reads {garbled[0][:40]!r}. "
+            "Save it as UTF-8, or name its encoding, as in --encoding cp1251."
+        )
+    return [
+        f"{Path(name).name} is not UTF-8 and was read as Windows-1252; --encoding names another."
+        for name in guessed
+    ]

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from taxi2.city.fleet import Fleet, read_fleet
 from taxi2.city.network import Network
-from taxi2.city.networks import read_network
+from taxi2.city.networks import plain, read_network
 from taxi2.city.riders import Riders
 from taxi2.city.tables.typed import is_frame
 from taxi2.city.trips import TripOptions, TripReading, read_trips
@@ -155,7 +155,7 @@ def survey_city(
     sources = _sources("network", network, streets.digest)
     for source in trip_list:
         sources += _sources("trips", source, _digest(riders) if is_frame(source) else "")
-    if options.zones is not None and Path(options.zones).exists():
+    if options.zones is not None and Path(options.zones).expanduser().exists():
         sources += _sources("zones", options.zones, "")
     if vehicles is not None:
         sources += _sources("fleet", fleet, _digest(vehicles))
@@ -247,6 +247,8 @@ def _sources(role: str, source: Any, digest: str) -> list[Source]:
     if not _is_path(source):
         return [Source(role, "a frame" if is_frame(source) else "a graph", digest)]
     path = Path(source).expanduser()
+    if role == "network" and path.is_file() and plain.is_table(path):
+        path = path.parent
     if path.is_dir():
         used = re.compile(r"(nodes|edges|crs)\.|.*\.(shp|dbf|prj)$", re.IGNORECASE)
         inside = [*path.glob("*"), *path.glob("base/*")]

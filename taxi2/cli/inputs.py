@@ -90,7 +90,8 @@ def print_city(city: "City") -> None:
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
     print_dropped(city)
-    for note in (*city.network.reading.notes, *city.riders.notes):
+    fleet_notes = () if city.fleet is None else city.fleet.notes
+    for note in (*city.network.reading.notes, *city.riders.notes, *fleet_notes):
         say(f"Note: {note}")
 
 

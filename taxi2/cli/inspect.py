@@ -72,6 +72,8 @@ def inspect(
         _print_trips(city, reading)
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
+        for note in city.fleet.notes:
+            _row("Note", note)
     if map_file is not None:
         kind = "generated riders" if demand is not None else "riders"
         save_demand_map(

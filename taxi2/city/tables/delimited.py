@@ -42,7 +42,7 @@ class TextTable:
         if len(header.cells) > MAX_COLUMNS:
             raise InputError(f"{self.name} has over {MAX_COLUMNS:,} columns. Keep those needed.")
         self._header = header
-        self.columns = header.cells
+        self.columns, self.separator = header.cells, header.separator
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
@@ -91,7 +91,7 @@ class TextTable:
 
     def _split_quickly(self, block: str, line: int, names: list[str]) -> pl.DataFrame | None:
         """Polars' parser, for a block in which each line is one regularly quoted row."""
-        separator = self._header.separator
+        separator = self.separator
         if separator == " ":
             return None
         lines = pl.Series([block]).str.split("\n").explode()
@@ -121,7 +121,7 @@ class TextTable:
         """
         lines = [f"{text}\n" for text in block.split("\n")]
         # An open quote swallows the added empty line, which is how it shows.
-        reader = csv.reader([*lines, "\n"], delimiter=self._header.separator, skipinitialspace=True)
+        reader = csv.reader([*lines, "\n"], delimiter=self.separator, skipinitialspace=True)
         positions = [int(name) for name in names]
         rows, done, unfinished = [], 0, ""
         try:
@@ -143,7 +143,7 @@ class TextTable:
     def _swallowed_rows(self, cells: list[str]) -> bool:
         """Whether a cell of several lines is really whole rows between two stray quotes."""
         row = max(len(self.columns) - 1, 2)
-        return any("\n" in cell and cell.count(self._header.separator) >= row for cell in cells)
+        return any("\n" in cell and cell.count(self.separator) >= row for cell in cells)
 
     def _open_quote(self, line: int) -> InputError:
         return InputError(

@@ -38,7 +38,10 @@ def parse_numbers(
     """
     text = table[column]
     values = text.cast(pl.Float64, strict=False)
-    if text.dtype == pl.String and values.null_count() > text.null_count():
+    if text.dtype == pl.String and (
+        values.null_count() > text.null_count()
+        or (not never_thousands and points_may_group(text).any())
+    ):
         text = _tidy(text)
         point, comma = text.str.contains(_WITH_POINT), text.str.contains(_WITH_COMMA)
         as_point = _floats(text.str.replace_all(",", ""))
@@ -62,9 +65,15 @@ def parse_numbers(
     return pl.select(pl.when(values.is_finite()).then(values)).to_series().alias(column)
 
 
+def points_may_group(text: pl.Series) -> pl.Series:
+    """The cells like 1.234, unless another cell of the column shows that points mark decimals."""
+    dotted = text.str.contains(".", literal=True).fill_null(False)
+    return dotted & text.filter(dotted).str.contains(_WITH_COMMA).all()
+
+
 def _tidy(text: pl.Series) -> pl.Series:
-    """Without a typographic minus, and without spaces or apostrophes between thousands."""
-    text = text.str.replace("^[\u2212\u2013]", "-")
+    """Plain digits and minus, no unit s or degree sign, no spaces or apostrophes in the number."""
+    text = text.str.normalize("NFKC").str.replace("^[\u2212\u2013]", "-").str.replace(" ?[s°]$", "")
     grouped = text.str.contains("^[-+]?\\d{1,3}(?:[\\s'\u2019]\\d{3})+(?:[.,]\\d*)?$")
     joined = text.str.replace_all("[\\s'\u2019]", "")
     return pl.select(pl.when(grouped).then(joined).otherwise(text)).to_series()

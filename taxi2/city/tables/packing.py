@@ -109,7 +109,7 @@ class Part:
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
-        if b"\0" in start.rstrip(b"\0") or start.startswith((b"\x28\xb5\x2f\xfd", b"7z\xbc\xaf")):
+        if sum(byte < 9 for byte in start.rstrip(b"\0")) > 2 + len(start) / 100:
             raise InputError(
                 f"{self.name} is not a table. Give CSV (plain, gzip, zip, bzip2 or xz) or Parquet."
             )

@@ -31,10 +31,14 @@ def read_table(
     Headers are lower-cased and trimmed. One that differs from a `known` name only in spaces or
     punctuation gets that name.
     """
-    table, *others = open_tables(Path(path), known, encoding)
+    return read_whole(open_table(Path(path), known, encoding), known)
+
+
+def open_table(path: Path, known: Collection[str], encoding: str | None) -> Table:
+    table, *others = open_tables(path, known, encoding)
     if others:
         raise InputError(f"{path} holds several tables. Unpack it and give the one that you mean.")
-    return read_whole(table, known)
+    return table
 
 
 def read_whole(table: Table, known: Collection[str]) -> pl.DataFrame:

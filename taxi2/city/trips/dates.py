@@ -75,8 +75,11 @@ def _from_text(text: pl.Series) -> pl.DataFrame:
     text = text.str.to_lowercase().str.strip_chars(" '")
     for pattern, replacement in _REWRITES:
         text = text.str.replace_all(pattern, replacement)
+    number = text.str.replace(",", ".").cast(pl.Float64, strict=False)
+    counted = _from_number(number)
+    # A bare 12.50 is a number, not ten to one.
+    text = pl.select(pl.when(number.is_null()).then(text)).to_series()
     fields = text.str.extract_groups(_SPELLING).struct.unnest()
-    counted = _from_number(text.str.replace(",", ".").cast(pl.Float64, strict=False))
     dated, timed = pl.col("a").is_not_null(), pl.col("hour").is_not_null()
     offset = pl.coalesce(
         (_int("hours") * 3600 + _int("minutes").fill_null(0) * 60)
@@ -104,8 +107,12 @@ def _from_number(number: pl.Series) -> pl.DataFrame:
         pl.when(value.is_between(5e8 * scale, 5e9 * scale)).then((value / scale).floor())
         for scale in (1.0, 1e3, 1e6, 1e9)
     )
-    # A whole number in this range is more likely a second of the day than a midnight.
-    is_serial = value.is_between(30_000, 60_000) & (value != value.floor()).any()
+    # Seconds of the day lie in the same range, but are whole or spread much wider.
+    is_serial = (
+        value.is_between(36_526, 55_000)
+        & (value != value.floor()).any()
+        & (value.max() - value.min() <= 366)
+    )
     serial = pl.when(is_serial).then(((value - 25_569) * DAY_S).round())
     frame = number.to_frame("number").select(
         wall=pl.coalesce(unix, serial).cast(pl.Int64),
@@ -125,7 +132,10 @@ def _second(dated: pl.Expr) -> pl.Expr:
         pl.when(half.is_not_null())
         .then(hour <= 12)
         # Timetables write the small hours of the next day as 24:10 or 25:30.
-        .otherwise(minute.is_not_null() & ((hour < 24) | ~dated | ((hour == 24) & (minute == 0))))
+        .otherwise(
+            minute.is_not_null()
+            & ((hour < 24) | (~dated & (hour < 48)) | ((hour == 24) & (minute == 0)))
+        )
     )
     hour = pl.when(half.is_null()).then(hour).otherwise(hour % 12 + 12 * (half == "p"))
     minute = minute.fill_null(0)

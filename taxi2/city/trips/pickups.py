@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from taxi2.city.tables.delimited import LINE, TOO_LONG
-from taxi2.city.tables.numbers import parse_numbers
+from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
+from taxi2.city.tables.numbers import parse_numbers, points_may_group
 from taxi2.city.tables.small import Table
 from taxi2.city.trips.dates import DAY_S, split_times
 from taxi2.city.trips.layouts import Layout
@@ -77,6 +77,14 @@ class Pickups:
             )
         else:
             seconds = parse_numbers(batch, role, self._table.name)
+            # Semicolons are the mark of countries that write a thousand as 1.000.
+            if isinstance(self._table, TextTable) and self._table.separator == ";":
+                doubtful = points_may_group(batch[role]) & (seconds.abs() < 1000)
+                if doubtful.any():
+                    raise InputError(
+                        f"{self._cell(batch, doubtful)} has a point that may mark decimals or "
+                        "thousands. Write whole seconds without thousands marks."
+                    )
         self._rounded |= (seconds != seconds.floor()).any()
         wall = pl.when(pl.col("s").abs() <= MAX_SECONDS).then(pl.col("s").floor())
         return seconds.to_frame("s").select(
@@ -118,7 +126,7 @@ class Pickups:
 
     def _cell(self, batch: pl.DataFrame, mask: pl.Series) -> str:
         row = batch.filter(mask).row(0, named=True)
-        text = str(row.get("date") or row["time"])[:60]
+        text = str(row.get("date") or row.get("time") or row["time_s"])[:60]
         return f"{self._table.name}, {self._table.row_word} {row[LINE]}: {text!r}"
 
 

@@ -11,9 +11,10 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import Floats, Ints
+from taxi2.city.ids import encoding_notes
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
-from taxi2.city.tables.delimited import LINE, TextTable
+from taxi2.city.tables.delimited import LINE
 from taxi2.city.tables.small import Table, open_tables
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.city.trips.dates import DAY_S
@@ -183,13 +184,7 @@ def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
         notes.append(f"The riders span {days:,.1f} days; --start and --end choose a period.")
     if not scan.clock.dated and not scan.clock.in_seconds:
         notes.append(f"The trips have times of day only. Second 0 is {scan.clock.show(zero)}.")
-    if not ids.str.contains(r"^[[:ascii:]]*$").all():
-        notes += [
-            f"{table.name} is not UTF-8 and was read as Windows-1252. If letters in ids look "
-            "wrong, name its encoding with --encoding."
-            for table in tables
-            if isinstance(table, TextTable) and table.encoding_is_guessed()
-        ]
+    notes += encoding_notes(ids, tables)
     return Riders(
         ids=ids.alias("request_id").rechunk(),
         origin=origin,

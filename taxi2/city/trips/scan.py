@@ -47,7 +47,7 @@ class Scan:
 
     def add(self, number: int, table: Table, layout: Layout) -> None:
         if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
-            self.zones = read_zones(Path(self.options.zones), self.network)
+            self.zones = read_zones(Path(self.options.zones).expanduser(), self.network)
         pickups = Pickups(table, layout, self.options.date_order)
         for batch in role_batches(table, layout, list(layout.positions)):
             self.rows_read += batch.height
