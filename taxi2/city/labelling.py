@@ -89,7 +89,8 @@ class _Builder:
 
     def search(self, root: int, direction: int) -> int:
         own, others = self.grown[1 - direction].labels, self.grown[direction].labels
-        return _pruned_search(self.edges[direction], own, others, root, self.scratch)
+        # Numba takes plain tuples several times faster than named ones.
+        return _pruned_search(self.edges[direction][:], own[:], others[:], root, self.scratch[:])
 
     def order(self) -> Iterator[int]:
         """Hubs, best first. Each round samples the paths that the hubs so far do not cover."""
@@ -99,12 +100,14 @@ class _Builder:
             roots = random.permutation(np.flatnonzero(self.waiting)).tolist()
             trees, total = [], 0
             for number, root in enumerate(roots):
-                tree = self.scratch.tree[: self.search(root, number % 2), ::2]
-                trees.append(np.where(tree < 0, -1, tree + np.array([0, total])))
-                total += len(tree)
+                trees.append(self.scratch.tree[: self.search(root, number % 2), ::2].copy())
+                total += len(trees[-1])
                 if total >= _SAMPLE_PER_NODE * count:
                     break
             node, parent = np.concatenate(trees).T.copy()
+            # A parent's position counts from the root of its own tree.
+            root_at = np.maximum.accumulate(np.where(parent < 0, np.arange(total), 0))
+            parent = np.where(parent < 0, -1, parent + root_at)
             by_node = np.argsort(node, kind="stable")
             first = np.searchsorted(node[by_node], np.arange(count + 1))
             wanted = max(8, turns)
@@ -140,14 +143,19 @@ def build_labels(forwards: Adjacency, backwards: Adjacency) -> tuple[Labels, Lab
 
 @compiled
 def _pruned_search(
-    edges: Adjacency, own: Labels, others: Labels, root: int, scratch: _Scratch
+    edges: tuple[Ints, Ints, Ints, Bools],
+    own: tuple[Ints, Ints, Hubs, Ints],
+    others: tuple[Ints, Ints, Hubs, Ints],
+    root: int,
+    scratch: tuple[Ints, ...],
 ) -> int:
-    """Fill `scratch.tree` with the nodes whose time no hub gives yet, and return their number."""
+    """Fill the scratch tree with the nodes whose time no hub gives yet, and return their number."""
     best, via_hub, parent, touched, keys, nodes, tree = scratch
     start, neighbour, time_ns, stop_only = edges
+    own_start, own_end, own_hub, own_time_ns = own
     label_start, label_end, label_hub, label_ns = others
-    for entry in range(own.start[root], own.end[root]):
-        via_hub[own.hub[entry]] = own.time_ns[entry]
+    for entry in range(own_start[root], own_end[root]):
+        via_hub[own_hub[entry]] = own_time_ns[entry]
     best[root], parent[root], touched[0], keys[0], nodes[0] = 0, -1, root, 0, root
     size, seen, count = 1, 1, 0
     while size:
@@ -175,8 +183,8 @@ def _pruned_search(
                 size = push(keys, nodes, size, arrival, other)
     for index in range(seen):
         best[touched[index]] = NEVER
-    for entry in range(own.start[root], own.end[root]):
-        via_hub[own.hub[entry]] = NEVER
+    for entry in range(own_start[root], own_end[root]):
+        via_hub[own_hub[entry]] = NEVER
     return count
 
 

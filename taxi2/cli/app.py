@@ -2,7 +2,7 @@
 
 import typer
 
-from taxi2.cli import solve
+from taxi2.cli import fetch, solve
 from taxi2.cli.inspect import inspect
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -18,3 +18,5 @@ app.command()(inspect)
 
 app.command()(solve.solve)
 app.command()(solve.solvers)
+app.command()(fetch.fetch)
+app.command()(fetch.data)

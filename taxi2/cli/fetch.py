@@ -1,0 +1,85 @@
+"""`taxi2 fetch` and `taxi2 data`, the two commands that use the internet."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from taxi2.city.downloads.services import Progress
+
+_MAP_CREDIT = "Map data (c) OpenStreetMap contributors, under the ODbL."
+_Refresh = Annotated[
+    bool, typer.Option("--refresh", help="Download again, and replace what is there.")
+]
+
+
+def fetch(
+    place: Annotated[str, typer.Option(help='A city or district, such as "Delft, Netherlands".')],
+    out: Annotated[
+        Path | None, typer.Option(help="The GraphML file. By default it is named after the place.")
+    ] = None,
+    refresh: _Refresh = False,
+) -> None:
+    """Download a city's streets from OpenStreetMap."""
+    from taxi2.city.downloads import fetch_map
+
+    stem = "-".join(re.findall(r"\w+", place.split(",")[0].lower()))[:50] or "city"
+    out = out or Path(f"{stem}.graphml")
+    with _progress() as progress:
+        name = fetch_map(place, out, refresh=refresh, progress=progress)
+    typer.echo(f"Saved the streets of {name} as {out}.\n{_MAP_CREDIT}")
+
+
+def data(
+    out: Annotated[Path, typer.Option(help="The data folder.")] = Path("data"),
+    refresh: _Refresh = False,
+) -> None:
+    """Download Manhattan's map and a weekday morning of 2010 for Table 1 (about 500 MB)."""
+    from taxi2.city.downloads import fetch_table1_data
+
+    with _progress() as progress:
+        written = fetch_table1_data(out, refresh=refresh, progress=progress)
+    if not written:
+        typer.echo(f"{out} already holds a map and trips. Add --refresh to download them again.")
+        return
+    typer.echo(f"Saved {' and '.join(map(str, written))}.\n{_MAP_CREDIT}")
+    typer.echo("Trips are public records of the NYC Taxi and Limousine Commission.")
+
+
+@contextmanager
+def _progress() -> Iterator["Progress"]:
+    """A live bar on a terminal, and elsewhere a line for each step."""
+    from rich import progress as bars
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    columns = (
+        bars.SpinnerColumn(),
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TextColumn("{task.fields[size]}"),
+        bars.TimeElapsedColumn(),
+    )
+    with bars.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as display:
+
+        def show(step: str, done_bytes: int = 0, total_bytes: int | None = None) -> None:
+            if not display.tasks or display.tasks[0].description != step:
+                for task in display.task_ids:
+                    display.remove_task(task)
+                display.add_task(step, total=None, size="")
+                if not console.is_terminal:
+                    typer.echo(step, err=True)
+            if done_bytes:
+                whole = f" of {total_bytes / 1e6:,.0f}" if total_bytes else ""
+                size = f"{done_bytes / 1e6:,.0f}{whole} MB"
+                display.update(
+                    display.task_ids[0], completed=done_bytes, total=total_bytes, size=size
+                )
+
+        yield show
