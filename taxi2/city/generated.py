@@ -198,7 +198,7 @@ def _choose(
         chance *= (shares / np.maximum(have, 1e-12))[classes]
         chance /= chance.sum(axis=1, keepdims=True)
     drawn = (chance.cumsum(axis=1)[:, :-1] < random.random((len(chance), 1))).sum(axis=1)
-    return candidates[np.arange(len(chance)), drawn]
+    return np.take_along_axis(candidates, drawn[:, None], axis=1).ravel()
 
 
 def _riders(

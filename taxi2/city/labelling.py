@@ -17,7 +17,7 @@ from taxi2.compiled import compiled
 from taxi2.errors import InputError
 
 # Both directions together. At 12 bytes each, with room to grow, the build stays under 4 GB.
-MAX_ENTRIES = 120_000_000
+MAX_ENTRIES = 100_000_000
 # The sample that chooses the next hubs holds this many tree nodes per node of the network.
 _SAMPLE_PER_NODE = 24
 
@@ -83,9 +83,10 @@ class _Builder:
         count, heap = len(forwards.start) - 1, len(forwards.neighbour) + 1
         self.grown = (_GrowingLabels(count), _GrowingLabels(count))
         self.waiting = ~forwards.stop_only
-        self.scratch = _Scratch(
-            *np.full((4, count), NEVER), *np.empty((2, heap), np.int64), np.empty((count, 3), int)
-        )
+        best, via_hub, parent, touched = np.full((4, count), NEVER)
+        keys, nodes = np.empty((2, heap), np.int64)
+        tree = np.empty((count, 3), np.int64)
+        self.scratch = _Scratch(best, via_hub, parent, touched, keys, nodes, tree)
 
     def search(self, root: int, direction: int) -> int:
         own, others = self.grown[1 - direction].labels, self.grown[direction].labels

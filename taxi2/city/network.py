@@ -147,7 +147,8 @@ class Network:
             self.lon.shape == self.lat.shape == self.stop_only.shape == (len(self.node_ids),)
             and self.tail.shape == self.head.shape == self.time_s.shape == (len(self.tail),)
             and self.bend_start.shape == (len(self.tail) + 1,)
-            and (ends.dtype, self.stop_only.dtype) == (np.int64, np.bool_)
+            and ends.dtype == np.int64
+            and self.stop_only.dtype == np.bool_
             and np.all((ends >= 0) & (ends < len(self)))
             and np.all(np.diff(self._edge_keys) > 0)
             and np.all(np.isfinite(self.time_s) & (self.time_s >= 0))

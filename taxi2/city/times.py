@@ -13,7 +13,6 @@ from taxi2.city.network import Network
 from taxi2.city.search import adjacency, quickest_path
 from taxi2.errors import InputError
 
-
 # Up to here the matrix takes at most 130 MB and some seconds to fill.
 DENSE_UP_TO_NODES = 8_000
 MAX_DENSE_NODES = 25_000

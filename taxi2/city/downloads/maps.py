@@ -124,7 +124,7 @@ def _tamed_osmnx(services: Services, work: Path) -> Iterator[None]:
         "nominatim_url": services.nominatim_url,
         "overpass_url": services.overpass_url,
         "http_user_agent": user_agent(),
-        # Its cache spares a retry the answers that we have. It is not written safely enough to keep.
+        # Its cache spares a retry the answers so far, but is not written safely enough to keep.
         "use_cache": True,
         "cache_only_mode": False,
         "cache_folder": work,

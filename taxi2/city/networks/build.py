@@ -81,11 +81,11 @@ def _check_extent(network: Network, source: str) -> None:
     from scipy.sparse.csgraph import dijkstra
 
     # No quickest drive is longer than the way to one central node and on from there.
-    centre, longest_s = int(network.stop_only.argmin()), 0.0
+    count, centre, longest_s = len(network), int(network.stop_only.argmin()), 0.0
     for near, far in ((network.tail, network.head), (network.head, network.tail)):
         onward = ~network.stop_only[near]
         edges = (network.time_s[onward], (near[onward], far[onward]))
-        longest_s += dijkstra(csr_array(edges, (len(network),) * 2), indices=centre).max()
+        longest_s += dijkstra(csr_array(edges, shape=(count, count)), indices=[centre]).max()
     if longest_s > LONGEST_DRIVE_S:
         raise InputError(
             f"{source}: driving across it and back takes {longest_s / 86_400:,.0f} days. "

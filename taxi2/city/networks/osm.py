@@ -59,11 +59,6 @@ def read_osm(path: Path) -> Streets:
     ways = _ways(path)
     uses = Counter(node for way in ways for node in way.nodes)
     found = _nodes(path, uses)
-    if not found:
-        raise InputError(
-            f"{path} holds no street for cars together with its nodes. Export both ways and "
-            "nodes, or get the map with `taxi2 fetch --place NAME`."
-        )
     schema = {"id": pl.String, "lon": pl.String, "lat": pl.String, "_line": pl.Int64}
     nodes = Rows(str(path), pl.DataFrame(list(found.values()), schema=schema, orient="row"))
     places = np.column_stack([nodes.numbers("lon"), nodes.numbers("lat")])
@@ -83,6 +78,11 @@ def read_osm(path: Path) -> Streets:
             for direction in way.directions():
                 a, b = (first, last) if direction == "forward" else (last, first)
                 rows.append((chain[a], chain[b], way.limit(direction), *street))
+    if not rows:
+        raise InputError(
+            f"{path} holds no street for cars together with its nodes. Export both ways and "
+            "nodes, or get the map with `taxi2 fetch --place NAME`."
+        )
     names = ["from", "to", "maxspeed", "length", "highway", "geometry", "_line"]
     edges = pl.DataFrame(rows, schema=names, orient="row", infer_schema_length=None)
     joined = {node for row in rows for node in row[:2]}
@@ -150,7 +150,7 @@ def _nodes(path: Path, wanted: Mapping[str, int]) -> dict[str, _Node]:
     def start(tag: str, attributes: dict[str, str]) -> None:
         # Overpass's "out geom" writes a node's place into the ways that use it.
         if (tag == "node" and not _is_deleted(attributes)) or (tag == "nd" and "lat" in attributes):
-            node = attributes.get("id" if tag == "node" else "ref")
+            node = attributes.get("id" if tag == "node" else "ref", "")
             if node in wanted:
                 line = parser.CurrentLineNumber
                 nodes[node] = (node, attributes.get("lon"), attributes.get("lat"), line)

@@ -14,6 +14,19 @@ SLOWEST_KPH, FASTEST_KPH = 0.1, 1000.0
 _UNITS_KPH = {"": 1, "km/h": 1, "kmh": 1, "kph": 1, "mph": MPH, "knots": 1.852, "m/s": 3.6}
 # "none" marks German motorways, where 130 km/h is advised.
 _WORDS_KPH = {"none": 130.0, "walk": 7.0}
+# Where OSMnx's table has no entry, or one that is not the limit for cars.
+_CAR_LIMITS_KPH = {
+    "DE:rural": 100.0,
+    "DE:motorway": _WORDS_KPH["none"],
+    "DE:living_street": _WORDS_KPH["walk"],
+    "FR:motorway": 130.0,
+    "NL:rural": 80.0,
+    "NL:living_street": 15.0,
+    "PL:rural": 90.0,
+    "PL:living_street": 20.0,
+    "UK:urban": 30 * MPH,
+}
+_ANY_COUNTRY_KPH = {"urban": 50.0, "living_street": _WORDS_KPH["walk"], "walk": _WORDS_KPH["walk"]}
 _NUMBER = re.compile(r"([0-9]+(?:[.,][0-9]+)?) *([a-z/]*)")
 _ZONE = re.compile(r"([a-z]{2})(?:-[a-z]+)?:(?:zone:?)?([0-9]+)")
 _LEGAL = re.compile(r"([a-z]{2}(?:-[a-z]+)?):([a-z_:]+)")
@@ -75,6 +88,8 @@ def _legal_kph(country: str, road: str) -> float | None:
     """A country's limit for a kind of road, such as NL:urban, from the table that OSMnx keeps."""
     from osmnx import routing
 
-    table: dict[str, float] = getattr(routing, "_IMPLICIT_MAXSPEEDS", {})
-    usual = {"urban": 50.0, "living_street": _WORDS_KPH["walk"], "walk": _WORDS_KPH["walk"]}
-    return table.get(f"{country}:{road}") or usual.get(road)
+    table = {**getattr(routing, "_IMPLICIT_MAXSPEEDS", {}), **_CAR_LIMITS_KPH}
+    for code in (country, "UK" if country == "GB" else country[:2]):
+        if kph := table.get(f"{code}:{road}"):
+            return float(kph)
+    return _ANY_COUNTRY_KPH.get(road)

@@ -1,0 +1,146 @@
+import dataclasses
+import math
+import pickle
+from fractions import Fraction
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from taxi2.city import labelling
+from taxi2.city.generated import grid_network
+from taxi2.city.networks import read_network
+from taxi2.city.times import TravelTimes
+from taxi2.errors import InputError
+from tests.city.graphs import exact_times, timed_network
+
+both_modes = pytest.mark.parametrize("dense", [True, False])
+SECONDS = [Fraction(text) for text in ("0", "0", "1/10", "3/10", "7/10", "1/3", "1", "2", "27/5")]
+
+
+@st.composite
+def graphs(draw):
+    count = draw(st.integers(2, 9))
+    node = st.integers(0, count - 1)
+    edge = st.tuples(node, node, st.sampled_from(SECONDS))
+    edges = draw(st.lists(edge, min_size=2 * count, max_size=4 * count))
+    stops = draw(st.sets(st.integers(1, count - 1), max_size=4))
+    return count, [(0, 1, Fraction(9)), (1, 0, Fraction(9)), *edges], stops
+
+
+def largest_part(count, edges, stops):
+    """The most nodes that reach one another, counting stops with an edge from and to the rest."""
+    time, pairs = exact_times(count, edges, stops), {(u, v) for u, v, _ in edges}
+    through, sizes = set(range(count)) - stops, []
+    for u in through:
+        part = {v for v in through if time[u][v] + time[v][u] < math.inf}
+        entered = {v for a, v in pairs if a in part}
+        left = {v for v, b in pairs if b in part}
+        sizes.append(len(part) + len(stops & entered & left))
+    return max(sizes)
+
+
+@settings(max_examples=100, deadline=None, derandomize=True, database=None)
+@given(graphs())
+def test_both_modes_and_paths_equal_brute_force(graph):
+    count, edges, stops = graph
+    network = timed_network(edges, stops)
+    kept = [int(node) for node in network.node_ids]
+    assert len(kept) == largest_part(count, edges, stops)
+    exact = exact_times(count, [e for e in edges if e[0] in kept and e[1] in kept], stops)
+    expected = np.array([[math.ceil(exact[u][v]) for v in kept] for u in kept])
+    nodes = np.arange(len(kept))
+    dense, hubs = TravelTimes(network, dense=True), TravelTimes(network, dense=False)
+    for times in (dense, hubs):
+        assert np.array_equal(times.matrix(nodes, nodes), expected)
+        assert np.array_equal(times.matrix_to(nodes, nodes), expected.T)
+        assert np.array_equal(times.between(nodes[:, None], nodes), expected)
+    for u, v in np.ndindex(expected.shape):
+        assert np.array_equal(dense.path(u, v), hubs.path(u, v))
+        path = [kept[node] for node in dense.path(u, v)]
+        assert (path[0], path[-1]) == (kept[u], kept[v])
+        assert not stops & set(path[1:-1])
+        steps = [min(s for a, b, s in edges if (a, b) == step) for step in pairwise(path)]
+        assert sum(steps) == exact[kept[u]][kept[v]]
+
+
+def test_hub_labels_equal_the_matrix_on_a_grid_with_stops_and_free_edges():
+    grid, random = grid_network(24, 25, seed=3), np.random.default_rng(1)
+    free = random.random(len(grid.tail)) < 0.1
+    edges = zip(grid.tail.tolist(), grid.head.tolist(), grid.time_s * ~free, strict=True)
+    network = timed_network(edges, set(random.choice(600, 40).tolist()))
+    nodes = np.arange(len(network))
+    assert len(network) > 500 and network.stop_only.sum() > 20
+    assert np.array_equal(
+        TravelTimes(network, dense=False).matrix(nodes, nodes),
+        TravelTimes(network, dense=True).matrix(nodes, nodes),
+    )
+
+
+@both_modes
+@pytest.mark.parametrize(
+    ("steps", "seconds"),
+    [([0.1] * 30, 3), ([2 / 3] * 3, 2), ([0.4, 0.4], 1), ([1.000001], 2), ([70_000.5], 70_001)],
+)
+def test_only_the_sum_is_rounded_up(dense, steps, seconds):
+    edges = [(n, n + 1, step) for n, step in enumerate(steps)] + [(len(steps), 0, 1)]
+    assert TravelTimes(timed_network(edges), dense=dense).between(0, len(steps)) == seconds
+
+
+@both_modes
+def test_shapes_types_and_bounds(dense):
+    times = TravelTimes(timed_network([(0, 1, 1), (1, 2, 2), (2, 0, 4)]), dense=dense)
+    us, vs = np.array([0, 0, 2], np.int32), np.array([2, 9, 1, 9])[::2]
+    for table, expected in (
+        (times.matrix(us, vs), [[3, 1], [3, 1], [0, 5]]),
+        (times.matrix_to(vs, us), [[3, 3, 0], [1, 1, 5]]),
+    ):
+        assert table.tolist() == expected
+        assert table.dtype == np.int32 and table.flags.c_contiguous and table.flags.writeable
+    assert times.between(us, us).dtype == times.path(0, 2).dtype == np.int64
+    assert times.matrix([], vs).shape == (0, 2) and times.matrix_to(vs, []).shape == (2, 0)
+    assert times.between([], []).shape == (0,)
+    for node in (-1, 3):
+        for ask in (times.between, times.matrix, times.matrix_to, times.path):
+            with pytest.raises(IndexError, match="0 to 2"):
+                ask(0, node)
+
+
+@both_modes
+def test_a_pickle_holds_the_network_and_not_the_table(dense):
+    times = TravelTimes(grid_network(20, 20), dense=dense)
+    packed = pickle.dumps(times)
+    assert len(packed) < 400 * 400
+    copy = pickle.loads(packed)
+    assert copy.dense == dense and copy.between(0, 399) == times.between(0, 399)
+
+
+def test_a_large_network_gets_no_matrix():
+    assert not TravelTimes(grid_network(2, 4001)).dense
+
+
+@pytest.mark.parametrize(
+    ("nodes", "dense", "message"),
+    [(55_000, True, "55,000 nodes needs 6.0 GB"), (300_000, None, "300,000 .* Cut it")],
+)
+def test_too_large_a_network_is_refused_before_any_work(nodes, dense, message):
+    network = dataclasses.replace(grid_network(2, 2), lon=np.zeros(nodes))
+    with pytest.raises(InputError, match=message):
+        TravelTimes(network, dense=dense)
+
+
+def test_labels_that_outgrow_memory_are_refused(monkeypatch):
+    monkeypatch.setattr(labelling, "MAX_ENTRIES", 100)
+    with pytest.raises(InputError, match=r"49 nodes.*Cut it"):
+        TravelTimes(grid_network(7, 7, seed=77), dense=False)
+
+
+def test_real_manhattan_has_the_same_times_in_both_modes(shared):
+    network = read_network(shared / "nyc/manhattan.graphml", default_speed="25 mph")
+    nodes = np.arange(len(network))
+    assert np.array_equal(
+        TravelTimes(network).matrix_to(nodes, nodes),
+        TravelTimes(network, dense=False).matrix_to(nodes, nodes),
+    )
