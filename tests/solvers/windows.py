@@ -17,6 +17,18 @@ AWKWARD_IDS = (
     "",
 )
 
+SHAPES = (
+    {"riders": 0, "vehicles": 0},
+    {"riders": 0},
+    {"vehicles": 0},
+    {"riders": 1},
+    {"pairs": 0},
+    {"keep": 0.15},
+    {"vehicles": 1},
+    {"riders": 7, "vehicles": 2, "pairs": 14, "pruned": False, "cuts": 0},
+    {"riders": 7, "vehicles": 5, "pairs": 12, "cuts": 12},
+)
+
 
 def random_program(seed, *, riders=6, vehicles=3, pairs=6, keep=0.7, cuts=2, pruned=True):
     """A full window has every column; a pruned one a share of them, and vehicles alike."""

@@ -10,7 +10,7 @@ _NAME_AND_VALUE = r"\s*+:\s*+(\w++)([^=]*+)(?:=(.*+))?"
 _VARIABLE = re.compile(r"var\s([^:]*+)" + _NAME_AND_VALUE, re.DOTALL)
 _PARAMETER = re.compile(r"(?:array\s*+\[[^]]*+\]\s*+of\s)?([^:]*+)" + _NAME_AND_VALUE, re.DOTALL)
 _CONSTRAINT = re.compile(r"constraint\s++(\w++)\s*+\(([^)]*+)\).*+", re.DOTALL)
-_ARGUMENT = re.compile(r"\[[^]]*+\]|[^\s,[]++(?:\[[^]]*+\])?")
+_ARGUMENT = re.compile(r"\[(?:[^][]++|\[[^]]*+\])*+\]|[^\s,[]++(?:\[[^]]*+\])?")
 _GOAL = re.compile(r"\b(?:satisfy|(minimize|maximize)\s++(\S++))\Z")
 _SHAPE = re.compile(r"output_array\s*+\(\s*+\[([^]]*+)\]")
 

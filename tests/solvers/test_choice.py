@@ -1,0 +1,46 @@
+import pytest
+
+from taxi2.bundled import MODELS
+from taxi2.errors import SolverError
+from taxi2.solvers import driver
+from taxi2.solvers.choice import get_solver, try_solvers
+
+
+@pytest.fixture
+def empty_path(tmp_path, monkeypatch):
+    """Every place where MiniZinc is looked for is this empty folder."""
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setattr(driver, "MODELS", tmp_path / "models")
+    monkeypatch.setattr(driver, "MAC_LOCATIONS", [])
+    return tmp_path
+
+
+def test_the_default_is_highs_through_minizinc():
+    solver = get_solver(None)
+    assert solver.name == "highs" and set(solver.versions) == {"minizinc", "highs"}
+
+
+def test_a_solver_has_its_full_id_too():
+    assert get_solver("org.gecode.gecode").route == get_solver("gecode").route
+
+
+@pytest.mark.parametrize("name", ["hihgs", "", "mip", "gist", "--help"])
+def test_an_unknown_name_is_refused(name):
+    with pytest.raises(SolverError, match="no solver named"):
+        get_solver(name)
+
+
+def test_without_minizinc_only_the_default_changes(empty_path):
+    assert get_solver(None).name == "highs-direct"
+    for name, model in [("highs", None), (None, MODELS / "taxi2.mzn")]:
+        with pytest.raises(SolverError, match="needs MiniZinc, which was not found"):
+            get_solver(name, model=model)
+    assert [trial.name for trial in try_solvers() if trial.solver] == ["highs-direct"]
+
+
+@pytest.mark.parametrize("script", ["exit 1", "echo converter, version 2.4.2"])
+def test_a_broken_or_old_minizinc_is_an_error_not_a_switch(empty_path, script):
+    (empty_path / "minizinc").write_text(f"#!/bin/sh\n{script}\n")
+    (empty_path / "minizinc").chmod(0o755)
+    with pytest.raises(SolverError, match=r"Cannot use .* Install MiniZinc 2\.6"):
+        get_solver(None)

@@ -1,0 +1,43 @@
+import os
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def commands(*words):
+    """What make would run, as the shell would split it."""
+    command = ["make", "--dry-run", "--no-print-directory", *words]
+    printed = subprocess.check_output(command, cwd=ROOT, env={"PATH": os.environ["PATH"]})
+    return [shlex.split(line) for line in printed.decode().splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("given", "expected"),
+    [
+        ("table1", "table1"),
+        ("table1 DATA=d SOLVER=s OUT=o SEEDS=3", "table1 --data d --solver s --out o --seeds 3"),
+        ("held-out", "sweep experiments/held-out.toml --out runs/held-out"),
+        ("fleet OUT=o DATA=d", "sweep experiments/fleet.toml --out o --data d"),
+        ("data", "data"),
+    ],
+)
+def test_only_what_is_given_is_passed_on(given, expected):
+    assert commands(*given.split())[-1] == [".venv/bin/taxi2", *expected.split()]
+
+
+def test_a_value_stays_text():
+    value = 'my  data, it\'s "$(error no)" $HOME `id`; #'
+    assert commands("table1", f"DATA={value}")[-1][2:] == ["--data", value]
+
+
+def test_table1_installs_only_what_its_solver_needs():
+    def steps(*words):
+        return [" ".join(command[2:4]) for command in commands("table1", *words)[:-1]]
+
+    assert steps() == ["python", "minizinc ||"]
+    assert steps("SOLVER=gurobi") == ["python", "python gurobi", "minizinc ||"]
+    assert steps("SOLVER=highs-direct") == ["python"]

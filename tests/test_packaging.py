@@ -1,0 +1,61 @@
+"""An installed taxi2 works outside the checkout. Its dependencies are this environment's."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir")
+
+
+def run(*command, cwd):
+    names = os.environ.keys() - {"PYTHONPATH", "GIT_DIR", "GIT_INDEX_FILE", "GIT_WORK_TREE"}
+    env = {name: os.environ[name] for name in names}
+    done = subprocess.run(command, cwd=cwd, env=env, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.fixture(scope="module", params=["wheel", "git"])
+def installed(request, tmp_path_factory):
+    """The Python of a new environment that has taxi2 from a wheel, or from a git URL."""
+    folder = tmp_path_factory.mktemp("an install")
+    source, environment = folder / "source", folder / "venv"
+    for name in ("taxi2", "models", "experiments"):
+        shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    if request.param == "wheel":
+        run(sys.executable, "-m", "hatchling", "build", "-t", "wheel", cwd=source)
+        package = next(source.glob("dist/*.whl"))
+    else:
+        git = ("git", "-c", "user.name=test", "-c", "user.email=", "-c", "commit.gpgsign=false")
+        for step in (("init",), ("add", "."), ("commit", "-m", "Everything")):
+            run(*git, *step, cwd=source)
+        package = f"git+{source.as_uri()}"
+
+    run(sys.executable, "-m", "venv", "--without-pip", environment, cwd=folder)
+    site = next(environment.glob("lib/*/site-packages"))
+    # A plain path entry brings the packages, but not the editable install of the checkout.
+    (site / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
+    python = environment / "bin" / "python"
+    pip = (python, "-m", "pip", "install", "--ignore-installed", "--no-compile")
+    run(*pip, *OFFLINE, package, cwd=folder)
+    shutil.rmtree(source)
+    return python
+
+
+def test_the_models_and_experiments_come_along(installed, tmp_path):
+    code = "from taxi2.bundled import *; print(MODELS); print(EXPERIMENTS)"
+    models, experiments = map(Path, run(installed, "-c", code, cwd=tmp_path).splitlines())
+    for folder in (models, experiments):
+        assert folder.is_relative_to(installed.parents[1].resolve())
+        assert sorted(os.listdir(folder)) == sorted(os.listdir(ROOT / folder.name))  # noqa: PTH208
+    command = installed.with_name("taxi2"), "solve", models / "example.dzn", "--solver", "highs"
+    assert json.loads(run(*command, "--json", cwd=tmp_path))["objective"] == 20910
