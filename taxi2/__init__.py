@@ -1,3 +1,59 @@
-"""Joint pairing and vehicle assignment for two-passenger shared taxis."""
+"""Joint pairing and vehicle assignment for two-passenger shared taxis.
+
+The names in `__all__` are the public API; docs/python.md shows them at work. Each is imported when
+it is first used, so that the command line starts fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from taxi2.city.load import City, generated_city, load_city
+    from taxi2.errors import InputError, SolverError, Taxi2Error
+    from taxi2.results.one_window import Solution, build_window, export_window, solve_window
+    from taxi2.results.run import Run, open_run
+    from taxi2.results.runner import Progress, run
+    from taxi2.results.summary import Summary
+    from taxi2.settings import Settings
 
 __version__ = "0.1.0"
+
+_HOMES = {
+    "city.load": ("City", "generated_city", "load_city"),
+    "errors": ("InputError", "SolverError", "Taxi2Error"),
+    "results.one_window": ("Solution", "build_window", "export_window", "solve_window"),
+    "results.run": ("Run", "open_run"),
+    "results.runner": ("Progress", "run"),
+    "results.summary": ("Summary",),
+    "settings": ("Settings",),
+}
+
+__all__ = [
+    "City",
+    "InputError",
+    "Progress",
+    "Run",
+    "Settings",
+    "Solution",
+    "SolverError",
+    "Summary",
+    "Taxi2Error",
+    "build_window",
+    "export_window",
+    "generated_city",
+    "load_city",
+    "open_run",
+    "run",
+    "solve_window",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"taxi2.{home}"), name)
+    raise AttributeError(f"module 'taxi2' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -2,7 +2,7 @@
 
 import typer
 
-from taxi2.cli import fetch, solve
+from taxi2.cli import fetch, run, solve
 from taxi2.cli.inspect import inspect
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -13,9 +13,9 @@ def taxi2() -> None:
     """Joint pairing and vehicle assignment for two-passenger shared taxis."""
 
 
+app.command()(run.run)
 app.command()(inspect)
-
-
+app.command()(run.export)
 app.command()(solve.solve)
 app.command()(solve.solvers)
 app.command()(fetch.fetch)

@@ -1,6 +1,6 @@
 """The paper's ILP for one window, with its columns listed: what a .dzn holds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -87,6 +87,28 @@ class Program:
         """Equation 1 for the chosen columns."""
         unserved = self.trips_by_rider(chosen) == 0
         return int(self.cost[chosen].sum() + self.penalty[unserved].sum())
+
+    def trimmed(self) -> "Program":
+        """The same columns, without the vehicles and pairs that have none."""
+        vehicles, vehicle = np.unique(self.vehicle, return_inverse=True)
+        trips = np.union1d(np.arange(self.riders), self.trip)
+        pairs = trips[self.riders :] - self.riders
+        place = {old: new for new, old in enumerate(vehicles.tolist())}
+        cuts = (
+            Cut(cut.riders, tuple(place[i] for i in cut.vehicles if i in place))
+            for cut in self.cuts
+        )
+        return replace(
+            self,
+            vehicle_ids=tuple(self.vehicle_ids[i] for i in place),
+            alike=self.alike[vehicles],
+            pair_first=self.pair_first[pairs],
+            pair_second=self.pair_second[pairs],
+            pair_cost=self.pair_cost[pairs],
+            vehicle=vehicle,
+            trip=np.searchsorted(trips, self.trip),
+            cuts=tuple(dict.fromkeys(cuts)),
+        )
 
 
 Status = Literal["optimal", "feasible", "unknown"]

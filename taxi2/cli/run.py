@@ -1,0 +1,122 @@
+"""`taxi2 run` and `taxi2 export`."""
+
+import inspect
+import shlex
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from taxi2.cli import inputs
+from taxi2.cli import settings as flags
+from taxi2.cli.inputs import print_city, say
+from taxi2.errors import InputError
+from taxi2.settings import Settings
+
+if TYPE_CHECKING:
+    from taxi2.city.load import City
+    from taxi2.results.run import Run
+
+
+def run(
+    *,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in --out.")] = False,
+    network: inputs.Network,
+    trips: inputs.Trips = None,
+    fleet: inputs.Fleet = None,
+    default_speed: inputs.DefaultSpeed = None,
+    demand: inputs.Demand = None,
+    duration: inputs.Duration = None,
+    start: inputs.Start = None,
+    end: inputs.End = None,
+    sample: inputs.Sample = None,
+    columns: inputs.Columns = None,
+    zones: inputs.Zones = None,
+    date_order: inputs.DateOrder = None,
+    timezone: inputs.Timezone = None,
+    crs: inputs.Crs = None,
+    encoding: inputs.Encoding = None,
+    allow_drops: inputs.AllowDrops = False,
+    vehicles: flags.Vehicles = None,
+    seats: flags.Seats = None,
+    seed: flags.Seed = None,
+    slack: flags.Slack = None,
+    window: flags.Window = None,
+    notice: flags.Notice = None,
+    patience: flags.Patience = None,
+    penalty: flags.Penalty = None,
+    solver: flags.Solver = None,
+    prune: flags.Prune = None,
+    model: flags.Model = None,
+    time_limit: flags.TimeLimit = None,
+    preset: flags.Preset = None,
+    deadlines: flags.Deadlines = None,
+    matching: flags.Matching = None,
+    dispatch: flags.Dispatch = None,
+    lookahead: flags.Lookahead = None,
+    en_route: flags.EnRoute = None,
+    late_penalty: flags.LatePenalty = None,
+    late_rate: flags.LateRate = None,
+    rebalance: flags.Rebalance = None,
+    rebalance_horizon: flags.RebalanceHorizon = None,
+    rebalance_beyond: flags.RebalanceBeyond = None,
+) -> None:
+    """Simulate a city. After an interruption, the same command goes on where it stopped."""
+    given = {name: value for name, value in locals().items() if value is not None}
+    if vehicles is not None and fleet is not None:
+        raise InputError("--vehicles cannot go with --fleet, which lists the vehicles. Give one.")
+    changes = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
+    settings = Settings.preset(given.get("preset", "paper"), **changes)
+
+    from taxi2.city.load import load_city
+
+    keywords = inspect.signature(load_city).parameters
+    city = load_city(**{name: value for name, value in given.items() if name in keywords})
+    print_city(city)
+    finished = _run_with_progress(city, settings, out, overwrite)
+    typer.echo(f"\n{finished.summary}\n")
+    say(f"The run is in {out}. Look at it with: taxi2 report {shlex.quote(str(out))}")
+
+
+def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: bool) -> "Run":
+    from rich.console import Console
+    from rich.progress import Progress as Bars
+
+    from taxi2.results import runner
+
+    solver = runner.effective(city, settings)[1]
+    if settings.solver is None and solver.name != "highs":
+        typer.echo(f"MiniZinc was not found, so this uses {solver.name}.", err=True)
+    say(f"Solver: {solver.name} ({solver.route})")
+    console, reported = Console(stderr=True), False
+    with Bars(console=console, transient=True, disable=not console.is_terminal) as bars:
+        bar = bars.add_task("Preparing", total=len(city.riders))
+
+        def show(progress: runner.Progress) -> None:
+            nonlocal reported
+            if progress.windows and not reported:
+                say(f"Going on after window {progress.windows}.")
+            reported = True
+            bars.update(bar, completed=progress.settled, description=f"Window {progress.windows}")
+
+        finished = runner.run(city, settings, out=out, overwrite=overwrite, progress=show)
+    if not reported:
+        say(f"{out} holds this run already, finished. Add --overwrite to run it again.")
+    return finished
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run.")],
+    window: Annotated[int, typer.Option(metavar="N", help="The window's number, from 1.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")],
+    full: Annotated[bool, typer.Option("--full", help="The paper's whole ILP, unpruned.")] = False,
+) -> None:
+    """Put one window into a folder, with the model and a project for the MiniZinc IDE."""
+    from taxi2.results.one_window import export_window
+    from taxi2.results.run import open_run
+
+    dzn = export_window(open_run(folder), window, out=out, full=full)
+    say(f"Wrote {dzn}. Open {out / 'taxi2.mzp'} in the MiniZinc IDE, or:")
+    say(f"  taxi2 solve {shlex.quote(str(dzn))}")

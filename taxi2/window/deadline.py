@@ -1,0 +1,28 @@
+"""The time that is left for a decision."""
+
+import math
+import time
+
+
+class Deadline:
+    """A moment on the wall clock; with no limit, it never comes."""
+
+    def __init__(self, limit_s: float | None = None) -> None:
+        self._end = math.inf if limit_s is None else time.perf_counter() + limit_s
+
+    @property
+    def left_s(self) -> float:
+        return max(0.0, self._end - time.perf_counter())
+
+    @property
+    def limit_s(self) -> float | None:
+        """The time left, in the form that solvers take."""
+        return None if self._end == math.inf else self.left_s
+
+    @property
+    def passed(self) -> bool:
+        return time.perf_counter() >= self._end
+
+    def share(self, fraction: float) -> "Deadline":
+        """An earlier deadline, for a step that must leave time to the next."""
+        return Deadline(self.left_s * fraction)
