@@ -25,6 +25,8 @@ from taxi2.files import sha256
 if TYPE_CHECKING:
     from taxi2.city.times import TravelTimes
 
+__all__ = ["City", "Fleet", "Source", "generated_city", "load_city", "load_data_folder"]
+
 DEMAND_DURATION_S = 3600
 DATA_NETWORK = "manhattan.graphml"
 DATA_TRIPS = ("trips.csv.gz", "trips.parquet")

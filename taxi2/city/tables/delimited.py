@@ -100,19 +100,20 @@ class TextTable:
             cell = f'(?:"(?:[^"]|"")*"|[^"{mark}]*)'
             if not lines.str.contains(f"^{cell}(?:{mark}{cell})*$").all():
                 return None
+        filled = lines.str.contains(f'[^"{re.escape(separator)}{_BLANK}]')
+        if not filled.all():
+            block = lines.filter(filled).str.join("\n").item()
         header = separator.join(map(str, range(len(self.columns) + _SPARE_COLUMNS)))
         frame = pl.read_csv(
-            f"{header}\n{block}\n".encode(),
+            f"{header}\n{block}".encode(),
             separator=separator,
             columns=names,
             infer_schema=False,
             truncate_ragged_lines=True,
         )
-        if frame.height != len(lines):
+        if frame.height != filled.sum():
             return None
-        return frame.with_columns(pl.int_range(line, line + frame.height).alias(LINE)).filter(
-            lines.str.contains(f'[^"{re.escape(separator)}{_BLANK}]')
-        )
+        return frame.with_columns((filled.arg_true().cast(pl.Int64) + line).alias(LINE))
 
     def _split_carefully(self, block: str, line: int, names: list[str]) -> tuple[pl.DataFrame, str]:
         """Python's parser, for stray quotes and cells of several lines.

@@ -91,6 +91,8 @@ def is_frame(value: object) -> bool:
 
 def as_text(values: pl.Series) -> pl.Series:
     """Cells as text, without the ".0" that pandas gives to ids in a column with gaps."""
+    if values.dtype == pl.Duration:
+        return values.dt.to_string("polars")
     if not values.dtype.is_float():
         return values.cast(pl.String)
     return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")

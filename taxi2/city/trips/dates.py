@@ -48,6 +48,14 @@ def split_times(values: pl.Series) -> pl.DataFrame:
     if isinstance(values.dtype, pl.Datetime):
         wall = values.dt.replace_time_zone(None).dt.epoch("s")
         return _from_wall(wall, wall - values.dt.epoch("s") if values.dtype.time_zone else None)
+    if values.dtype == pl.Duration:
+        # pandas holds a time of day as the time since midnight.
+        since_midnight = values.dt.total_seconds()
+        return _from_wall(since_midnight, None).with_columns(
+            *(pl.lit(None, pl.Int64).alias(order) for order in DATE_ORDERS),
+            second=pl.when("timed").then(since_midnight),
+            dated=False,
+        )
     text = values.cast(pl.String).alias("text")
     # Nearly all rows of nearly all files are spelt like this.
     quick = text.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False, cache=False)

@@ -33,9 +33,7 @@ class Pickups:
 
     def read(self, batch: pl.DataFrame) -> pl.DataFrame:
         if "time_s" in batch.columns:
-            return self._seconds(batch, "time_s")
-        if batch["time"].dtype == pl.Duration:
-            return self._seconds(batch, "time")
+            return self._seconds(batch)
         parts = self._split(batch)
         if self._order is None and parts.select(_depends_on(DATE_ORDERS).any()).item():
             self._order = self._settle_order()
@@ -66,7 +64,8 @@ class Pickups:
             notes.append(f"Dates were read with the {words}, the only order that fits them all.")
         return notes
 
-    def _seconds(self, batch: pl.DataFrame, role: str) -> pl.DataFrame:
+    def _seconds(self, batch: pl.DataFrame) -> pl.DataFrame:
+        role = "time_s"
         if batch[role].dtype == pl.Duration:
             seconds = batch[role].dt.total_milliseconds() / 1000
         elif batch[role].dtype.is_temporal():

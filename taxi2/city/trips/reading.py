@@ -155,7 +155,6 @@ def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
     scan.kept.clear()
     if "id" in rows.columns:
         _refuse_repeated_ids(rows, tables)
-    rows = rows.sort(key for key in ("second", "origin", "destination", "id") if key in rows)
     # Separate streams, so that neither draw moves the other, nor the vehicles' places.
     sample_rng, zone_rng = (np.random.default_rng([scan.options.seed, key]) for key in (101, 102))
     taken = _sample(rows.height, scan.options.sample, name, sample_rng)
@@ -165,7 +164,7 @@ def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
             f"The riders are a sample of {len(taken):,} out of {rows.height:,} usable trips "
             f"(seed {scan.options.seed})."
         )
-        rows = rows[taken]
+    rows = rows[_by_content(rows)[taken]]
     origin, destination = (
         rows[end].to_numpy().astype(np.int64) for end in ("origin", "destination")
     )
@@ -194,6 +193,15 @@ def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
         dropped=scan.drops.by_reason(),
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _by_content(rows: pl.DataFrame) -> Ints:
+    """Row numbers by time, origin, destination and id. Rows that still tie are alike."""
+    keys = [rows[key].to_numpy() for key in ("destination", "origin", "second")]
+    if "id" in rows.columns:
+        keys.insert(0, rows["id"].rank().to_numpy())
+    # NumPy sorts a month of rows in less memory than Polars.
+    return np.lexsort(keys)
 
 
 def _sample(rows: int, sample: object, name: str, rng: np.random.Generator) -> Ints:

@@ -69,8 +69,7 @@ class Scan:
     def _in_period(self, table: Table, batch: pl.DataFrame, pickups: Pickups) -> pl.DataFrame:
         role = "time_s" if "time_s" in batch.columns else "time"
         self.clock.adopt_zone(batch[role].dtype)
-        in_seconds = role == "time_s" or batch[role].dtype == pl.Duration
-        second = self.clock.place(pickups.read(batch), table.name, in_seconds=in_seconds)
+        second = self.clock.place(pickups.read(batch), table.name, in_seconds=role == "time_s")
         batch = batch.with_columns(second=second)
         shown = tuple(name for name in ("date", role) if name in batch.columns)
         batch = self._drop(table, batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
@@ -100,7 +99,7 @@ class Scan:
             self.far_points = np.vstack([self.far_points, points[(nodes < 0) & ~zero]])
         at_zero = zero[0::2] | zero[1::2]
         batch = self._drop(table, _with_ends(batch, nodes.reshape(-1, 2)), at_zero, Reason.AT_ZERO)
-        batch = self._drop(table, batch, (_ends(batch) < 0).any(axis=1), Reason.FAR)
+        batch = self._drop(table, batch, _ends(batch).min(axis=1) < 0, Reason.FAR)
         return self._drop(table, batch, _same(batch), Reason.SAME_NODE)
 
     def _on_nodes(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from taxi2.city.load import load_city
@@ -89,6 +89,7 @@ HEADERS = [
     st.lists(st.integers(0, len(COLUMNS) - 1), min_size=5, max_size=5),
     choices,
 )
+@example(HEADERS[1], [len(COLUMNS) - 1, 0, 0, 1, 0], {})
 def test_a_frame_of_any_types(header, picks, options):
     check(pl.DataFrame({n: COLUMNS[at] for n, at in zip(header, picks, strict=False)}), options)
 

@@ -139,3 +139,9 @@ def test_pandas_ids_with_gaps_and_zoned_times():
     frame = pd.DataFrame({"time": times, "origin": [0, None], "destination": pd.array([3, 1])})
     riders = load_city(town(), frame, start="2015-12-13 08:00").riders
     assert (listed(riders), riders.clock_start) == (RIDERS[:1], "2015-12-13T08:00:00-05:00")
+
+
+def test_a_pandas_date_beside_a_time_since_midnight():
+    dates, times = pd.to_datetime(["2015-12-13", "2015-12-14"]), pd.to_timedelta(["08:00:20", "8h"])
+    frame = pd.DataFrame({"date": dates, "time": times, "origin": 0, "destination": 3})
+    assert load_city(town(), frame).riders.earliest_departure_s.tolist() == [20, 86_400]
