@@ -3,6 +3,7 @@
 import typer
 
 from taxi2.cli import fetch, run, solve
+from taxi2.cli.check import check
 from taxi2.cli.inspect import inspect
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -15,6 +16,7 @@ def taxi2() -> None:
 
 app.command()(run.run)
 app.command()(inspect)
+app.command()(check)
 app.command()(run.export)
 app.command()(solve.solve)
 app.command()(solve.solvers)

@@ -1,0 +1,68 @@
+"""The check's own shortest paths: a plain search from each node that a drive starts on."""
+
+import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from taxi2.arrays import Floats, Ints
+from taxi2.city.network import Network
+
+_CELLS_AT_ONCE = 2_000_000
+_SECOND_NS = 10**9
+# What a drive takes where no street leads.
+NO_WAY_S = 2**40
+
+
+class ShortestTimes:
+    """Whole seconds, rounded up. No table is kept, so memory does not grow with the network."""
+
+    def __init__(self, network: Network) -> None:
+        self._ids = network.node_ids
+        # Edges into a stop-only node end on a twin that no edge leaves.
+        self._arrival = np.arange(len(network))
+        self._arrival[network.stop_only] = len(network) + np.arange(network.stop_only.sum())
+        self._size = len(network) + int(network.stop_only.sum())
+        # Sums of whole nanoseconds are exact as floats, and a stored zero stays an edge.
+        self._graph = csr_array(
+            (network.time_ns.astype(np.float64), (network.tail, self._arrival[network.head])),
+            shape=(self._size, self._size),
+        )
+
+    def between(self, drives: pl.DataFrame) -> pl.Series:
+        """The time of each row's drive from `from_node` to `to_node`.
+
+        Its `expected_s` only tells the search where it may stop first; a wrong one costs time.
+        """
+        places = pl.int_range(len(self._ids), eager=True)
+        start, end = (
+            drives[name].replace_strict(self._ids, places, return_dtype=pl.Int64).to_numpy()
+            for name in ("from_node", "to_node")
+        )
+        reach_ns = drives["expected_s"].clip(0).to_numpy() * float(_SECOND_NS)
+        time_ns = np.where(start == end, 0, np.inf)
+        for limit_ns in (reach_ns, np.full(len(start), np.inf)):
+            left = np.flatnonzero(np.isinf(time_ns))
+            time_ns[left] = self._search(start[left], self._arrival[end[left]], limit_ns[left])
+        reached = np.isfinite(time_ns)
+        seconds = -(-np.where(reached, time_ns, 0).astype(np.int64) // _SECOND_NS)
+        return pl.Series("shortest_s", np.where(reached, seconds, NO_WAY_S))
+
+    def _search(self, start: Ints, end: Ints, limit_ns: Floats) -> Floats:
+        farthest = np.zeros(self._size)
+        np.maximum.at(farthest, start, limit_ns)
+        # Sources that look about equally far are searched together.
+        sources = np.unique(start)
+        sources = sources[np.argsort(farthest[sources])]
+        rank = np.zeros(self._size, np.int64)
+        rank[sources] = np.arange(len(sources))
+        drives = np.argsort(rank[start])
+        ranks = rank[start[drives]]
+
+        time_ns, step = np.empty(len(start)), max(1, _CELLS_AT_ONCE // self._size)
+        for first in range(0, len(sources), step):
+            some = sources[first : first + step]
+            found = dijkstra(self._graph, indices=some, limit=farthest[some[-1]])
+            these = drives[ranks.searchsorted(first) : ranks.searchsorted(first + step)]
+            time_ns[these] = found[rank[start[these]] - first, end[these]]
+        return time_ns
