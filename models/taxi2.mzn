@@ -112,13 +112,14 @@ solve minimize total_s;
 
 %% Output
 
-output ["Window at \(time_s) s: total cost \(total_s) s\n"]
-  ++ ["vehicle " ++ vehicle_id[y_vehicle[c]] ++ " takes " ++ rider_id[pair_k[y_pair[c]]]
+output
+     ["vehicle " ++ vehicle_id[y_vehicle[c]] ++ " takes " ++ rider_id[pair_k[y_pair[c]]]
       ++ " then " ++ rider_id[pair_l[y_pair[c]]]
       ++ ": \(cost_ik[c]) + \(cost_kl[y_pair[c]]) s\n" | c in Y where fix(y[c]) = 1]
   ++ ["vehicle " ++ vehicle_id[x_vehicle[c]] ++ " takes " ++ rider_id[x_rider[c]]
       ++ " alone: \(cost_ij[c]) + \(cost_j[x_rider[c]]) s\n" | c in X where fix(x[c]) = 1]
-  ++ ["rider " ++ rider_id[n] ++ " is unserved: \(c_n[n]) s\n" | n in R where fix(N[n]) = 1];
+  ++ ["rider " ++ rider_id[n] ++ " is unserved: \(c_n[n]) s\n" | n in R where fix(N[n]) = 1]
+  ++ ["Window at \(time_s) s: total cost \(total_s) s\n"];
 
 %% Indexing
 

@@ -45,7 +45,9 @@ def write_project(folder: Path, *, model: Path | None = None, windows: Sequence[
         "version": 106,
         "projectFiles": [*sources, _CONFIGURATION, *windows],
         "openFiles": [model.name if model else _MODEL, *windows[:1]],
-        "openTab": 0,
+        # Run works from a window's tab. From the model's, the IDE asks for data only if the
+        # solver is installed in MiniZinc itself.
+        "openTab": len(windows[:1]),
         "selectedSolverConfigFile": _CONFIGURATION,
     }
     write_file(folder / PROJECT, json.dumps(project, indent=2))

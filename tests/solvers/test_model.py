@@ -23,10 +23,10 @@ def gecode(*arguments):
 def test_the_example_is_proven_and_checked():
     assert gecode(MODEL, CHECKER, EXAMPLE).stdout.splitlines()[1:] == [
         "% CORRECT: 4 of 5 riders served, at a cost of 20910 s.",
-        "Window at 0 s: total cost 20910 s",
         "vehicle north takes Ann then Ben: 60 + 340 s",
         "vehicle south takes Cai then Dev: 40 + 470 s",
         "rider Eve is unserved: 20000 s",
+        "Window at 0 s: total cost 20910 s",
         "----------",
         "==========",
     ]

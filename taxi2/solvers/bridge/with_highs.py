@@ -16,6 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from highspy._core.cb import HighsCallbackOutput
 
+# A pruned window is small and nearly whole, and preparing its search costs more than it saves.
+_FEW_COLUMNS = 5000
 _VERDICTS = {
     "kOptimal": linear.OPTIMAL,
     "kModelEmpty": linear.OPTIMAL,
@@ -68,7 +70,9 @@ class _Run:
         self._highs = highs = core._Highs()
         self._offset = problem.offset
         self._mip = whole and any(problem.whole)
-        self._set(output_flag=False, threads=1, presolve="on" if whole else "off")
+        self._set(output_flag=False, threads=1)
+        if not whole or len(problem.whole) <= _FEW_COLUMNS:
+            self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
         for _ in problem.whole:
             highs.addVar(0.0, 0.0)
