@@ -23,12 +23,16 @@ _FORMATS = "GraphML, OSMnx's GeoPackage, OSM XML, or a folder with nodes.csv and
 
 
 def read_network(
-    source: "str | os.PathLike[str] | nx.Graph", *, default_speed: str | None = None
+    source: "str | os.PathLike[str] | nx.Graph",
+    *,
+    default_speed: str | None = None,
+    encoding: str | None = None,
 ) -> Network:
     """Read a network from a file, a folder of tables or an OSMnx graph.
 
     A file's contents decide its format, not its name. `default_speed`, such as "25 mph", is for
     edges with neither a time nor a speed limit. Without it they take the mean of their road class.
+    `encoding` is for CSV tables that are neither Unicode nor Windows-1252.
     """
     default_kph = None if default_speed is None else parse_default_speed(default_speed)
     if is_graph(source):
@@ -40,14 +44,14 @@ def read_network(
     try:
         if path.suffix == ".npz":
             return Network.load(path)
-        return build_network(_read_path(path), default_kph=default_kph)
+        return build_network(_read_path(path, encoding), default_kph=default_kph)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror or error}. Check it.") from error
 
 
-def _read_path(path: Path) -> Streets:
+def _read_path(path: Path, encoding: str | None) -> Streets:
     if path.is_dir():
-        return plain.read_tables(path)
+        return plain.read_tables(path, encoding)
     if not path.exists():
         raise InputError(
             f"{path} does not exist. Check the path, or get a map with `taxi2 fetch --place NAME`."
@@ -55,7 +59,7 @@ def _read_path(path: Path) -> Streets:
     if not path.is_file():
         raise InputError(f"{path} is a pipe or a device. Save it to a file and give that.")
     if plain.is_table(path):
-        return plain.read_tables(path.parent)
+        return plain.read_tables(path.parent, encoding)
     with path.open("rb") as file:
         start = file.read(64)
     if start.startswith(b"SQLite format 3"):

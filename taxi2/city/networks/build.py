@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import Bools, Floats, Ints
+from taxi2.city.ids import UNKNOWN, positions_of
 from taxi2.city.network import Network, Reading
 from taxi2.city.networks import speeds
 from taxi2.city.networks.places import edge_bends, node_degrees
@@ -109,12 +110,16 @@ def _stop_only(nodes: Rows) -> Bools:
 
 
 def _ends(edges: Rows, column: str, ids: pl.Series) -> Ints:
-    ends = edges.text(column).to_frame("id")
-    index = ends.join(ids.to_frame().with_row_index(), on="id", how="left", maintain_order="left")
-    unknown = index["index"].is_null().to_numpy()
+    ends = edges.text(column)
+    index = positions_of(ends, ids)
+    if (index == UNKNOWN).any():
+        # macOS may write an accent as a letter and a mark in one table and not in the other.
+        composed = ids.str.normalize("NFC")
+        if composed.is_unique().all():
+            index = positions_of(ends.str.normalize("NFC"), composed)
     remedy = "Add the node, with its id spelled the same, or remove the edge"
-    edges.refuse(unknown, "one end is not among the nodes", remedy, show=column)
-    return index["index"].to_numpy().astype(np.int64)
+    edges.refuse(index == UNKNOWN, "one end is not among the nodes", remedy, show=column)
+    return index
 
 
 def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, int, list[str]]:

@@ -17,6 +17,7 @@ from taxi2.city.networks.streets import (
     Streets,
     as_text,
     check_size,
+    quoted,
 )
 from taxi2.errors import InputError
 
@@ -36,7 +37,8 @@ def read_geopackage(path: Path) -> Streets:
             edges, columns = _layer(database, path, "edges", fields, needs=2)
             crs = _crs(database)
     except (sqlite3.Error, UnicodeError) as error:
-        raise InputError(f"{path} is damaged or is no GeoPackage ({error}). {_REMEDY}") from error
+        cause = quoted(error)
+        raise InputError(f"{path} is damaged or is no GeoPackage ({cause}). {_REMEDY}") from error
     # A GIS that reprojects or moves the points leaves the columns x and y as they were.
     point = pl.col("geometry").str.extract_groups(r"\((\S+) ([^ )]+)").struct
     nodes = nodes.with_columns(

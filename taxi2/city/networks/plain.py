@@ -6,8 +6,10 @@ from pathlib import Path
 
 import polars as pl
 
+from taxi2.city.ids import encoding_notes
 from taxi2.city.networks.streets import Rows, Streets, check_size
 from taxi2.city.tables import numbers, read_table, require_columns
+from taxi2.city.tables.small import open_tables
 from taxi2.errors import InputError
 
 _ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet")
@@ -37,7 +39,7 @@ def is_table(path: Path) -> bool:
     return path.name.lower() in [stem + end for stem in ("nodes", "edges") for end in _ENDINGS]
 
 
-def read_tables(folder: Path) -> Streets:
+def read_tables(folder: Path, encoding: str | None) -> Streets:
     """The network in a folder, or in its `base` folder, where FleetPy keeps it."""
     if not _find(folder, "nodes") and (folder / "base").is_dir():
         folder = folder / "base"
@@ -48,9 +50,9 @@ def read_tables(folder: Path) -> Streets:
             "nodes.csv (id,lon,lat) and edges.csv (from,to,length,travel_time); "
             "for a GraphML, GeoPackage or OSM file, name the file itself."
         )
-    nodes, headers = _table(nodes_path, _NODE_NAMES)
+    nodes, headers = _table(nodes_path, _NODE_NAMES, encoding)
     check_size(str(nodes_path), nodes=nodes.height)
-    edges, _ = _table(edges_path, _EDGE_NAMES)
+    edges, _ = _table(edges_path, _EDGE_NAMES, encoding)
     check_size(str(edges_path), edges=edges.height)
 
     projected = "x" in nodes.columns and "lon" not in nodes.columns
@@ -76,6 +78,7 @@ def read_tables(folder: Path) -> Streets:
         nodes=Rows(str(nodes_path), nodes),
         edges=Rows(str(edges_path), edges),
         crs=_crs(folder / "crs.info") if projected else None,
+        notes=tuple(encoding_notes(nodes["id"], open_tables(nodes_path, headers, encoding))),
     )
 
 
@@ -84,9 +87,12 @@ def _find(folder: Path, stem: str) -> Path | None:
     return next((files[stem + end] for end in _ENDINGS if stem + end in files), None)
 
 
-def _table(path: Path, names: Mapping[str, tuple[str, ...]]) -> tuple[pl.DataFrame, list[str]]:
+def _table(
+    path: Path, names: Mapping[str, tuple[str, ...]], encoding: str | None
+) -> tuple[pl.DataFrame, list[str]]:
     """The table under our names for its columns, and the names that it had."""
-    table = read_table(path, known=[name for ours in names for name in (ours, *names[ours])])
+    known = [name for ours in names for name in (ours, *names[ours])]
+    table = read_table(path, known=known, encoding=encoding)
     renamed = {
         found[0]: ours
         for ours, others in names.items()

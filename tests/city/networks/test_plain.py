@@ -24,9 +24,9 @@ FLEETPY_EDGES = """from_node,to_node,distance,travel_time
 
 @pytest.fixture
 def read(tmp_path):
-    def read(nodes=NODES, edges=EDGES, encoding="utf-8", **options):
-        (tmp_path / "nodes.csv").write_text(nodes, encoding)
-        (tmp_path / "edges.csv").write_text(edges, encoding)
+    def read(nodes=NODES, edges=EDGES, saved_as="utf-8", **options):
+        (tmp_path / "nodes.csv").write_text(nodes, saved_as)
+        (tmp_path / "edges.csv").write_text(edges, saved_as)
         return read_network(tmp_path, **options)
 
     return read
@@ -42,6 +42,22 @@ def test_tables_from_a_spreadsheet_give_the_same_network(read):
     nodes = "My nodes\n\n Lat ;ID;Longitude\n52,5;7;4,2\n;;\n52,5;007;4,1\n"
     edges = "From\tTo\tTravel Time\n7\t007\t0\n007\t7\t10,5\n"
     assert read(nodes, edges, "utf-16").digest == read().digest
+
+
+@pytest.mark.parametrize(("node", "end"), [("12", "12.0"), ("Caf\u00e9", "Cafe\u0301")])
+def test_an_edge_finds_a_node_that_another_program_spelled_differently(read, node, end):
+    network = read(NODES.replace("007", node), EDGES.replace("007", end))
+    assert edge_times(network)[node, "7"] == 10.5
+
+
+def test_a_code_page_is_not_guessed_silently(read):
+    def named(name):
+        return NODES.replace("007", name), EDGES.replace("007", name)
+
+    assert "Windows-1252" in read(*named("Caf\u00e9"), "cp1252").reading.notes[0]
+    with pytest.raises(InputError, match="--encoding"):
+        read(*named("\u8f66\u7ad9"), "gbk")
+    assert "\u8f66\u7ad9" in read(*named("\u8f66\u7ad9"), "gbk", encoding="gbk").node_ids
 
 
 def test_without_times_the_lengths_and_speeds_count(read):
