@@ -53,6 +53,22 @@ def test_cuts_remove_no_assignment(tmp_path):
     assert counts[0] == counts[1] > 100
 
 
+def test_a_cut_counts_the_columns_that_touch_it_twice(tmp_path):
+    program = random_program(4, riders=5, vehicles=3, pairs=8, pruned=False)
+    cut = Cut((0, 2, 3), (1, 2))
+    write_dzn(replace(program, cuts=(cut,)), tmp_path / "w.dzn")
+    # With the cut's limit at 0, exactly the columns that it counts are ruled out.
+    text = MODEL.read_text().replace("<= (card(S) + sum(i in V)(alike[i])) div 2", "<= 0")
+    text = text.replace("solve minimize total_s;", "constraint sum(x ++ y) = 1; solve satisfy;")
+    (tmp_path / "m.mzn").write_text(text)
+    touches = [
+        (k in cut.riders) + (second in cut.riders) + (i in cut.vehicles)
+        for k, second, i in zip(program.first, program.second, program.vehicle, strict=True)
+    ]
+    left = gecode("-a", "--non-unique", tmp_path / "m.mzn", tmp_path / "w.dzn").stdout
+    assert left.count("-" * 10) == sum(count < 2 for count in touches) < len(touches)
+
+
 def test_it_flattens_to_linear_constraints(tmp_path):
     write_dzn(random_program(0, cuts=6), tmp_path / "w.dzn")
     command = [find_minizinc(), "-c", "--solver", "org.minizinc.mzn-fzn", "-Glinear", "-O-"]
