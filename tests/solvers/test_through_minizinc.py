@@ -107,7 +107,7 @@ def changed(folder, text, name="highs"):
         ('include "taxi2.mzn"; constraint N[5] = 0 \\/ sum(M) = 0;', 40_730, 2),
         ('include "taxi2.mzn"; constraint total_s >= 70000;', 80_330, 1),
         ('include "taxi2.mzn"; include "globals.mzn"; constraint all_equal(M);', 60_690, 2),
-        (OURS + "var {0, 2, 5}: n = sum(N); var {0, 3}: m = sum(M);", 100_000, 0),
+        (OURS + "var {0, 2, 5}: left = sum(N); var {0, 3}: m = sum(M);", 100_000, 0),
         (OURS.replace(GOAL, "solve maximize sum(r in R)(1 - N[r]);"), 4, 2),
         (OURS.replace(GOAL, "solve minimize 0.5 * total_s;"), 10_455, 2),
         (OURS.replace(GOAL, "solve minimize total_s + 10 * max(x ++ y) * max(N);"), 20_920, 2),
