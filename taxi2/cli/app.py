@@ -2,7 +2,7 @@
 
 import typer
 
-from taxi2.cli import fetch, run, solve
+from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
 from taxi2.cli.inspect import inspect
 
@@ -15,6 +15,7 @@ def taxi2() -> None:
 
 
 app.command()(run.run)
+app.command()(sweep.sweep)
 app.command()(inspect)
 app.command()(check)
 app.command()(run.export)

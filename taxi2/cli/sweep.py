@@ -1,0 +1,83 @@
+"""`taxi2 sweep` and `taxi2 table1`."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from taxi2.cli.inputs import say
+
+if TYPE_CHECKING:
+    from taxi2.studies.folder import Sweep
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+Data = Annotated[
+    Path | None,
+    _option("DIR", "A data folder. Default: data/ if it exists, else a generated city."),
+]
+Solver = Annotated[str | None, _option("NAME", "A name that `taxi2 solvers` lists.")]
+Seeds = Annotated[int | None, _option("N", "Run seeds 0 to N - 1. Several give error bars.")]
+Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler, tcp://HOST:PORT.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the sweep in --out.")]
+
+
+def sweep(
+    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The experiment.")],
+    *,
+    out: Annotated[Path, _option("DIR", "The sweep's folder.")],
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    checkpoint: Annotated[
+        float, typer.Option(metavar="SECONDS", help="How often a cluster sends its windows back.")
+    ] = 15,
+    data: Data = None,
+    network: Annotated[Path | None, _option("PATH", "In place of the file's network.")] = None,
+    trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
+    solver: Solver = None,
+    seeds: Seeds = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a grid of settings and seeds. The same command goes on after an interruption."""
+    from taxi2.cli.sweep_display import Display, print_means
+    from taxi2.studies.sweep import run_sweep
+
+    with Display() as display:
+        finished = run_sweep(
+            file,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            checkpoint_s=checkpoint,
+            data=data,
+            network=network,
+            trips=trips or None,
+            solver=solver,
+            seeds=seeds,
+            overwrite=overwrite,
+            progress=display.show,
+            notify=display.say,
+        )
+    print_means(finished)
+    _conclude(finished, "runs.csv and means.csv", overwrite)
+
+
+def _conclude(finished: "Sweep", tables: str, overwrite: bool) -> None:
+    folder = str(finished.folder)
+    say(f"{tables} are in {folder}. Compare the runs with: taxi2 report {shlex.quote(folder)}")
+    if finished.failures:
+        from taxi2.errors import Taxi2Error
+        from taxi2.studies.folder import printable
+
+        listed = "".join(f"  {f.run}: {printable(f.cause)}\n" for f in finished.failures)
+        raise Taxi2Error(
+            f"{len(finished.failures)} of {len(finished.runs)} runs failed:\n{listed}The same "
+            f"command{' without --overwrite' if overwrite else ''} tries them again."
+        )

@@ -1,0 +1,87 @@
+"""What a sweep shows: bars on a terminal and plain lines elsewhere, then its means."""
+
+import time
+from typing import Self
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
+
+from taxi2.cli.inputs import say
+from taxi2.results.summary import DEFINITIONS
+from taxi2.studies.folder import Sweep, printable
+from taxi2.studies.means import with_interval
+from taxi2.studies.worker import Update
+
+_LINE_EVERY_S = 30
+_DECIMALS = {"service_pct": 1, "delayed_pct": 1, "delay_pct": 2, "vht_h": 1, "solve_ms_mean": 0}
+
+
+class Display:
+    """Writes to standard error, so that standard output has only the results."""
+
+    def __init__(self) -> None:
+        self._console = Console(stderr=True)
+        self._bars = Progress(
+            TextColumn("{task.description}", markup=False),
+            BarColumn(),
+            TaskProgressColumn(),
+            TextColumn("window {task.fields[window]}"),
+            console=self._console,
+            transient=True,
+            disable=not self._console.is_interactive,
+        )
+        self._tasks: dict[str, TaskID] = {}
+        self._said_s: dict[str, float] = {}
+        self._ended = 0
+
+    def __enter__(self) -> Self:
+        if not self._bars.disable:
+            self._bars.start()
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
+        if not self._bars.disable:
+            self._bars.stop()
+        if kind is KeyboardInterrupt:
+            self.say("Stopped. The same command, without --overwrite, goes on from here.")
+
+    def say(self, line: str) -> None:
+        self._console.out(printable(line), highlight=False)
+
+    def show(self, update: Update) -> None:
+        run, progress = update.run, update.progress
+        if update.status != "running":
+            if run in self._tasks:
+                self._bars.remove_task(self._tasks.pop(run))
+            self._ended += 1
+            self.say(f"[{self._ended}] {run} {update.status}. {update.cause or ''}".rstrip())
+        elif progress is not None:
+            if run not in self._tasks:
+                self._tasks[run] = self._bars.add_task(run, total=progress.riders, window=0)
+            self._bars.update(self._tasks[run], completed=progress.settled, window=progress.windows)
+            due = run not in self._said_s or time.monotonic() - self._said_s[run] > _LINE_EVERY_S
+            if self._bars.disable and due:
+                self._said_s[run] = time.monotonic()
+                self.say(
+                    f"{run}: {progress.windows} windows done, {progress.settled:,} of "
+                    f"{progress.riders:,} riders"
+                )
+
+
+def print_means(sweep: Sweep) -> None:
+    """The headline figures of each combination."""
+    rows = [[*sweep.varied, "Runs", *(DEFINITIONS[name][0] for name in _DECIMALS)]]
+    for row in sweep.means.iter_rows(named=True):
+        figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in _DECIMALS.items()]
+        rows.append([*(str(row[name]) for name in (*sweep.varied, "runs")), *figures])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    typer.echo()
+    say(sweep.title)
+    for cells in rows:
+        say("  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))
+    if (sweep.means["runs"] > 1).any():
+        say("Means over seeds, ± half the width of the 95% confidence interval.")
+    if unproven := (sweep.runs["windows"] - sweep.runs["windows_proven"]).sum():
+        say(f"{unproven:,} of {sweep.runs['windows'].sum():,} windows are not proven optimal.")
+    typer.echo()

@@ -1,0 +1,179 @@
+"""A sweep, read from its folder."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from taxi2.errors import InputError
+from taxi2.files import write_file
+from taxi2.results.run import SUMMARY, Run
+from taxi2.results.summary import Summary
+from taxi2.settings import Settings
+from taxi2.studies.experiment import Label
+from taxi2.studies.means import means_of
+from taxi2.studies.names import SAFE
+
+FORMAT_VERSION = 1
+
+MANIFEST = "sweep.json"
+RUNS = "runs.csv"
+MEANS = "means.csv"
+
+
+class DamagedError(InputError):
+    """sweep.json cannot be read."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What sweep.json says of one run. `error` is why its last attempt failed."""
+
+    name: str
+    labels: Mapping[str, Label]
+    settings: Mapping[str, Any]
+    data: str
+    error: str | None = None
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The contents of sweep.json. `solvers` has each solver's route."""
+
+    title: str
+    varied: Sequence[str]
+    solvers: Mapping[str, str]
+    runs: Sequence[Entry]
+
+    def write(self, folder: Path) -> None:
+        """Write it, unless the folder has it already."""
+        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2) + "\n"
+        if not is_sweep(folder) or (folder / MANIFEST).read_bytes() != text.encode():
+            write_file(folder / MANIFEST, text)
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        if not is_sweep(folder):
+            raise InputError(
+                f"{folder} is not a sweep's folder: it has no {MANIFEST}. Give the --out of a "
+                "`taxi2 sweep`."
+            )
+        try:
+            saved = json.loads((folder / MANIFEST).read_bytes())
+            if saved["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{folder} has format version {saved['format_version']}, from a newer taxi2; "
+                    f"this one reads up to {FORMAT_VERSION}. Upgrade taxi2."
+                )
+            runs = [Entry(**{f.name: run[f.name] for f in fields(Entry)}) for run in saved["runs"]]
+            if not runs:
+                raise ValueError("it lists no run")
+            for run in runs:
+                whole = list(run.labels) == saved["varied"] and "seed" in run.settings
+                if not (whole and SAFE.fullmatch(run.name)):
+                    raise ValueError(f"the run {run.name!r} is not as taxi2 writes it")
+            return cls(str(saved["title"]), saved["varied"], dict(saved["solvers"]), runs)
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise DamagedError(
+                f"{folder / MANIFEST} is damaged ({error}). Restore it, or delete it and give the "
+                "sweep's command again; finished runs are kept."
+            ) from error
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A run, by its folder's name, and why it failed."""
+
+    run: str
+    cause: str
+
+
+class Sweep:
+    """A sweep as it stood when it was opened, finished or not.
+
+    `varied` are the columns that tell its combinations apart. `run_folders` are the finished
+    runs, `failures` those that failed, and `unfinished` the names of the rest.
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder).expanduser()
+        manifest = Manifest.read(self.folder)
+        self.title = manifest.title
+        self.varied = tuple(manifest.varied)
+        self.solvers = manifest.solvers
+        self._entries = manifest.runs
+        self._finished = {r.name for r in manifest.runs if is_finished(self.folder / r.name)}
+        self.run_folders = [self.folder / r.name for r in manifest.runs if r.name in self._finished]
+        rest = [run for run in manifest.runs if run.name not in self._finished]
+        self.failures = [Failure(run.name, run.error) for run in rest if run.error is not None]
+        self.unfinished = [run.name for run in rest if run.error is None]
+
+    def __repr__(self) -> str:
+        return (
+            f"Sweep({str(self.folder)!r}: {len(self.run_folders)} of {len(self._entries)} runs "
+            f"finished, {len(self.failures)} failed)"
+        )
+
+    @cached_property
+    def runs(self) -> pl.DataFrame:
+        """A row a run: `run`, what was varied, `seed`, `status`, figures, settings, `error`.
+
+        `status` is finished, failed or unfinished; only a finished run has figures.
+        """
+        entries = self._entries
+        summaries = {folder.name: Run(folder).summary for folder in self.run_folders}
+        status = dict.fromkeys(summaries, "finished") | {f.run: "failed" for f in self.failures}
+        columns = [_column("run", [run.name for run in entries])]
+        columns += [_column(name, [run.labels[name] for run in entries]) for name in self.varied]
+        columns.append(_column("seed", [run.settings["seed"] for run in entries]))
+        columns.append(_column("status", [status.get(run.name, "unfinished") for run in entries]))
+        for field in fields(Summary):
+            figures = [getattr(summaries.get(run.name), field.name, None) for run in entries]
+            columns.append(pl.Series(field.name, figures, pl.Int64 if field.type is int else float))
+        for field in fields(Settings):
+            if field.name not in (*self.varied, "seed"):
+                values = [run.settings.get(field.name, field.default) for run in entries]
+                columns.append(_column(field.name, values))
+        causes = {failure.run: failure.cause for failure in self.failures}
+        columns.append(_column("city", [run.data for run in entries]))
+        columns.append(_column("error", [causes.get(run.name) for run in entries]))
+        return pl.DataFrame(columns)
+
+    @cached_property
+    def means(self) -> pl.DataFrame:
+        """A row a combination: what was varied, the count of finished `runs`, and for each figure
+        its mean and, as `FIGURE_ci95`, half the width of its 95% confidence interval."""
+        return means_of(self.runs, self.varied)
+
+
+def _column(name: str, values: Sequence[Any]) -> pl.Series:
+    """Numbers stay numbers; a mixture, such as samples of 5000 and "10%", becomes text."""
+    kinds = {type(value) for value in values if value is not None}
+    if kinds in ({int}, {bool}):
+        return pl.Series(name, values)
+    if kinds in ({float}, {int, float}):
+        return pl.Series(name, values, pl.Float64)
+    return pl.Series(name, [None if v is None else printable(str(v)) for v in values], pl.String)
+
+
+def printable(text: str) -> str:
+    """Text with control codes, and the bytes of a file name that are not UTF-8, spelt out."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def is_finished(run_folder: Path) -> bool:
+    return (run_folder / SUMMARY).exists()
+
+
+def is_sweep(folder: str | Path) -> bool:
+    """Whether the folder is a sweep's, rather than a single run's."""
+    return (Path(folder).expanduser() / MANIFEST).is_file()
+
+
+def open_sweep(folder: str | Path) -> Sweep:
+    """Open the folder of a sweep."""
+    return Sweep(folder)

@@ -1,0 +1,74 @@
+"""From an experiment to its runs, with every setting, input and solver checked."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+
+from taxi2.city.load import City
+from taxi2.errors import InputError
+from taxi2.settings import Settings
+from taxi2.solvers.choice import get_solver
+from taxi2.studies.cities import Cities
+from taxi2.studies.experiment import Experiment, Label, blaming
+from taxi2.studies.names import run_name
+
+
+@dataclass(frozen=True)
+class PlannedRun:
+    """A run and its folder's name. The settings name the solver and the fleet's real size."""
+
+    name: str
+    labels: Mapping[str, Label]
+    settings: Settings
+    city: City
+
+    @property
+    def effort(self) -> float:
+        """A guess that orders runs: riders make windows large, and slack makes pairs."""
+        return len(self.city.riders) * (1 + float(self.settings.slack_share))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`solvers` says by which route each solver is reached."""
+
+    title: str
+    varied: tuple[str, ...]
+    runs: tuple[PlannedRun, ...]
+    solvers: Mapping[str, str]
+
+
+def try_solver(name: str | None, model: Path | None) -> tuple[str, str]:
+    """The name and route of a solver that works on this machine."""
+    solver = get_solver(name, model=model)
+    return solver.name, solver.route
+
+
+def plan_sweep(
+    experiment: Experiment, try_solver: Callable[[str | None, Path | None], tuple[str, str]]
+) -> Plan:
+    """`try_solver` is asked where the runs will be solved."""
+    combinations, tried = experiment.combinations(), cache(try_solver)
+    solvers = []
+    for combination in combinations:
+        settings = combination.settings
+        model = None if settings.model is None else Path(settings.model)
+        with blaming(experiment.path):
+            solvers.append(tried(settings.solver, model))
+
+    cities = Cities()
+    runs: dict[str, PlannedRun] = {}
+    for combination, (solver, _) in zip(combinations, solvers, strict=True):
+        for seed in experiment.seeds:
+            varies_city = any(axis.sets & combination.city.keys() for axis in experiment.axes)
+            with blaming(experiment.path, combination.labels if varies_city else None):
+                city = cities.get(combination.city, seed)
+                if not len(city.riders):
+                    raise InputError("the city has no riders. `taxi2 inspect` shows why.")
+            vehicles = combination.settings.vehicles if city.fleet is None else len(city.fleet)
+            settings = replace(combination.settings, seed=seed, solver=solver, vehicles=vehicles)
+            name = run_name(combination.labels, seed, runs)
+            runs[name] = PlannedRun(name, combination.labels, settings, city)
+    varied = tuple(axis.name for axis in experiment.axes)
+    return Plan(experiment.title, varied, tuple(runs.values()), dict(solvers))

@@ -1,0 +1,157 @@
+"""Run an experiment into a folder, or go on with the sweep that was interrupted there."""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from taxi2.errors import InputError, Taxi2Error
+from taxi2.files import write_csv
+from taxi2.results.lock import locked
+from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep
+from taxi2.studies.experiment import read_experiment
+from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
+from taxi2.studies.local import Local
+from taxi2.studies.plan import Plan, plan_sweep
+from taxi2.studies.worker import Update
+
+if TYPE_CHECKING:
+    from taxi2.studies.cluster import Cluster
+
+GENERATED = "There is no --data and no data/, so the city is generated: its figures are not real."
+_CITIES_TOLD = 6
+
+
+def run_sweep(
+    file: str | Path,
+    *,
+    out: str | Path,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    checkpoint_s: float = 15,
+    data: str | Path | None = None,
+    network: str | Path | None = None,
+    trips: str | Path | Sequence[str | Path] | None = None,
+    solver: str | None = None,
+    seeds: int | Sequence[int] | None = None,
+    overwrite: bool = False,
+    progress: Callable[[Update], object] | None = None,
+    notify: Callable[[str], object] | None = None,
+) -> Sweep:
+    """Run every combination and seed of an experiment file, and return the sweep.
+
+    The keywords are the flags of `taxi2 sweep`. Runs that `out` holds already are kept, or go on.
+    A run that fails raises nothing: it is in the result's `failures`. `progress` hears of each
+    run, and `notify` gets lines about the data and solver; without it, a generated city and
+    failed runs are warnings.
+    """
+    experiment = read_experiment(file).with_flags(
+        data=data, network=network, trips=trips, solver=solver, seeds=seeds
+    )
+    asked = {combination.settings.solver for combination in experiment.combinations()}
+    folder, tell = Path(out).expanduser(), notify or (lambda line: None)
+    with _place(jobs, scheduler, checkpoint_s, tell) as place:
+        plan = plan_sweep(experiment, place.try_solver)
+        if any(run.city.options.get("generated") for run in plan.runs):
+            (notify or _warn)(GENERATED)
+        if None in asked and "highs" not in plan.solvers:
+            (notify or _warn)("MiniZinc was not found, so this uses highs-direct.")
+        for line in _described(plan):
+            tell(line)
+
+        refuse_other_sweep(folder, plan, overwrite=overwrite)
+        with locked(folder):
+            # Another process may have come and gone before the lock was ours.
+            refuse_other_sweep(folder, plan, overwrite=overwrite)
+            if overwrite:
+                clear_tables(folder)
+                clear_runs(folder, plan)
+            _carry_out(plan, place, folder, progress, tell)
+            sweep = Sweep(folder)
+            write_csv(folder / RUNS, sweep.runs)
+            write_csv(folder / MEANS, sweep.means)
+    if sweep.failures and notify is None:
+        first = sweep.failures[0]
+        _warn(
+            f"{len(sweep.failures)} of the runs failed; see .failures. {first.run}: {first.cause}"
+        )
+    return sweep
+
+
+def _warn(line: str) -> None:
+    warnings.warn(line, stacklevel=3)
+
+
+@contextmanager
+def _place(
+    jobs: int | None, scheduler: str | None, checkpoint_s: float, tell: Callable[[str], object]
+) -> Iterator["Local | Cluster"]:
+    if jobs is not None and (type(jobs) is not int or jobs < 1):
+        raise InputError(f"--jobs must be a whole number from 1, not {jobs!r}.")
+    if not isinstance(checkpoint_s, int | float) or not checkpoint_s >= 0:
+        raise InputError(f"--checkpoint must be seconds, from 0, not {checkpoint_s!r}.")
+    if scheduler is None:
+        yield Local(jobs)
+        return
+    if jobs is not None:
+        raise InputError("--jobs cannot go with --scheduler: each Dask thread does one run.")
+    try:
+        from taxi2.studies.cluster import connect
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"--scheduler needs Dask ({error.name} is missing). Install it with "
+            "`pip install 'dask[distributed]'`."
+        ) from error
+    with connect(scheduler, checkpoint_s, tell) as cluster:
+        yield cluster
+
+
+def _described(plan: Plan) -> Iterator[str]:
+    first_seed = plan.runs[0].settings.seed
+    cities = [run.city for run in plan.runs if run.settings.seed == first_seed]
+    cities = list({id(city.riders): city for city in cities}.values())
+    for city in cities[:_CITIES_TOLD]:
+        dropped = ", ".join(f"{count:,} {why}" for why, count in city.riders.dropped.items())
+        yield f"Data: {city.description}" + (f"; rows dropped: {dropped}" if dropped else "")
+    if len(cities) > _CITIES_TOLD:
+        yield f"Data: {len(cities) - _CITIES_TOLD} more cities; each run.json describes its own."
+    for note in dict.fromkeys((*cities[0].network.reading.notes, *cities[0].riders.notes)):
+        yield f"Note: {note}"
+    for name, route in plan.solvers.items():
+        yield f"Solver: {name} ({route})"
+
+
+def _carry_out(
+    plan: Plan,
+    place: "Local | Cluster",
+    folder: Path,
+    progress: Callable[[Update], object] | None,
+    tell: Callable[[str], object],
+) -> None:
+    entries = {
+        run.name: Entry(run.name, run.labels, run.settings.as_mapping(), run.city.description)
+        for run in plan.runs
+    }
+
+    def save() -> None:
+        Manifest(plan.title, plan.varied, plan.solvers, list(entries.values())).write(folder)
+
+    def report(update: Update) -> None:
+        if update.status == "failed":
+            entries[update.run] = replace(entries[update.run], error=update.cause)
+            # A full disk may be the very cause. It is tried again at the end.
+            with suppress(Taxi2Error):
+                save()
+        if progress is not None:
+            progress(update)
+
+    todo = [run for run in plan.runs if not is_finished(folder / run.name)]
+    save()
+    tell(f"Runs: {len(plan.runs) - len(todo)} finished, {len(todo)} to do, {place}.")
+    if todo:
+        clear_tables(folder)
+        # With the longest first, no core is left alone with one at the end.
+        place.run(sorted(todo, key=lambda run: -run.effort), folder, report)
+        save()

@@ -1,0 +1,189 @@
+"""Runs in processes of their own, so that a crash takes one run and no more.
+
+They are started afresh: Polars and Numba do not survive a fork, and multiprocessing's spawn would
+run the user's script again. Jobs and replies are pickles on the process's standard streams.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Literal
+
+from taxi2.city.load import City
+from taxi2.errors import Taxi2Error
+from taxi2.results.runner import Progress, run
+from taxi2.settings import Settings
+
+# Ctrl-C is for the parent, which ends its workers.
+_START = (
+    "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
+    "from taxi2.studies.worker import serve; serve()"
+)
+_ONE_THREAD = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Job:
+    """With `pause_after_s`, the run stops at the first window that ends after so long."""
+
+    city: City
+    settings: Settings
+    folder: Path
+    pause_after_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Update:
+    """News of one run of a sweep. One that failed has a `cause`."""
+
+    run: str
+    status: Literal["running", "finished", "failed"]
+    progress: Progress | None = None
+    cause: str | None = None
+
+
+class Workers:
+    """As many processes as there are threads that call `run` at once. Each is used again."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._busy: set[subprocess.Popen[bytes]] = set()
+        self._closed = False
+
+    def run(self, job: Job, progress: Callable[[Progress], object]) -> str | None:
+        """Do the job, and return the cause if it failed."""
+        try:
+            process = self._take()
+        except OSError as error:
+            return f"Cannot start a process: {error.strerror}. Try fewer --jobs."
+        if process is None:
+            return "The sweep was stopped."
+        assert process.stdin and process.stdout
+        try:
+            _send(job, process.stdin)
+            while isinstance(reply := pickle.load(process.stdout), Progress):
+                progress(reply)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(timeout=5)
+            cause: str | None = _death(_end(process))
+        else:
+            cause = reply
+        with self._lock:
+            self._busy.remove(process)
+            # A failure may have left a solver in any state.
+            if cause is None and not self._closed:
+                self._idle.append(process)
+            else:
+                _end(process)
+        return cause
+
+    def close(self) -> None:
+        """End every process. A run loses only the window that it was solving."""
+        with self._lock:
+            self._closed = True
+            for process in self._busy:
+                process.kill()
+            while self._idle:
+                _end(self._idle.pop())
+
+    def _take(self) -> subprocess.Popen[bytes] | None:
+        with self._lock:
+            if self._closed:
+                return None
+            while self._idle and self._idle[-1].poll() is not None:
+                _end(self._idle.pop())
+            process = self._idle.pop() if self._idle else _start()
+            self._busy.add(process)
+            return process
+
+
+def _start() -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _START, *map(str, sys.path)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={**_ONE_THREAD, **os.environ},
+    )
+
+
+def _end(process: subprocess.Popen[bytes]) -> int:
+    process.kill()
+    with suppress(OSError), process:
+        pass
+    return process.wait()
+
+
+def _death(status: int) -> str:
+    if status >= 0:
+        return f"Its process ended with status {status}."
+    if -status == signal.SIGKILL:
+        return "Its process was killed (SIGKILL). If memory ran out, run fewer at a time."
+    return f"Its process was ended by signal {-status} ({signal.strsignal(-status)})."
+
+
+def _send(value: object, stream: IO[bytes]) -> None:
+    stream.write(pickle.dumps(value))
+    stream.flush()
+
+
+def serve() -> None:
+    """The worker's side: do jobs until the parent goes."""
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # What a solver prints must not mix with the replies.
+    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+
+    def listen() -> None:
+        # Only the parent holds this pipe open, so it closes when the parent dies, even by SIGKILL.
+        try:
+            with os.fdopen(os.dup(0), "rb") as stream:
+                while True:
+                    jobs.put(pickle.load(stream))
+        finally:
+            os._exit(1)
+
+    threading.Thread(target=listen, daemon=True).start()
+    with suppress(BrokenPipeError):
+        while True:
+            _send(_attempt(jobs.get(), replies), replies)
+    os._exit(1)
+
+
+class _PausedError(Exception):
+    pass
+
+
+def _attempt(job: Job, replies: IO[bytes]) -> str | None:
+    started_s = None
+
+    def tell(progress: Progress) -> None:
+        nonlocal started_s
+        _send(progress, replies)
+        if started_s is None:
+            started_s = time.monotonic()
+        elif job.pause_after_s is not None and time.monotonic() - started_s >= job.pause_after_s:
+            raise _PausedError
+
+    try:
+        run(job.city, job.settings, out=job.folder, progress=tell)
+    except _PausedError:
+        pass
+    except Taxi2Error as error:
+        return str(error)
+    except MemoryError:
+        return "Memory ran out. Run fewer at a time."
+    except BaseException as error:  # A panic in Polars is no Exception.
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})"
+    return None
