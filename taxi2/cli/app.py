@@ -14,6 +14,7 @@ def taxi2() -> None:
     """Joint pairing and vehicle assignment for two-passenger shared taxis."""
 
 
+app.command()(sweep.table1)
 app.command()(run.run)
 app.command()(sweep.sweep)
 app.command()(inspect)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from taxi2.cli.inputs import say
+from taxi2.errors import Taxi2Error
 
 if TYPE_CHECKING:
     from taxi2.studies.folder import Sweep
@@ -69,11 +70,40 @@ def sweep(
     _conclude(finished, "runs.csv and means.csv", overwrite)
 
 
+def table1(
+    *,
+    data: Data = None,
+    solver: Solver = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Its folder.")] = Path("runs/table1"),
+    seeds: Seeds = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run the four slacks of the paper's Table 1, and print its figures beside ours."""
+    from taxi2.cli.sweep_display import Display
+    from taxi2.studies.table1 import run_table1, table1_text
+
+    with Display() as display:
+        finished = run_table1(
+            out=out,
+            data=data,
+            solver=solver,
+            seeds=seeds,
+            jobs=jobs,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=display.show,
+            notify=display.say,
+        )
+    typer.echo(f"\n{table1_text(finished)}")
+    _conclude(finished, "table1.md and table1.csv", overwrite)
+
+
 def _conclude(finished: "Sweep", tables: str, overwrite: bool) -> None:
     folder = str(finished.folder)
     say(f"{tables} are in {folder}. Compare the runs with: taxi2 report {shlex.quote(folder)}")
     if finished.failures:
-        from taxi2.errors import Taxi2Error
         from taxi2.studies.folder import printable
 
         listed = "".join(f"  {f.run}: {printable(f.cause)}\n" for f in finished.failures)

@@ -10,11 +10,20 @@ from taxi2.results import run as run_format
 from taxi2.results.folder import clear, differences, manifest_of, refuse_other_run
 from taxi2.results.lock import LOCK, locked
 from taxi2.solvers.direct import DirectHighs
-from taxi2.studies.folder import MANIFEST, MEANS, RUNS, DamagedError, Manifest, is_sweep
+from taxi2.studies.folder import (
+    MANIFEST,
+    MEANS,
+    RUNS,
+    TABLE1_CSV,
+    TABLE1_MD,
+    DamagedError,
+    Manifest,
+    is_sweep,
+)
 from taxi2.studies.plan import Plan
 
 # Made from the runs, and so out of date as soon as one more is started.
-_DERIVED = (RUNS, MEANS, "table1.md", "table1.csv", "report.html")
+_DERIVED = (RUNS, MEANS, TABLE1_MD, TABLE1_CSV, "report.html")
 _PROJECT_FILES = ("taxi2.mz*", "highs.m[sp]c", "fzn-highs")
 _REMEDY = "Nothing was changed. Choose another --out, or add --overwrite to replace it."
 
@@ -96,7 +105,8 @@ def clear_tables(folder: Path) -> None:
 def clear_runs(folder: Path, plan: Plan) -> None:
     """Remove the folder's runs, but no file that a user put among them."""
     saved = _saved(folder, overwrite=True)
-    for name in {run.name for run in (*plan.runs, *(saved.runs if saved else ()))}:
+    earlier = {run.name for run in saved.runs} if saved else set()
+    for name in earlier | {run.name for run in plan.runs}:
         run, windows = folder / name, folder / name / run_format.WINDOWS
         if not run.is_dir():
             continue

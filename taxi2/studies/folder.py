@@ -23,6 +23,8 @@ FORMAT_VERSION = 1
 MANIFEST = "sweep.json"
 RUNS = "runs.csv"
 MEANS = "means.csv"
+TABLE1_MD = "table1.md"
+TABLE1_CSV = "table1.csv"
 
 
 class DamagedError(InputError):
@@ -48,6 +50,7 @@ class Manifest:
     varied: Sequence[str]
     solvers: Mapping[str, str]
     runs: Sequence[Entry]
+    generated: bool
 
     def write(self, folder: Path) -> None:
         """Write it, unless the folder has it already."""
@@ -76,7 +79,8 @@ class Manifest:
                 whole = list(run.labels) == saved["varied"] and "seed" in run.settings
                 if not (whole and SAFE.fullmatch(run.name)):
                     raise ValueError(f"the run {run.name!r} is not as taxi2 writes it")
-            return cls(str(saved["title"]), saved["varied"], dict(saved["solvers"]), runs)
+            title, solvers = str(saved["title"]), dict(saved["solvers"])
+            return cls(title, saved["varied"], solvers, runs, bool(saved.get("generated")))
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise DamagedError(
                 f"{folder / MANIFEST} is damaged ({error}). Restore it, or delete it and give the "
@@ -96,7 +100,8 @@ class Sweep:
     """A sweep as it stood when it was opened, finished or not.
 
     `varied` are the columns that tell its combinations apart. `run_folders` are the finished
-    runs, `failures` those that failed, and `unfinished` the names of the rest.
+    runs, `failures` those that failed, and `unfinished` the names of the rest. `generated` says
+    that the city is the generated one.
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -105,6 +110,7 @@ class Sweep:
         self.title = manifest.title
         self.varied = tuple(manifest.varied)
         self.solvers = manifest.solvers
+        self.generated = manifest.generated
         self._entries = manifest.runs
         self._finished = {r.name for r in manifest.runs if is_finished(self.folder / r.name)}
         self.run_folders = [self.folder / r.name for r in manifest.runs if r.name in self._finished]
@@ -133,7 +139,8 @@ class Sweep:
         columns.append(_column("status", [status.get(run.name, "unfinished") for run in entries]))
         for field in fields(Summary):
             figures = [getattr(summaries.get(run.name), field.name, None) for run in entries]
-            columns.append(pl.Series(field.name, figures, pl.Int64 if field.type is int else float))
+            kind = pl.Int64 if field.type is int else pl.Float64
+            columns.append(pl.Series(field.name, figures, kind))
         for field in fields(Settings):
             if field.name not in (*self.varied, "seed"):
                 values = [run.settings.get(field.name, field.default) for run in entries]

@@ -38,6 +38,10 @@ class Plan:
     runs: tuple[PlannedRun, ...]
     solvers: Mapping[str, str]
 
+    @property
+    def generated(self) -> bool:
+        return any(run.city.options.get("generated") for run in self.runs)
+
 
 def try_solver(name: str | None, model: Path | None) -> tuple[str, str]:
     """The name and route of a solver that works on this machine."""

@@ -54,7 +54,7 @@ def run_sweep(
     folder, tell = Path(out).expanduser(), notify or (lambda line: None)
     with _place(jobs, scheduler, checkpoint_s, tell) as place:
         plan = plan_sweep(experiment, place.try_solver)
-        if any(run.city.options.get("generated") for run in plan.runs):
+        if plan.generated:
             (notify or _warn)(GENERATED)
         if None in asked and "highs" not in plan.solvers:
             (notify or _warn)("MiniZinc was not found, so this uses highs-direct.")
@@ -136,7 +136,8 @@ def _carry_out(
     }
 
     def save() -> None:
-        Manifest(plan.title, plan.varied, plan.solvers, list(entries.values())).write(folder)
+        runs = list(entries.values())
+        Manifest(plan.title, plan.varied, plan.solvers, runs, plan.generated).write(folder)
 
     def report(update: Update) -> None:
         if update.status == "failed":
