@@ -1,6 +1,7 @@
 """Do a sweep's runs on a Dask cluster. Each Dask thread attends one run's process."""
 
 import hashlib
+import logging
 import pickle
 import socket
 import tempfile
@@ -161,16 +162,35 @@ class Cluster:
 
 
 @contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs several when it loses its scheduler, which our own error reports."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
+
+
+@contextmanager
 def connect(address: str, checkpoint_s: float, tell: Callable[[str], object]) -> Iterator[Cluster]:
     """Connect to a running scheduler; none is ever started here."""
     remedy = "Give --scheduler the address that `dask scheduler` prints, such as tcp://HOST:8786."
     if not isinstance(address, str) or not address.strip():
         raise InputError(f"{address!r} is no address. {remedy}")
+    # A client that failed to connect must be closed too, or it hangs Python's exit and complains.
+    client = Client.__new__(Client)
     try:
-        client = Client(address, timeout=_CONNECT_S, set_as_default=False)
+        Client.__init__(client, address, timeout=_CONNECT_S, set_as_default=False)
     except Exception as error:  # Dask has no error type of its own for a bad address.
+        with suppress(Exception):
+            client.close()
         raise InputError(f"Cannot reach a scheduler at {address}: {error}. {remedy}") from error
-    with client:
+    with _without_tracebacks(), client:
         if not client.nthreads():
             tell(f"The scheduler at {address} has no worker yet. Waiting for one.")
         yield Cluster(client, address, checkpoint_s)

@@ -1,6 +1,7 @@
 """Real `dask scheduler` and `dask worker` processes, on loopback only."""
 
 import json
+import logging
 import os
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 from taxi2.errors import InputError, SolverError, Taxi2Error
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
-from tests.studies.town import record, stamps, study, until, windows_done
+from tests.studies.town import record, stamps, study, taxi2, until, windows_done
 
 distributed = pytest.importorskip("distributed")
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -84,7 +85,7 @@ def test_a_worker_is_killed_mid_run_and_the_results_equal_the_local_ones(dask):
     assert str(Path("there").resolve()) in Path("there/seed1/windows/highs.mpc").read_text()
 
 
-def test_a_users_model_travels_and_an_interrupted_sweep_goes_on(dask):
+def test_a_users_model_travels_and_an_interrupted_sweep_goes_on(dask, caplog):
     dask.add_worker()
     Path("parts").mkdir()
     Path("mine.mzn").write_text('include "taxi2.mzn";\ninclude "parts/alone.mzn";\n')
@@ -110,15 +111,24 @@ def test_a_users_model_travels_and_an_interrupted_sweep_goes_on(dask):
     # Without its scheduler the sweep stops, and this machine can finish it.
     file = study(Path(), riders=8, every_s=30)
     on_cluster["out"] = "lost"
+    logging.getLogger("distributed.client").addHandler(caplog.handler)
     with pytest.raises(Taxi2Error, match="went away"):
-        run_sweep(file, progress=lambda update: dask.scheduler.terminate(), **on_cluster)
+        run_sweep(file, progress=lambda update: dask.scheduler.kill(), **on_cluster)
+    logging.getLogger("distributed.client").removeHandler(caplog.handler)
+    assert "Traceback" not in caplog.text
     kept = stamps(Path("lost"), "*.dzn")
     assert run_sweep(file, out="lost").runs["served"].to_list() == [8]
     assert kept and kept.items() <= stamps(Path("lost")).items()
 
 
-@pytest.mark.parametrize("address", ["", "nonesuch://127.0.0.1:1", "tcp://127.0.0.1:port"])
+@pytest.mark.parametrize("address", ["", "nonesuch://127.0.0.1:1"])
 def test_a_bad_address(tmp_path, address):
     with pytest.raises(InputError, match="dask scheduler"):
         run_sweep(study(tmp_path), out=tmp_path / "out", scheduler=address)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_failed_connection_leaves_no_traceback_at_exit(tmp_path):
+    flags = "--out", tmp_path / "out", "--scheduler", "tcp://127.0.0.1:port"
+    status, _, err = taxi2("sweep", study(tmp_path), *flags)
+    assert status == 1 and len(err.splitlines()) == 1 and "Cannot reach a scheduler" in err

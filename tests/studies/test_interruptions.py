@@ -2,6 +2,7 @@ import os
 import resource
 import signal
 from contextlib import suppress
+from functools import partial
 
 import psutil
 import pytest
@@ -18,7 +19,7 @@ from tests.studies.town import record, stamps, start, study, taxi2, until, windo
 def unbroken(tmp_path_factory):
     """An experiment of many windows, and the record of its first seed, never interrupted."""
     folder = tmp_path_factory.mktemp("unbroken")
-    file = study(folder, riders=90, every_s=30)
+    file = study(folder, riders=150, every_s=30)
     city = load_data_folder(folder / "town", default_speed="25 mph")
     run(city, Settings(vehicles=6, solver="highs-direct"), out=folder / "run")
     return file, record(folder / "run")
@@ -30,47 +31,45 @@ def is_gone(process):
     return True
 
 
-def test_ctrl_c_and_sigkill_leave_no_worker_and_lose_no_window(unbroken, tmp_path):
+def small_files():
+    resource.setrlimit(resource.RLIMIT_FSIZE, (5_000, 5_000))
+
+
+def test_a_sweep_survives_one_mishap_after_another(unbroken, tmp_path):
     file, expected = unbroken
-    folder, kept = tmp_path / "seed0", {}
-    for ending in (signal.SIGINT, signal.SIGKILL):
-        goal = windows_done(folder) + 5
-        sweep = start("sweep", file, "--out", tmp_path, start_new_session=True)
-        until(lambda: windows_done(folder) >= goal)  # noqa: B023
+    command, folder, kept = ("sweep", file, "--out", tmp_path, "--jobs", 1), tmp_path / "seed0", {}
+
+    def note_finished_windows():
+        for path, stamp in sorted(stamps(folder, "[0-9]*.dzn").items())[: windows_done(folder)]:
+            kept.setdefault(path, stamp)
+
+    def under_way(*more):
+        note_finished_windows()
+        sweep = start(*command, *more, start_new_session=True)
+        until(lambda: windows_done(folder) >= len(kept) + 3)
         (worker,) = psutil.Process(sweep.pid).children()
-        # A terminal sends Ctrl-C to the whole group.
-        (os.killpg if ending == signal.SIGINT else os.kill)(sweep.pid, ending)
+        return sweep, worker
+
+    # A limit on the size of files stands in for a full disk.
+    status, _, err = taxi2(*command, preexec_fn=small_files)
+    assert status == 1 and "journal.log" in err and "Free some space" in err
+
+    # A terminal sends Ctrl-C to the whole group.
+    for send, ending, status in ((os.killpg, signal.SIGINT, 130), (os.kill, signal.SIGKILL, -9)):
+        sweep, worker = under_way()
+        send(sweep.pid, ending)
         _, err = sweep.communicate()
-        until(lambda: is_gone(worker))  # noqa: B023
-        assert sweep.returncode in (130, -signal.SIGKILL) and "Traceback" not in err
+        until(partial(is_gone, worker))
+        assert sweep.returncode == status and "Traceback" not in err
         assert open_sweep(tmp_path).unfinished == ["seed0"]
-        kept = dict(sorted(stamps(folder, "[0-9]*.dzn").items())[: windows_done(folder)]) | kept
-    assert not run_sweep(file, out=tmp_path).failures
-    assert record(folder) == expected
-    assert len(kept) >= 10 and kept.items() <= stamps(folder).items()
 
-
-def test_a_killed_worker_fails_its_own_run_only(unbroken, tmp_path):
-    file, expected = unbroken
-    sweep = start("sweep", file, "--out", tmp_path, "--seeds", 2, "--jobs", 1)
-    until(lambda: windows_done(tmp_path / "seed0") >= 3)
-    (worker,) = psutil.Process(sweep.pid).children()
+    sweep, worker = under_way("--seeds", 2)
     worker.kill()
     _, err = sweep.communicate()
     assert sweep.returncode == 1 and "seed0: Its process was killed (SIGKILL)" in err
     assert open_sweep(tmp_path).runs["status"].to_list() == ["failed", "finished"]
+
+    note_finished_windows()
     assert not run_sweep(file, out=tmp_path, seeds=2).failures
-    assert record(tmp_path / "seed0") == expected
-
-
-def test_a_full_disk_is_named_and_the_sweep_goes_on(unbroken, tmp_path):
-    file, expected = unbroken
-
-    def small_files():
-        resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
-
-    status, _, err = taxi2("sweep", file, "--out", tmp_path, preexec_fn=small_files)
-    assert status == 1 and "journal.log" in err and "Free some space" in err
-    assert windows_done(tmp_path / "seed0") > 0
-    assert not run_sweep(file, out=tmp_path).failures
-    assert record(tmp_path / "seed0") == expected
+    assert record(folder) == expected
+    assert len(kept) >= 10 and kept.items() <= stamps(folder).items()

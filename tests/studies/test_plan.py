@@ -35,7 +35,7 @@ def test_the_choice_of_data(tmp_path, monkeypatch):
     assert len(Cities().get({"trips": other / "trips.csv.gz"}, 0).riders) == 5
     assert len(Cities().get({"demand": 8}, 0).riders) == 8
     with pytest.raises(InputError, match="needs its riders"):
-        Cities().get({"network": other / "manhattan.graphml"}, 0)
+        Cities().get({"data": other, "network": other / "manhattan.graphml"}, 0)
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from taxi2.results.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import is_sweep, open_sweep
 from taxi2.studies.sweep import run_sweep
-from tests.studies.town import data_folder, record, stamps, study, taxi2
+from tests.studies.town import data_folder, record, stamps, study
 
 GRID = '[grid]\nslack = ["20%", "50%"]\n[variants.policy]\n"=paper" = {}'
 
@@ -144,18 +144,14 @@ def test_a_newer_or_damaged_folder_is_refused(done):
     assert stamps(done / "out", "slack*/**/*") == before
 
 
-def test_a_failed_run_is_listed_and_the_same_command_tries_it_again(done):
+def test_a_failed_run_is_listed_and_left_out_of_the_means(done):
     shutil.rmtree(done / "out/slack20_paper")
     shutil.rmtree(done / "out/slack50_paper")
     assert open_sweep(done / "out").unfinished == ["slack20_paper", "slack50_paper"]
-    command = "sweep", done / "study.toml", "--out", done / "out", "--jobs", 1
-    with locked(done / "out/slack50_paper"):
-        status, out, err = taxi2(*command)
-    assert status == 1 and "Two slacks" in out
-    assert "1 of 6 runs failed:\n  slack50_paper: Another process" in err
-    sweep = open_sweep(done / "out")
-    assert [failure.run for failure in sweep.failures] == ["slack50_paper"]
-    assert sweep.means["runs"].to_list() == [3, 2]
-    failed = pl.read_csv(done / "out/runs.csv").row(3, named=True)
+    warned = pytest.warns(UserWarning, match="1 of the runs failed.*Another process")
+    with locked(done / "out/slack20_paper"), warned:
+        sweep = again(done)
+    assert [failure.run for failure in sweep.failures] == ["slack20_paper"]
+    assert sweep.means["runs"].to_list() == [2, 3]
+    failed = pl.read_csv(done / "out/runs.csv").row(0, named=True)
     assert (failed["status"], failed["vht_h"]) == ("failed", None) and "Another" in failed["error"]
-    assert again(done).runs["status"].to_list() == ["finished"] * 6
