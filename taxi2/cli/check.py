@@ -6,17 +6,41 @@ from typing import Annotated
 import typer
 
 from taxi2.cli.inputs import say
+from taxi2.errors import InputError
 
 
 def check(
-    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run.")],
+    folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run, or a sweep.")],
 ) -> None:
     """Verify a run's record with code that the simulator does not share."""
     from taxi2.results.check import check_run
+    from taxi2.studies.folder import is_sweep
 
-    problems = check_run(folder)
+    if not (_check_sweep(folder) if is_sweep(folder) else _passes(folder, check_run(folder))):
+        raise typer.Exit(1)
+
+
+def _check_sweep(folder: Path) -> bool:
+    from taxi2.results.check import check_run
+    from taxi2.studies.folder import open_sweep
+
+    sweep, passed = open_sweep(folder), 0
+    for run in sweep.run_folders:
+        try:
+            problems = check_run(run)
+        except InputError as error:
+            problems = [str(error)]
+        passed += _passes(run, problems)
+    missing = [*(failure.run for failure in sweep.failures), *sweep.unfinished]
+    for name in missing:
+        _passes(sweep.folder / name, ["The run did not finish. Give the sweep's command again."])
+    runs = len(sweep.run_folders) + len(missing)
+    say(f"{passed} of {runs} runs passed.")
+    return passed == runs
+
+
+def _passes(folder: Path, problems: list[str]) -> bool:
     say(f"{folder}: {'FAILED' if problems else 'passed'}")
     for problem in problems:
         say(f"  {problem}")
-    if problems:
-        raise typer.Exit(1)
+    return not problems

@@ -1,0 +1,109 @@
+// Where every vehicle is at a moment, and who waits. Places are in metres; times are in seconds
+// from the start of the replay.
+
+const STATES = ["standing", "rebalancing", "empty", "one", "two"];
+const [STANDING, REBALANCING, EMPTY, ONE] = STATES.keys();
+
+class Streets {
+  constructor(data) {
+    const metres = (steps) =>
+      Float32Array.from(sumsBefore(steps).subarray(1), (units) => units / data.unitsPerMetre);
+    this.x = metres(data.dx);
+    this.y = metres(data.dy);
+    this.firstPoint = sumsBefore(data.edgePoints);
+    this.firstEdge = sumsBefore(data.nodeEdges);
+    this.edges = data.edgePoints.length;
+    // How far along its edge each point lies.
+    this.along = new Float32Array(this.x.length);
+    for (let edge = 0; edge < this.edges; edge++) {
+      for (let p = this.firstPoint[edge] + 1; p < this.firstPoint[edge + 1]; p++) {
+        const step = Math.hypot(this.x[p] - this.x[p - 1], this.y[p] - this.y[p - 1]);
+        this.along[p] = this.along[p - 1] + step;
+      }
+    }
+  }
+
+  // Every node has an edge that leaves it.
+  pointOf(node) {
+    return this.firstPoint[this.firstEdge[node]];
+  }
+}
+
+class Traffic {
+  constructor(data, streets) {
+    this.data = data;
+    this.streets = streets;
+    this.firstLeg = sumsBefore(data.vehicleLegs);
+    this.firstStep = sumsBefore(data.legSteps);
+    // Each step's edge, and the time at which it is entered, from the start of its leg.
+    this.stepEdge = new Int32Array(data.stepChoice.length);
+    this.stepAt = new Float32Array(data.stepChoice.length);
+    for (let leg = 0; leg < data.legFrom.length; leg++) {
+      let node = data.legFrom[leg];
+      let seconds = 0;
+      for (let step = this.firstStep[leg]; step < this.firstStep[leg + 1]; step++) {
+        const edge = streets.firstEdge[node] + data.stepChoice[step];
+        this.stepEdge[step] = edge;
+        this.stepAt[step] = seconds;
+        seconds += data.edgeMs[edge] / 1000;
+        node = data.edgeHead[edge];
+      }
+    }
+    const vehicles = data.vehicleNode.length;
+    this.x = new Float32Array(vehicles);
+    this.y = new Float32Array(vehicles);
+    this.state = new Uint8Array(vehicles);
+    this.load = new Uint8Array(vehicles);
+    // The point on which each waiting rider stands.
+    this.waiting = [];
+  }
+
+  moveTo(time) {
+    const { data, streets, load } = this;
+    load.fill(0);
+    this.waiting.length = 0;
+    for (let rider = 0; rider < data.riderDue.length; rider++) {
+      const since = time - data.riderDue[rider];
+      const wait = data.riderWait[rider];
+      if (since < 0) continue;
+      if (since < wait) this.waiting.push(streets.pointOf(data.riderOrigin[rider]));
+      else if (since < wait + data.riderRide[rider]) load[data.riderVehicle[rider]]++;
+    }
+    for (let vehicle = 0; vehicle < load.length; vehicle++) {
+      const state = this.place(vehicle, time);
+      this.state[vehicle] = load[vehicle] ? ONE + Math.min(load[vehicle], 2) - 1 : state;
+    }
+  }
+
+  // Puts a vehicle where it is, and returns what it does if it is empty.
+  place(vehicle, time) {
+    const { data, streets } = this;
+    const first = this.firstLeg[vehicle];
+    const leg = lastAtMost(data.legDepart, time, first, this.firstLeg[vehicle + 1]);
+    if (leg < first) return this.park(vehicle, data.vehicleNode[vehicle]);
+    const driven = time - data.legDepart[leg];
+    const end = this.firstStep[leg + 1];
+    if (driven >= data.legSeconds[leg]) {
+      return this.park(vehicle, data.edgeHead[this.stepEdge[end - 1]]);
+    }
+
+    const step = lastAtMost(this.stepAt, driven, this.firstStep[leg], end);
+    const edge = this.stepEdge[step];
+    const share = Math.min(1, (1000 * (driven - this.stepAt[step])) / (data.edgeMs[edge] || 1));
+    const { x, y, along } = streets;
+    const last = streets.firstPoint[edge + 1] - 1;
+    const metres = share * along[last];
+    const p = lastAtMost(along, metres, streets.firstPoint[edge], last);
+    const part = (metres - along[p]) / (along[p + 1] - along[p] || 1);
+    this.x[vehicle] = x[p] + part * (x[p + 1] - x[p]);
+    this.y[vehicle] = y[p] + part * (y[p + 1] - y[p]);
+    return data.legRebalancing[leg] ? REBALANCING : EMPTY;
+  }
+
+  park(vehicle, node) {
+    const point = this.streets.pointOf(node);
+    this.x[vehicle] = this.streets.x[point];
+    this.y[vehicle] = this.streets.y[point];
+    return STANDING;
+  }
+}

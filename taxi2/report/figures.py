@@ -1,0 +1,239 @@
+"""The figures of one run. Each draws on `ax`, or on a new figure, and returns its axes."""
+
+from collections.abc import Callable
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import MaxNLocator
+
+from taxi2.arrays import Floats
+from taxi2.report import style
+from taxi2.report.measures import fleet_states, mean_count, rider_times, span_s, waits_until
+from taxi2.report.streets import attribution, edge_points, in_metres, node_points
+from taxi2.report.style import clock_axis, legend_above, say_instead, styled
+from taxi2.results.run import Run
+from taxi2.results.tables import indices
+
+_WIDE = (8.6, 2.9)
+_BINS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)
+# Beyond this many points, a line goes into a vector file as a picture.
+_MOST_POINTS = 3000
+
+
+def plot_waiting(run: Run, ax: Axes | None = None) -> Axes:
+    """How long served riders wait, from their earliest departure to their pick-up."""
+    return _distribution(run, styled(ax, "Waiting"), "wait_s", "no wait", style.BLUE)
+
+
+def plot_detour(run: Run, ax: Axes | None = None) -> Axes:
+    """How much longer served riders are on board than their direct drive takes."""
+    return _distribution(run, styled(ax, "Detour"), "detour_s", "no detour", style.GREEN)
+
+
+def plot_lateness(run: Run, ax: Axes | None = None) -> Axes:
+    """How long after their latest arrival served riders arrive."""
+    return _distribution(run, styled(ax, "Lateness"), "late_s", "on time", style.RED)
+
+
+def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Axes:
+    """Riders at zero are counted in words, since their bar would flatten all others."""
+    seconds = rider_times(run)[column].drop_nulls().to_numpy()
+    some = seconds[seconds > 0]
+    if not len(some):
+        say_instead(ax, f"{none}: all served riders" if len(seconds) else "nobody was served")
+        return ax
+    worst = int(some.max())
+    width = next((s for s in _BINS_S if worst <= 50 * s), -(-worst // 3000) * 60)
+    counts = np.bincount((some - 1) // width)
+    unit_s, unit = (60, "minutes") if worst > 240 else (1, "seconds")
+    left = np.arange(len(counts)) * width / unit_s
+    ax.bar(left, 100 * counts / len(seconds), 0.9 * width / unit_s, align="edge", color=colour)
+    ax.set(xlabel=f"{unit} (bars of {width} s)", ylabel="% of served riders", xlim=(0, None))
+    ax.set_ylim(0, 1.45 * 100 * counts.max() / len(seconds))
+    ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    facts = (
+        f"{none}: {100 * (1 - len(some) / len(seconds)):.1f}% (not drawn)\n"
+        f"mean {seconds.mean():,.1f} s, worst {worst:,} s\n"
+        f"95% within {np.quantile(seconds, 0.95, method='inverted_cdf'):,.0f} s"
+    )
+    box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
+    ax.text(1, 1, facts, ha="right", va="top", size=8.5, bbox=box, transform=ax.transAxes)
+    return ax
+
+
+def _bins_s(run: Run) -> Floats:
+    """Edges a whole number of windows apart, or the rhythm of decisions would show as noise."""
+    (first, last), window = span_s(run), run.settings.window
+    step = window * max(1, (last - first) // window // 200)
+    return np.arange(first, last + step, step, dtype=np.float64)
+
+
+def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
+    """How many vehicles carry two riders or one, drive empty or stand, over time."""
+    ax, edges = styled(ax, "The fleet", _WIDE), _bins_s(run)
+    states, below = fleet_states(run, edges), np.zeros(len(edges) - 1)
+    for state, (label, colour) in style.STATES.items():
+        if state != "rebalancing" or run.settings.rebalance:
+            above = below + states[state].to_numpy()
+            alpha = 0.35 if state == "standing" else 1
+            ax.stairs(
+                above, edges, baseline=below, fill=True, color=colour, alpha=alpha, label=label
+            )
+            below = above
+    ax.set(ylabel="vehicles", ylim=(0, len(run.fleet)))
+    clock_axis(ax, run, edges[0], edges[-1], ticks=11)
+    legend_above(ax)
+    return ax
+
+
+def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
+    """How many riders stand at the kerb after their earliest departure, over time."""
+    ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
+    spans = run.riders.select("earliest_departure_s", waits_until(run), "vehicle")
+    served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
+    for label, colour, rows in (
+        ("Will be fetched", style.BLUE, spans.filter(served)),
+        ("Will give up", style.RED, spans.filter(~served)),
+    ):
+        if len(rows):
+            above = below + mean_count(rows.drop("vehicle"), edges)
+            ax.stairs(above, edges, baseline=below, fill=True, color=colour, label=label)
+            below = above
+    ax.set(ylabel="riders", ylim=(0, max(1, 1.05 * below.max())))
+    clock_axis(ax, run, edges[0], edges[-1], ticks=11)
+    legend_above(ax)
+    return ax
+
+
+def plot_late_map(run: Run, ax: Axes | None = None) -> Axes:
+    """Where riders are late or unserved, by their origin: a disc for each square of the map."""
+    ax, network = styled(ax, "Where riders are late", (4.2, 6.1)), run.network
+    points, start = edge_points(network)
+    lines = np.split(in_metres(network, points), start[1:-1])
+    ax.add_collection(LineCollection(lines, color="#cfd5de", linewidth=0.35, rasterized=True))
+
+    nodes = in_metres(network, node_points(network))
+    side = max(float(np.ptp(nodes, axis=0).max()) / 40, 1)
+    riders = rider_times(run)
+    origin = nodes[indices(network.node_ids, riders["origin"])]
+    failed = (riders["late_s"] > 0).fill_null(True).to_numpy()
+    _, square, count = np.unique(origin // side, axis=0, return_inverse=True, return_counts=True)
+    x, y, share = (np.bincount(square.ravel(), values) / count for values in (*origin.T, failed))
+    discs = ax.scatter(
+        x,
+        y,
+        s=5 + 85 * count / count.max(),
+        c=100 * share,
+        cmap="YlOrRd",
+        vmin=0,
+        vmax=100,
+        edgecolors=style.MUTED,
+        linewidths=0.3,
+        zorder=2,
+    )
+    bar = ax.figure.colorbar(discs, ax=ax, location="bottom", shrink=0.85, aspect=35, pad=0.02)
+    label = f"% late or unserved, by origin\nlargest disc: {count.max():,} riders"
+    bar.set_label(label, size=8.5, color=style.MUTED)
+    bar.ax.tick_params(colors=style.MUTED, labelsize=8.5)
+    bar.ax.spines[:].set_visible(False)
+    ax.text(1, 0, attribution(run), ha="right", size=6, color=style.MUTED, transform=ax.transAxes)
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.set_axis_off()
+    return ax
+
+
+def _over_windows(run: Run, ax: Axes, lines: list[tuple[str, str, pl.Expr]]) -> None:
+    time_s = run.windows["time_s"].to_numpy()
+    for label, colour, values in lines:
+        ax.plot(
+            time_s,
+            run.windows.select(values).to_series().cast(pl.Float64).to_numpy(),
+            color=colour,
+            label=label,
+            linewidth=1.3 if len(time_s) < 500 else 0.5,
+            marker="." if len(time_s) < 30 else "",
+            rasterized=len(time_s) > _MOST_POINTS,
+        )
+    half = run.settings.window / 2
+    clock_axis(ax, run, time_s[0] - half, time_s[-1] + half)
+    legend_above(ax)
+
+
+def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
+    """The riders of each window, and the columns of its ILP before and after pruning."""
+    ax = styled(ax, "Size of each window")
+    if run.windows.is_empty():
+        say_instead(ax, "no window")
+        return ax
+    ax.set_yscale("symlog", linthresh=1, linscale=0.3)
+    lines = [
+        ("Columns", style.MUTED, pl.col("columns_full")),
+        ("Kept", style.BLUE, pl.col("columns_kept")),
+        ("Vehicles", style.GREEN, pl.col("vehicles")),
+        ("Riders", style.ORANGE, pl.col("riders")),
+    ]
+    _over_windows(run, ax, lines)
+    ax.set_ylim(0, None)
+    return ax
+
+
+def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
+    """How long each window's decision took, and how much of that was pruning and the solver."""
+    ax = styled(ax, "Time of each window")
+    if run.windows.is_empty():
+        say_instead(ax, "no window")
+        return ax
+    lines = [
+        ("Whole decision", style.INK, pl.col("solve_ms") / 1000),
+        ("Pruning", style.BLUE, pl.col("prune_ms") / 1000),
+        ("Solver", style.ORANGE, pl.col("solver_ms") / 1000),
+    ]
+    _over_windows(run, ax, lines)
+    ax.set(ylabel="seconds", ylim=(-0.03 * ax.get_ylim()[1], None))
+    return ax
+
+
+def plot_window_proofs(run: Run, ax: Axes | None = None) -> Axes:
+    """The gap between each window's objective and its bound: zero where it is proven optimal."""
+    ax, windows = styled(ax, "Proof of each window"), run.windows
+    if windows.is_empty():
+        say_instead(ax, "no window")
+        return ax
+    objective, bound, proven = pl.col("objective"), pl.col("bound"), pl.col("proven")
+    gap = (100 * (objective - bound).abs() / objective.abs().clip(1)).fill_null(100)
+    windows = windows.with_columns(gap=gap)
+    for label, colour, marker, rows in (
+        ("Proven", style.GREEN, ".", windows.filter(proven)),
+        ("Unproven", style.RED, "x", windows.filter(~proven & bound.is_not_null())),
+        ("No bound", style.INK, "^", windows.filter(~proven & bound.is_null())),
+    ):
+        if len(rows):
+            ax.plot(
+                rows["time_s"].to_numpy(),
+                rows["gap"].to_numpy(),
+                marker,
+                color=colour,
+                markersize=4,
+                label=f"{label}: {len(rows):,}",
+                rasterized=len(rows) > 500,
+            )
+    top = 1.1 * float(windows["gap"].to_numpy().max()) or 1
+    ax.set(ylabel="gap (% of the objective)", ylim=(-0.06 * top, top))
+    _over_windows(run, ax, [])
+    return ax
+
+
+# By the name of its file.
+FIGURES: dict[str, Callable[[Run], Axes]] = {
+    "waiting": plot_waiting,
+    "detour": plot_detour,
+    "lateness": plot_lateness,
+    "fleet": plot_fleet,
+    "late_map": plot_late_map,
+    "queue": plot_queue,
+    "window_sizes": plot_window_sizes,
+    "window_times": plot_window_times,
+    "window_proofs": plot_window_proofs,
+}

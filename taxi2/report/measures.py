@@ -1,0 +1,70 @@
+"""What the figures show, as tables."""
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from taxi2.arrays import Floats
+from taxi2.results.run import Run
+
+
+def rider_times(run: Run) -> pl.DataFrame:
+    """The riders with `wait_s`, `detour_s` and `late_s`, which are null for an unserved one."""
+    return run.riders.with_columns(
+        wait_s=col("pickup_s") - col("earliest_departure_s"),
+        detour_s=col("arrival_s") - col("pickup_s") - col("direct_s"),
+        late_s=(col("arrival_s") - col("latest_arrival_s")).clip(0),
+    )
+
+
+def waits_until(run: Run) -> pl.Expr:
+    """When a rider leaves the kerb: by boarding, or by giving up."""
+    gives_up = (
+        pl.when(col("unserved_reason") == "deadline")
+        .then(col("latest_arrival_s") - col("direct_s"))
+        .otherwise(col("earliest_departure_s") + run.settings.patience)
+    )
+    return col("pickup_s").fill_null(gives_up)
+
+
+def span_s(run: Run) -> tuple[int, int]:
+    """From the first decision or rider to the last thing that happens."""
+    kerb = run.riders.select(left=waits_until(run))["left"]
+    times = pl.concat(
+        [run.windows["time_s"], run.riders["earliest_departure_s"], kerb, run.legs["arrive_s"]]
+    ).to_numpy()
+    return int(times.min()), max(int(times.max()), int(times.min()) + 1)
+
+
+def mean_count(spans: pl.DataFrame, edges_s: Floats) -> Floats:
+    """How many of these (start, end) rows last, on average, between each two edges."""
+    edges = edges_s - edges_s[0]
+    seconds = np.zeros(len(edges))
+    for sign, column in zip((1, -1), spans, strict=True):
+        times = np.sort(column.to_numpy()) - edges_s[0]
+        passed = times.searchsorted(edges)
+        seconds += sign * (passed * edges - np.append(0, times.cumsum())[passed])
+    return np.maximum(np.diff(seconds) / np.diff(edges), 0)
+
+
+def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
+    """The mean number of vehicles in each state between each two edges; rows sum to the fleet."""
+    served = run.riders.drop_nulls("vehicle")
+    events = pl.concat(
+        served.select("vehicle", time_s=event, change=pl.lit(change))
+        for event, change in (("pickup_s", 1), ("arrival_s", -1))
+    )
+    loads = events.sort("time_s").select(
+        "time_s",
+        until_s=col("time_s").shift(-1).over("vehicle"),
+        load=col("change").cum_sum().over("vehicle"),
+    )
+    empty = run.legs.filter(onboard=0)
+    spans = {
+        "two": loads.filter(load=2).drop("load").drop_nulls(),
+        "one": loads.filter(load=1).drop("load").drop_nulls(),
+        "empty": empty.filter(rebalancing=False).select("depart_s", "arrive_s"),
+        "rebalancing": empty.filter(rebalancing=True).select("depart_s", "arrive_s"),
+    }
+    states = pl.DataFrame({state: mean_count(rows, edges_s) for state, rows in spans.items()})
+    return states.with_columns(standing=len(run.fleet) - pl.sum_horizontal(pl.all()))

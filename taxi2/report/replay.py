@@ -1,0 +1,160 @@
+"""The data of the replay, packed for assets/unpack.js."""
+
+import base64
+import gzip
+import json
+import shlex
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+import polars as pl
+from polars import col
+
+from taxi2.arrays import Floats, Ints
+from taxi2.errors import InputError
+from taxi2.report.measures import span_s, waits_until
+from taxi2.report.streets import driven_edges, edge_points, in_metres, node_points
+from taxi2.report.style import STATES, clock_start
+from taxi2.results.run import Run
+from taxi2.results.tables import indices
+
+# Drives, riders and chosen trips together. So many take about 3 MB of the page.
+MOST_ROWS = 300_000
+_UNITS_PER_M = 2
+_FACTS = "time_s riders vehicles pairs columns_full columns_kept objective bound proven solve_ms"
+
+
+@dataclass(frozen=True)
+class Period:
+    """The part of a run that its replay holds."""
+
+    start_s: int
+    end_s: int
+
+
+def choose_period(run: Run, *, start_s: int | None = None) -> Period:
+    """All of the run if that fits the page; else what fits, from `start_s` or when busiest."""
+    first, last = span_s(run)
+    if start_s is not None and not first <= start_s < last:
+        raise InputError(
+            f"--replay-from {start_s} is outside the run in {run.folder}. "
+            f"Give a second from {first} to {last - 1}."
+        )
+    chosen = run.assignments.join(run.windows, on="window")["time_s"]
+    events = pl.concat([run.legs["depart_s"], run.riders["earliest_departure_s"], chosen])
+    times = np.sort(events.to_numpy())
+    if start_s is None and len(times) > MOST_ROWS:
+        start_s = int(times[np.argmin(times[MOST_ROWS:] - times[:-MOST_ROWS])])
+    start_s = first if start_s is None else start_s
+    beyond = int(times.searchsorted(start_s)) + MOST_ROWS
+    end_s = last if beyond >= len(times) else max(int(times[beyond]) - 1, start_s + 1)
+    # The page counts seconds in 32 bits.
+    return Period(start_s, min(end_s, start_s + 2**30))
+
+
+def replay_data(run: Run, period: Period) -> str:
+    """Base64 of gzip of: a line of JSON, then arrays of 32-bit integers, byte plane by plane."""
+    turn = _turn(in_metres(run.network, node_points(run.network)))
+    windows = run.windows.filter(col("time_s").is_between(period.start_s, period.end_s))
+    trips = run.assignments.join(windows, on="window", how="semi", maintain_order="left")
+    riders = _riders(run, period, trips)
+    arrays = _streets(run, turn) | _drives(run, period) | _people(run, period, riders, trips)
+    start = clock_start(run)
+    about = {
+        "arrays": [[name, len(values)] for name, values in arrays.items()],
+        "unitsPerMetre": _UNITS_PER_M,
+        "turn": turn,
+        "startS": period.start_s,
+        "lengthS": period.end_s - period.start_s,
+        "clockS": None if start is None else (start - datetime(1970, 1, 1)).total_seconds(),
+        "colours": {state: colour for state, (_, colour) in STATES.items()},
+        "folder": shlex.quote(str(run.folder.resolve())),
+        "riderIds": riders["request_id"].to_list(),
+        "vehicleIds": run.fleet["vehicle"].to_list(),
+        "windows": run.windows.select(_FACTS.split())
+        .with_columns(col("solve_ms").round())
+        .to_dict(as_series=False),
+    }
+    parts = [json.dumps(about).encode(), b"\n"]
+    for values in arrays.values():
+        clipped = np.clip(values, -(2**31), 2**31 - 1).astype("<i4")
+        parts.append(clipped.view(np.uint8).reshape(-1, 4).T.tobytes())
+    return base64.b64encode(gzip.compress(b"".join(parts), 6, mtime=0)).decode()
+
+
+def _turn(nodes: Floats) -> float:
+    """The angle that lays a long, narrow city along a wide screen; else 0, for north up."""
+    spread, axes = np.linalg.eigh(np.cov(nodes.T))
+    if spread[1] <= 5 * spread[0]:
+        return 0.0
+    east, north = axes[:, 1] * (1 if axes[1, 1] > 0 else -1)
+    return -float(np.arctan2(north, east)) if north > abs(east) / 2 else 0.0
+
+
+def _streets(run: Run, turn: float) -> dict[str, Ints]:
+    network = run.network
+    points, start = edge_points(network)
+    east, north = in_metres(network, points).T
+    place = (east + 1j * north) * np.exp(1j * turn) * _UNITS_PER_M
+    return {
+        # Differences pack better. On a screen, y points down.
+        "dx": np.diff(np.rint(place.real).astype(np.int64), prepend=0),
+        "dy": np.diff(np.rint(-place.imag).astype(np.int64), prepend=0),
+        "edgePoints": np.diff(start),
+        "edgeHead": network.head,
+        "edgeMs": np.rint(network.time_s * 1000).astype(np.int64),
+        "nodeEdges": np.bincount(network.tail, minlength=len(network)),
+    }
+
+
+def _drives(run: Run, period: Period) -> dict[str, Ints]:
+    network, vehicles = run.network, run.fleet["vehicle"]
+    over = col("arrive_s") < period.start_s
+    legs = run.legs.filter(~over, col("depart_s") <= period.end_s)
+    vehicle = indices(vehicles, legs["vehicle"])
+    legs = legs[np.argsort(vehicle, kind="stable")]
+    moved = run.legs.filter(over).group_by("vehicle").agg(col("to_node").last())
+    parked = run.fleet.join(moved, on="vehicle", how="left", maintain_order="left")
+    edges = driven_edges(network, legs)
+    return {
+        "vehicleNode": indices(network.node_ids, parked["to_node"].fill_null(parked["node"])),
+        "vehicleLegs": np.bincount(vehicle, minlength=len(vehicles)),
+        "legFrom": indices(network.node_ids, legs["from_node"]),
+        "legDepart": legs["depart_s"].to_numpy() - period.start_s,
+        "legSeconds": (legs["arrive_s"] - legs["depart_s"]).to_numpy(),
+        "legRebalancing": legs["rebalancing"].cast(pl.Int64).to_numpy(),
+        "legSteps": np.diff(edges.start),
+        # Which of its node's edges each step takes: two bits or so.
+        "stepChoice": edges.values - network.tail.searchsorted(network.tail)[edges.values],
+    }
+
+
+def _riders(run: Run, period: Period, trips: pl.DataFrame) -> pl.DataFrame:
+    """Those who wait or ride within the period, or whom one of its windows chose."""
+    riders = run.riders.with_columns(boards_s=waits_until(run)).with_columns(
+        leaves_s=col("arrival_s").fill_null(col("boards_s"))
+    )
+    present = (col("earliest_departure_s") <= period.end_s) & (col("leaves_s") >= period.start_s)
+    chosen = pl.concat([trips["first"], trips["second"].drop_nulls()])
+    return riders.filter(present | col("request_id").is_in(chosen.implode()))
+
+
+def _people(run: Run, period: Period, riders: pl.DataFrame, trips: pl.DataFrame) -> dict[str, Ints]:
+    nodes, vehicles = run.network.node_ids, run.fleet["vehicle"]
+    flags = col("second_off_first") + 2 * col("en_route") + 4 * col("final")
+    chosen = riders["request_id"]
+    return {
+        "riderOrigin": indices(nodes, riders["origin"]),
+        "riderDestination": indices(nodes, riders["destination"]),
+        "riderVehicle": indices(vehicles, riders["vehicle"]),
+        "riderDue": riders["earliest_departure_s"].to_numpy() - period.start_s,
+        "riderWait": (riders["boards_s"] - riders["earliest_departure_s"]).to_numpy(),
+        "riderRide": (riders["leaves_s"] - riders["boards_s"]).to_numpy(),
+        "tripWindow": trips["window"].to_numpy(),
+        "tripVehicle": indices(vehicles, trips["vehicle"]),
+        "tripFrom": indices(nodes, trips["from_node"]),
+        "tripFirst": indices(chosen, trips["first"]),
+        "tripSecond": indices(chosen, trips["second"]),
+        "tripFlags": trips.select(flags.cast(pl.Int64)).to_series().to_numpy(),
+    }

@@ -1,0 +1,74 @@
+"""The streets as lines on a plane, and the way that each drive took through them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Floats, Ints
+from taxi2.city.network import Network
+from taxi2.city.search import adjacency, quickest_path
+from taxi2.results.run import Run
+from taxi2.results.tables import indices
+
+_DEGREE_M = 111_195
+_OSM = "© OpenStreetMap contributors (ODbL)"
+
+
+@dataclass(frozen=True, eq=False)
+class Ragged:
+    """Lists of unequal length: list i is `values[start[i] : start[i + 1]]`."""
+
+    values: Ints
+    start: Ints
+
+    @classmethod
+    def ranges(cls, first: Ints, count: Ints) -> "Ragged":
+        """List i counts up from `first[i]`."""
+        start = np.append(0, np.cumsum(count))
+        return cls(np.repeat(first - start[:-1], count) + np.arange(start[-1]), start)
+
+
+def attribution(run: Run) -> str:
+    """Whom the map is owed to, as far as the kind of its file tells."""
+    kind = run.network.reading.format
+    if kind == "generated":
+        return "Generated streets, not a real map"
+    if kind.endswith("tables"):
+        return f"Streets from the run's own tables; if from OSM, {_OSM}"
+    return f"Map data {_OSM}"
+
+
+def edge_points(network: Network) -> tuple[Floats, Ints]:
+    """The (lon, lat) rows that draw all edges from tail to head, and where each edge starts."""
+    start = network.bend_start + 2 * np.arange(len(network.bend_start))
+    points = np.empty((start[-1], 2))
+    bend = np.ones(len(points), np.bool_)
+    for place, node in ((start[:-1], network.tail), (start[1:] - 1, network.head)):
+        points[place], bend[place] = node_points(network)[node], False
+    points[bend] = network.bends.reshape(-1, 2)
+    return points, start
+
+
+def node_points(network: Network) -> Floats:
+    return np.column_stack([network.lon, network.lat])
+
+
+def in_metres(network: Network, points: Floats) -> Floats:
+    """(lon, lat) rows as metres east and north of the network's middle."""
+    middle = np.median(node_points(network), axis=0)
+    # The short way round, for a city on the date line.
+    degrees = (points - middle + 180) % 360 - 180
+    return np.asarray(degrees * [np.cos(np.radians(middle[1])), 1] * _DEGREE_M)
+
+
+def driven_edges(network: Network, legs: pl.DataFrame) -> Ragged:
+    """The edges of each leg, along `TravelTimes.path`, whose large table is not needed for that."""
+    graph = adjacency(network)
+    ends = (indices(network.node_ids, legs[end]).tolist() for end in ("from_node", "to_node"))
+    paths = [quickest_path(*graph, u, v) for u, v in zip(*ends, strict=True)]
+    count = np.array([len(path) - 1 for path in paths], np.int64)
+    nodes = np.concatenate([np.zeros(0, np.int64), *paths])
+    # Between the end of one path and the start of the next lies a step that is no edge.
+    steps = Ragged.ranges(np.cumsum(count + 1) - count - 1, count)
+    return Ragged(network.edges_along(nodes)[steps.values], steps.start)

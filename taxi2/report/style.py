@@ -1,0 +1,100 @@
+"""One look for all figures, set on each axes so that a user's rcParams stay as they are."""
+
+from datetime import datetime, timedelta
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from taxi2.results.run import Run
+
+INK, MUTED, GRID = "#1b2430", "#5b6675", "#e4e8ee"
+BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e08a00", "#0f9d76", "#d6365c"
+SERIES = (BLUE, ORANGE, GREEN, RED, "#7d57c2", "#56b4e9", "#8c613c", INK)
+# Each state of a vehicle with its label and its colour, which suits the dark map too.
+STATES = {
+    "two": ("Two riders", "#19c296"),
+    "one": ("One rider", "#f5b83d"),
+    "empty": ("Fetching", "#56a8f5"),
+    "rebalancing": ("Rebalancing", "#b48cf2"),
+    "standing": ("Standing empty", "#aab3c0"),
+}
+_TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 43_200, 86_400)
+
+
+def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) -> Axes:
+    """The given axes, or those of a new figure that pyplot does not track."""
+    if ax is None:
+        ax = Figure(figsize=size, layout="constrained").add_subplot()
+    ax.set_title(title, loc="left", fontsize=10.5, fontweight="bold", color=INK, parse_math=False)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.spines["bottom"].set_color(MUTED)
+    ax.tick_params(colors=MUTED, labelsize=8.5)
+    ax.tick_params(axis="y", which="both", length=0)
+    ax.grid(axis="y", color=GRID, linewidth=0.8)
+    ax.set_axisbelow(True)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.label.set(color=MUTED, fontsize=9, parse_math=False)
+    ax.yaxis.set_major_formatter("{x:,.10g}")
+    return ax
+
+
+def legend_above(ax: Axes) -> None:
+    """A row of keys between the title and the plot."""
+    handles, labels = ax.get_legend_handles_labels()
+    ax.legend(
+        handles,
+        labels,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=len(labels),
+        frameon=False,
+        fontsize=8,
+        borderpad=0,
+        borderaxespad=0.3,
+        handlelength=1.1,
+        handletextpad=0.4,
+        columnspacing=1.1,
+    )
+    title = ax.get_title(loc="left")
+    ax.set_title(title, loc="left", pad=19, fontsize=10.5, fontweight="bold", color=INK)
+
+
+def say_instead(ax: Axes, words: str) -> None:
+    """Words where there is nothing to draw."""
+    ax.text(0.5, 0.5, words, ha="center", va="center", color=MUTED, transform=ax.transAxes)
+    ax.set(xticks=[], yticks=[])
+
+
+def clock_start(run: Run) -> datetime | None:
+    """The local date and time of second 0, if the trips had dates."""
+    start = run.manifest["inputs"].get("clock_start")
+    return datetime.fromisoformat(start).replace(tzinfo=None) if start else None
+
+
+def clock_text(start: datetime | None, time_s: float, *, days: bool = False) -> str:
+    """A moment as a time of day or, without dates, as hours and minutes from second 0."""
+    if start is not None:
+        return f"{start + timedelta(seconds=time_s):{'%d %b %H:%M' if days else '%H:%M'}}"
+    hours, minutes = divmod(int(abs(time_s)) // 60, 60)
+    return f"{'-' if time_s < 0 else ''}{hours}:{minutes:02d}"
+
+
+def clock_axis(ax: Axes, run: Run, first_s: float, last_s: float, *, ticks: int = 6) -> None:
+    """Label an x axis that is in seconds of the run's clock."""
+    start, length_s = clock_start(run), max(last_s - first_s, 60)
+    days = length_s > 36 * 3600
+    least_s = length_s / (ticks / 2 if days else ticks)
+    step_s = next((s for s in _TICKS_S if s >= least_s), -(-least_s // 86_400) * 86_400)
+    # Ticks fall on round times of day.
+    offset_s = 0 if start is None else start.hour * 3600 + start.minute * 60 + start.second
+    ax.set_xlim(first_s, first_s + length_s)
+    ax.xaxis.set_major_locator(MultipleLocator(step_s, offset=-offset_s % step_s))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda s, _: clock_text(start, s, days=days)))
+    ax.set_xlabel("time from second 0 (h:mm)" if start is None else "time of day")
+
+
+def figure_of(ax: Axes) -> Figure:
+    figure = ax.figure
+    assert isinstance(figure, Figure)
+    return figure

@@ -1,0 +1,90 @@
+"""Write the page, the figures or the tables of a run or a sweep."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from taxi2.errors import InputError
+from taxi2.files import atomic, write_file
+from taxi2.report.exports import write_tables
+from taxi2.report.figures import FIGURES
+from taxi2.report.markup import PAGE
+from taxi2.report.replay import choose_period
+from taxi2.report.run_page import run_page
+from taxi2.report.style import figure_of
+from taxi2.report.sweep_figures import COMPARED, plot_sweep, sweep_figure
+from taxi2.report.sweep_page import sweep_page
+from taxi2.results.check_record import malformed
+from taxi2.results.run import Run
+from taxi2.studies.folder import Sweep, is_sweep
+
+
+def write_report(source: Run | Sweep | str | Path, *, replay_from_s: int | None = None) -> Path:
+    """Write report.html into the folder of a run or a sweep, and return its path.
+
+    `replay_from_s` is the second at which a run's replay starts. By default it holds the whole
+    run or, if that is too large, its busiest part.
+    """
+    opened = _open(source)
+    if isinstance(opened, Run):
+        content = run_page(opened, choose_period(opened, start_s=replay_from_s))
+    elif replay_from_s is None:
+        content = sweep_page(opened)
+    else:
+        raise _for_one_run("--replay-from", opened)
+    write_file(opened.folder / PAGE, content)
+    return opened.folder / PAGE
+
+
+def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[Path]:
+    """Save every figure of a run or a sweep into `out`, as PDF and as PNG."""
+    paths = []
+    for name, figure in _figures(_open(source)):
+        for ending in ("pdf", "png"):
+            paths.append(Path(out).expanduser() / f"{name}.{ending}")
+            # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
+            with atomic(paths[-1]) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
+                figure.savefig(scratch, dpi=300 if ending == "pdf" else 200)
+    return paths
+
+
+def export_tables(source: Run | str | Path, *, out: str | Path) -> list[Path]:
+    """Write a run's riders and routes into `out`, as CSV and as GeoJSON."""
+    opened = _open(source)
+    if isinstance(opened, Sweep):
+        raise _for_one_run("--tables", opened)
+    return write_tables(opened, Path(out).expanduser())
+
+
+def _figures(opened: Run | Sweep) -> Iterator[tuple[str, Figure]]:
+    if isinstance(opened, Run):
+        yield from ((name, figure_of(plot(opened))) for name, plot in FIGURES.items())
+    else:
+        yield "sweep", sweep_figure(opened)
+        yield from ((name, figure_of(plot_sweep(opened, name))) for name in COMPARED)
+
+
+def _open(source: Run | Sweep | str | Path) -> Run | Sweep:
+    if isinstance(source, str | Path):
+        source = Sweep(source) if is_sweep(source) else Run(Path(source).expanduser())
+    if isinstance(source, Sweep):
+        if not source.run_folders:
+            raise InputError(
+                f"No run of the sweep in {source.folder} has finished, so there is nothing to "
+                "compare. Give the sweep's command again."
+            )
+    elif problem := next(malformed(source), None):
+        raise InputError(
+            f"The run in {source.folder} cannot be read. {problem} "
+            "`taxi2 check` lists every problem."
+        )
+    return source
+
+
+def _for_one_run(flag: str, sweep: Sweep) -> InputError:
+    return InputError(
+        f"{flag} is for one run, and {sweep.folder} is a sweep. Give a run's folder, such as "
+        f"{sweep.run_folders[0]}."
+    )
