@@ -44,7 +44,7 @@ def mean_count(spans: pl.DataFrame, edges_s: Floats) -> Floats:
         times = np.sort(column.to_numpy()) - edges_s[0]
         passed = times.searchsorted(edges)
         seconds += sign * (passed * edges - np.append(0, times.cumsum())[passed])
-    return np.maximum(np.diff(seconds) / np.diff(edges), 0)
+    return np.asarray(np.diff(seconds) / np.diff(edges)).clip(0)
 
 
 def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:

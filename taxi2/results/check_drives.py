@@ -70,13 +70,16 @@ def _unmatched(
     rows: pl.DataFrame, node: str, spans: pl.DataFrame, start: str, end: str
 ) -> pl.DataFrame:
     """The rows whose `start` to `end` lies in no span of the same vehicle and node."""
-    rows = rows.with_row_index("row")
-    matched = (
-        rows.join(spans, left_on=["vehicle", node], right_on=["vehicle", "at"])
-        .filter((col("since_s") <= col(start)) & (col(end) <= col("until_s")))
-        .select("row")
+    asked = rows.with_row_index("row").select("vehicle", "row", at=node, since_s=start)
+    # Of the spans that have begun by a row's start, only the one that lasts longest matters.
+    longest = (
+        pl.concat([spans, asked], how="diagonal")
+        .sort("since_s", "row", nulls_last=False)
+        .select("row", col("until_s").fill_null(-_EVER).cum_max().over("vehicle", "at"))
+        .drop_nulls("row")
+        .sort("row")
     )
-    return rows.join(matched, on="row", how="anti", maintain_order="left")
+    return rows.filter(rows[end] > longest["until_s"])
 
 
 def _places(record: Record) -> Iterator[str]:

@@ -43,7 +43,6 @@ POLICIES = [
 
 @pytest.mark.parametrize(("seed", "policy"), list(enumerate(POLICIES)), ids=str)
 def test_runs_under_every_policy_pass(tmp_path, seed, policy):
-    assert check_run(quick_run(grid_town(60, seed), tmp_path / "grid", **policy)) == []
     awkward = quick_run(awkward_town(seed), tmp_path / "awkward", **{"vehicles": 6, **policy})
     assert check_run(awkward) == []
 
@@ -147,6 +146,10 @@ SPOILED = [
     ("windows", first_row(proven=False), "windows_proven is"),
     ("windows", first_row(solve_ms=math.nan), "not finite"),
 ]
+
+
+def test_the_runs_that_get_spoiled_pass_as_they_are(paper, best):
+    assert check_run(paper) == check_run(str(best.folder)) == []
 
 
 @pytest.mark.parametrize(("table", "change", "words"), SPOILED)

@@ -1,0 +1,65 @@
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+from typer.testing import CliRunner
+
+from taxi2 import InputError
+from taxi2.city.times import TravelTimes
+from taxi2.cli.app import app
+from taxi2.report import exports, writing
+from taxi2.report.figures import FIGURES
+from taxi2.report.writing import export_tables
+from tests.results.towns import copy_of
+
+
+def test_routes_follow_the_quickest_streets(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(exports, "_LEGS_AT_ONCE", 50)
+    export_tables(run, out=tmp_path)
+    features = json.loads((tmp_path / "routes.geojson").read_text())["features"]
+    assert [feature["properties"] for feature in features] == run.legs.to_dicts()
+    network, times = run.network, TravelTimes(run.network)
+    index = network.node_ids.to_list().index
+    for feature, (_, start, end, *_) in zip(features, run.legs.rows(), strict=True):
+        first, *rest = map(network.shape, network.edges_along(times.path(index(start), index(end))))
+        line = np.vstack([first, *(shape[1:] for shape in rest)])
+        assert np.abs(feature["geometry"]["coordinates"] - line).max() < 1e-6
+    routes = pl.read_csv(tmp_path / "routes.csv")
+    ends = [feature["geometry"]["coordinates"][-1] for feature in features]
+    assert routes.select("to_lon", "to_lat").to_numpy().tolist() == ends
+
+
+def test_riders_keep_their_ids_and_run_no_formula(run, tmp_path):
+    export_tables(run, out=tmp_path)
+    riders = pl.read_csv(tmp_path / "riders.csv")
+    assert riders["request_id"].equals("'" + run.riders["request_id"])
+    assert riders["wait_s"].mean() == pytest.approx(run.summary.mean_wait_s)
+    assert riders["late_s"].null_count() == run.summary.requests - run.summary.served
+    first = json.loads((tmp_path / "riders.geojson").read_text())["features"][0]
+    assert first["properties"]["request_id"] == run.riders["request_id"][0]
+    assert first["geometry"]["coordinates"][0] == [riders["origin_lon"][0], riders["origin_lat"][0]]
+
+
+def test_only_an_earlier_export_is_replaced(run, tmp_path):
+    assert export_tables(run, out=tmp_path / "a") == export_tables(run, out=tmp_path / "a")
+    mine = tmp_path / "riders.csv"
+    mine.write_text("request_id,time_s,origin,destination\n")
+    with pytest.raises(InputError, match="is not an export of taxi2"):
+        export_tables(run, out=tmp_path)
+    assert mine.read_text() == "request_id,time_s,origin,destination\n"
+    assert not (tmp_path / "routes.csv").exists()
+
+
+def test_the_command_writes_page_figures_and_tables(run, tmp_path, monkeypatch):
+    two = {name: FIGURES[name] for name in ("fleet", "late_map")}
+    monkeypatch.setattr(writing, "FIGURES", two)
+    folder, out = copy_of(run, tmp_path), tmp_path / "out"
+    arguments = ["report", folder, "--figures", out, "--tables", out]
+    assert CliRunner().invoke(app, list(map(str, arguments))).exit_code == 0
+    assert (folder / "report.html").read_text().startswith("<!doctype html>")
+    assert (out / "routes.geojson").is_file()
+    for name in two:
+        assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (out / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert b"/Type3" not in (out / f"{name}.pdf").read_bytes()

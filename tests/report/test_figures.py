@@ -1,0 +1,65 @@
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib.figure import Figure
+
+from taxi2 import Settings
+from taxi2.report import figures
+from taxi2.report.measures import fleet_states, span_s
+from taxi2.report.paper import applicable_row
+from taxi2.report.streets import attribution
+from tests.report.samples import states_at
+
+
+def test_fleet_states_equal_a_count_second_by_second(run):
+    states = fleet_states(run, np.array([200.0, 230, 245]))
+    for row, seconds in zip(
+        states.rows(named=True), (range(200, 230), range(230, 245)), strict=True
+    ):
+        counts = [states_at(run, second) for second in seconds]
+        assert row == pytest.approx({name: np.mean([c[name] for c in counts]) for name in row})
+    whole = fleet_states(run, np.array(span_s(run), float)) * np.ptp(span_s(run)) / 3600
+    assert whole["empty"][0] + whole["rebalancing"][0] == pytest.approx(run.summary.empty_vht_h)
+
+
+@pytest.mark.parametrize("plot", figures.FIGURES.values())
+def test_a_figure_draws_on_the_axes_given(run, plot):
+    ax = Figure().add_subplot()
+    assert plot(run, ax) is ax
+    assert ax.has_data()
+
+
+def test_the_distributions_agree_with_the_summary(run):
+    late = figures.plot_lateness(run)
+    assert sum(bar.get_height() for bar in late.patches) == pytest.approx(run.summary.delayed_pct)
+    assert f"worst {run.summary.worst_delay_s} s" in late.texts[0].get_text()
+    assert f"mean {run.summary.mean_wait_s:.1f} s" in figures.plot_waiting(run).texts[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("changes", "riders", "span", "nodes", "vht_h"),
+    [
+        ({}, 24_000, 3600, 4500, 1853),
+        ({"slack": 0.5, "seed": 3, "window": 60}, 19_500, 3599, 4500, 1536),
+        ({"slack": "25%"}, 24_000, 3600, 4500, None),
+        ({"vehicles": 1999}, 24_000, 3600, 4500, None),
+        ({"dispatch": "lazy"}, 24_000, 3600, 4500, None),
+        ({"seats": 1}, 24_000, 3600, 4500, None),
+        ({}, 4000, 3600, 4500, None),
+        ({}, 24_000, 7200, 4500, None),
+        ({}, 24_000, 3600, 55_000, None),
+    ],
+)
+def test_the_papers_row_applies_only_to_its_experiment(changes, riders, span, nodes, vht_h):
+    departures = pl.DataFrame({"earliest_departure_s": np.linspace(0, span, riders)})
+    run = SimpleNamespace(settings=Settings(**changes), riders=departures, network=range(nodes))
+    assert getattr(applicable_row(run), "vht_h", None) == vht_h
+
+
+@pytest.mark.parametrize("kind", ["GraphML", "OSM XML", "plain tables"])
+def test_a_real_map_credits_openstreetmap(run, kind):
+    network = replace(run.network, reading=replace(run.network.reading, format=kind))
+    assert "© OpenStreetMap contributors" in attribution(SimpleNamespace(network=network))

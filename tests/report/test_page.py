@@ -1,0 +1,175 @@
+"""The page of a run, in a real browser."""
+
+import shlex
+
+import numpy as np
+import pytest
+import shapely
+from typer.testing import CliRunner
+
+import taxi2
+from taxi2.city.times import TravelTimes
+from taxi2.cli.app import app
+from taxi2.report import replay
+from taxi2.report.measures import span_s
+from taxi2.report.streets import in_metres
+from taxi2.report.writing import write_report
+from taxi2.results.summary import DEFINITIONS
+from tests.report.samples import MARKUP, states_at
+from tests.results.towns import copy_of, first_row, grid_town, quick_run, rewrite
+
+COUNTS = ("two", "one", "empty", "rebalancing", "standing", "waiting")
+
+
+def next_frame(page):
+    page.evaluate("() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
+
+
+def scrub_to(page, time_s):
+    page.fill("#scrub", str(time_s - page.evaluate("replay.data.startS")))
+    next_frame(page)
+
+
+def select_window(page, number):
+    page.fill("#window-number", str(number))
+    page.press("#window-number", "Enter")
+    next_frame(page)
+
+
+def picture(page, canvas):
+    next_frame(page)
+    return page.evaluate(f"document.getElementById('{canvas}').toDataURL()")
+
+
+def places_at(run, time_s):
+    """Each vehicle's place in metres, by walking the streets of `TravelTimes.path`."""
+    network, times = run.network, TravelTimes(run.network)
+    index = network.node_ids.to_list().index
+    nodes = np.column_stack([network.lon, network.lat])
+    places = {name: in_metres(network, nodes[index(node)]) for name, node in run.fleet.rows()}
+    for vehicle, start, end, depart_s, *_ in run.legs.rows():
+        left_s = time_s - depart_s
+        for edge in network.edges_along(times.path(index(start), index(end))):
+            if left_s >= 0:
+                line = shapely.LineString(in_metres(network, network.shape(edge)))
+                share = min(left_s / network.time_s[edge], 1)
+                places[vehicle] = line.interpolate(share, normalized=True).coords[0]
+            left_s -= network.time_s[edge]
+    return np.array(list(places.values()))
+
+
+def assert_shows(page, run, time_s):
+    scrub_to(page, time_s)
+    true = states_at(run, time_s)
+    assert [page.inner_text(f"#count-{name}") for name in COUNTS] == [str(true[n]) for n in COUNTS]
+    x, y = np.array(page.evaluate("[[...replay.traffic.x], [...replay.traffic.y]]"))
+    shown = (x - 1j * y) * np.exp(-1j * page.evaluate("replay.data.turn"))
+    assert np.abs(shown - places_at(run, time_s) @ [1, 1j]).max() < 1
+
+
+def test_the_page_has_the_figures_and_keeps_names_as_text(run, report, visit):
+    page = visit(report)
+    assert page.inner_text("h1") == f"TAXI2 {run.folder.name}"
+    assert page.inner_text("#vht_h strong") == f"{run.summary.vht_h:.2f}"
+    text = page.text_content("body")
+    assert all(meaning in text for _, meaning in DEFINITIONS.values())
+    assert f"{MARKUP}\\udcff.csv" in text
+    assert "check passed" in text
+    assert page.inner_text("#credit") == "Generated streets, not a real map"
+    assert page.locator("#made, h1 b, #paper, #left-out").count() == 0
+    assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [1] * 9
+
+
+def test_vehicles_follow_the_streets_with_their_load(run, report, visit):
+    page = visit(report)
+    first, last = span_s(run)
+    for time_s in (first, 47, 333, last):
+        assert_shows(page, run, time_s)
+    scrub_to(page, 333)
+    assert page.inner_text("#clock") == "08:05:33"
+
+
+def test_play_pause_zoom_and_drag(report, visit):
+    page = visit(report)
+    clock, traffic = page.inner_text("#clock"), picture(page, "traffic")
+    page.click("#play")
+    page.locator("#clock", has_not_text=clock).wait_for()
+    page.get_by_role("button", name="Pause").click()
+    paused = picture(page, "traffic")
+    assert paused != traffic
+    assert picture(page, "traffic") == paused
+
+    before = page.evaluate("replay.map.view")
+    page.click("#zoom-in")
+    zoomed = page.evaluate("replay.map.view")
+    assert zoomed["scale"] == pytest.approx(1.6 * before["scale"])
+    box = page.locator("#traffic").bounding_box()
+    page.mouse.move(box["x"] + 300, box["y"] + 150)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 340, box["y"] + 150)
+    page.mouse.up()
+    assert page.evaluate("replay.map.view.left") == pytest.approx(zoomed["left"] + 40)
+    page.click("#zoom-fit")
+    assert page.evaluate("replay.map.view") == before
+
+
+def test_a_window_shows_its_trips_and_a_command_that_works(
+    run, report, visit, tmp_path, monkeypatch
+):
+    page = visit(report)
+    number = run.assignments.filter("en_route")["window"][0]
+    streets = picture(page, "streets")
+    select_window(page, number)
+    assert picture(page, "streets") != streets
+    rows = page.evaluate(
+        "[...byId('window-trips').rows].map((row) => [...row.cells].map((c) => c.textContent))"
+    )
+    chosen = run.assignments.filter(window=number).select("vehicle", "first", "second")
+    assert sorted(tuple(row[:3]) for row in rows) == sorted(chosen.fill_null("").rows())
+    assert any("en route" in row[4] for row in rows)
+    assert page.locator("#made").count() == 0
+
+    monkeypatch.chdir(tmp_path)
+    program, *arguments = shlex.split(page.inner_text("#window-command"))
+    assert (program, CliRunner().invoke(app, arguments).exit_code) == ("taxi2", 0)
+    project = tmp_path / page.inner_text("#window-project")
+    assert project.is_file()
+    assert project.with_name(f"{number:04d}.dzn").is_file()
+
+
+def test_a_large_run_replays_a_part_and_says_so(run, visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(replay, "MOST_ROWS", 100)
+    busiest = replay.choose_period(run)
+    assert 0 < busiest.end_s - busiest.start_s < 300
+    period = replay.choose_period(run, start_s=300)
+    page = visit(write_report(copy_of(run, tmp_path), replay_from_s=300))
+    assert f"seconds 300 to {period.end_s}," in page.inner_text("#left-out")
+    for time_s in (300, period.end_s):
+        assert_shows(page, run, time_s)
+    select_window(page, 1)
+    assert "outside the replay" in page.inner_text("#window-count")
+    assert "--window 1 " in page.inner_text("#window-command")
+
+
+def test_a_run_without_a_window_has_a_page(visit, tmp_path):
+    run = quick_run(grid_town(1), tmp_path / "run", window=86_400, notice=0, patience=0)
+    assert (run.summary.windows, run.summary.served) == (0, 0)
+    page = visit(write_report(run))
+    page.click("#window-now")
+    next_frame(page)
+    assert page.inner_text("#count-standing") == "25"
+    assert "check passed" in page.inner_text("header")
+
+
+def test_a_spoiled_run_is_marked_or_refused(run, tmp_path):
+    folder = copy_of(run, tmp_path)
+    (folder / "windows" / "0001.dzn").unlink()
+    assert "a window has no file" in write_report(folder).read_text()
+    rewrite(folder, "legs", first_row(to_node=None))
+    with pytest.raises(taxi2.InputError, match=r"legs\.parquet: the column to_node is null"):
+        write_report(folder)
+
+
+def test_the_replay_cannot_start_outside_the_run(run):
+    with pytest.raises(taxi2.InputError, match="--replay-from 99999 is outside the run"):
+        write_report(run, replay_from_s=99_999)
