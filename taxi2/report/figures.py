@@ -54,7 +54,7 @@ def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Ax
     ax.set_ylim(0, 1.45 * 100 * counts.max() / len(seconds))
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     facts = (
-        f"{none}: {100 * (1 - len(some) / len(seconds)):.1f}% (not drawn)\n"
+        f"{none}: {style.rounded(100 - 100 * len(some) / len(seconds), 1)}% (not drawn)\n"
         f"mean {seconds.mean():,.1f} s, worst {worst:,} s\n"
         f"95% within {np.quantile(seconds, 0.95, method='inverted_cdf'):,.0f} s"
     )

@@ -11,6 +11,7 @@ from importlib import resources
 from matplotlib.figure import Figure
 
 from taxi2 import __version__
+from taxi2.report.style import rounded
 
 PAGE = "report.html"
 
@@ -60,7 +61,7 @@ def picture(figure: Figure, name: str, caption: str) -> Html:
 def number(value: float | None) -> str:
     if value is None:
         return "unknown"
-    return f"{value:,}" if isinstance(value, int) else f"{value:,.2f}"
+    return f"{value:,}" if isinstance(value, int) else rounded(value, 2)
 
 
 def plain(value: object) -> str:

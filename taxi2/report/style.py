@@ -22,6 +22,13 @@ STATES = {
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 43_200, 86_400)
 
 
+def rounded(value: float, decimals: int) -> str:
+    """With more decimals if these would turn nearly all into 100, or a few into 0."""
+    while decimals < 6 and value != round(value, decimals) in (0, 100):
+        decimals += 1
+    return f"{value:,.{decimals}f}"
+
+
 def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) -> Axes:
     """The given axes, or those of a new figure that pyplot does not track."""
     if ax is None:

@@ -59,7 +59,12 @@ def sweep_figure(sweep: Sweep) -> Figure:
         whole.legend(
             handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
         )
-    whole.supxlabel(_seeds_note(sweep), fontsize=8.5, color=style.MUTED)
+    notes = [_seeds_note(sweep)]
+    if len(labels) > _MOST_KEYS:
+        notes.append(f"The {len(labels)} series are too many for a key; see the table of means.")
+    if sweep.generated:
+        notes.append("A generated city, not real data.")
+    whole.supxlabel(" ".join(notes), fontsize=8.5, color=style.MUTED)
     return whole
 
 
@@ -181,7 +186,7 @@ def _draw_bars(ax: Axes, sweep: Sweep, figure: str, x: str | None) -> None:
             ax.errorbar(mean, place, xerr=ci95, fmt="none", ecolor=style.INK, lw=1, capsize=2)
         for at, value, end in zip(place, mean, mean + np.nan_to_num(ci95), strict=True):
             if not np.isnan(value):
-                text = f"{value:,.0f}" if value >= 200 else f"{value:.1f}"
+                text = style.rounded(value, 0 if np.nanmax(mean) >= 200 else 1)
                 ax.annotate(
                     text, (end, at), (4, 0), textcoords="offset points", va="center", size=8
                 )

@@ -6,8 +6,10 @@ from typer.testing import CliRunner
 
 from taxi2 import InputError
 from taxi2.cli.app import app
+from taxi2.report import sweep_figures
 from taxi2.report.sweep_figures import plot_sweep
 from taxi2.report.writing import export_tables, save_figures, write_report
+from taxi2.results.paper import paper_row
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
 from tests.report.samples import MARKUP
@@ -52,6 +54,14 @@ def test_numbers_give_lines_with_intervals(sweep):
     assert list(line.get_ydata()) == rows["vht_h"].to_list()
     widths = [(top[1] - bottom[1]) / 2 for bottom, top in intervals.get_segments()]
     assert widths == pytest.approx(rows["vht_h_ci95"].to_list())
+
+
+def test_a_sweep_of_the_papers_experiment_shows_its_rows(tmp_path, monkeypatch):
+    sweep = sweep_of(tmp_path, varied='[grid]\nslack = ["30%", "20%", "25%"]')
+    # The ring stands for Manhattan.
+    monkeypatch.setattr(sweep_figures, "applicable_row", lambda run: paper_row(run.settings.slack))
+    assert plot_sweep(sweep, "vht_h").lines[-1].get_xydata().tolist() == [[20, 1853], [30, 1661]]
+    assert "The data are not the paper" in write_report(sweep).read_text()
 
 
 def test_names_give_bars(sweep):
