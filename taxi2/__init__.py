@@ -10,11 +10,16 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from taxi2.city.load import City, generated_city, load_city
     from taxi2.errors import InputError, SolverError, Taxi2Error
+    from taxi2.report.writing import export_tables, save_figures, write_report
+    from taxi2.results.check import check_run
     from taxi2.results.one_window import Solution, build_window, export_window, solve_window
     from taxi2.results.run import Run, open_run
     from taxi2.results.runner import Progress, run
     from taxi2.results.summary import Summary
     from taxi2.settings import Settings
+    from taxi2.studies.folder import Sweep, open_sweep
+    from taxi2.studies.sweep import run_sweep
+    from taxi2.studies.table1 import run_table1
 
 __version__ = "0.1.0"
 
@@ -26,6 +31,11 @@ _HOMES = {
     "results.runner": ("Progress", "run"),
     "results.summary": ("Summary",),
     "settings": ("Settings",),
+    "report.writing": ("export_tables", "save_figures", "write_report"),
+    "results.check": ("check_run",),
+    "studies.folder": ("Sweep", "open_sweep"),
+    "studies.sweep": ("run_sweep",),
+    "studies.table1": ("run_table1",),
 }
 
 __all__ = [
@@ -37,14 +47,22 @@ __all__ = [
     "Solution",
     "SolverError",
     "Summary",
+    "Sweep",
     "Taxi2Error",
     "build_window",
+    "check_run",
+    "export_tables",
     "export_window",
     "generated_city",
     "load_city",
     "open_run",
+    "open_sweep",
     "run",
+    "run_sweep",
+    "run_table1",
+    "save_figures",
     "solve_window",
+    "write_report",
 ]
 
 

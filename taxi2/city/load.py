@@ -143,7 +143,7 @@ def survey_city(
         raise InputError("default_speed cannot change a Network that was read. Give its file.")
     streets = network
     if not isinstance(network, Network):
-        streets = read_network(network, default_speed=default_speed)
+        streets = read_network(network, default_speed=default_speed, encoding=options.encoding)
     vehicles = None if fleet is None else read_fleet(fleet, streets, encoding=options.encoding)
     reading = read_trips(trip_list, streets, options) if trip_list else None
     if demand is not None:

@@ -1,4 +1,4 @@
-"""The vehicles: where each one finishes, and the record of what they drove and whom they carried."""
+"""The vehicles: where each one finishes, and the record of their drives and riders."""
 
 from typing import NamedTuple
 
@@ -89,9 +89,9 @@ class Fleet:
             self._legs = np.pad(self._legs, ((0, 0), (0, end)))
         from_node, depart = self.node[vehicle], self.ready_s[vehicle]
         arrive = depart + self.times.between(from_node, to_node)
-        leg = (vehicle, from_node, to_node, depart, arrive, onboard, rebalancing)
-        for column, values in zip(self._legs, leg, strict=True):
-            column[start:end] = values
+        self._legs[:, start:end] = np.broadcast_arrays(
+            vehicle, from_node, to_node, depart, arrive, onboard, rebalancing
+        )
         self._count = end
         self.node[vehicle], self.ready_s[vehicle] = to_node, arrive
         self.last_leg[vehicle] = np.arange(start, end)

@@ -122,7 +122,6 @@ class Dispatcher:
         """1 where driving on until the next window would reach the new rider later."""
         between = self.fleet.times.between
         later = self._routes.turns(turns.vehicle, next_s)
-        loses = later.time_s + between(later.node, origin) > turns.time_s + between(
-            turns.node, origin
-        )
-        return (loses | (later.node == self.fleet.node[turns.vehicle])).astype(np.int64)
+        soonest_s = turns.time_s + between(turns.node, origin)
+        loses = later.time_s + between(later.node, origin) > soonest_s
+        return np.where(loses | (later.node == self.fleet.node[turns.vehicle]), 1, 0)

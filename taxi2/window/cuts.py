@@ -106,10 +106,10 @@ def _eliminate(members: Ints, value: Floats, size: Ints) -> tuple[Bools, Floats]
                     loss += weight[later]
                     if loss > 1 - _LEAST_BREACH:
                         break
-            if loss <= 1 - _LEAST_BREACH and (not reported[row] or loss < _TOLERANCE):
-                if count < rows:
-                    for member in range(rows):
-                        found[count, member] = _has(bits[row], columns + member)
-                    lost[count], reported[row] = loss, True
-                    count += 1
+            news = not reported[row] or loss < _TOLERANCE
+            if loss <= 1 - _LEAST_BREACH and news and count < rows:
+                for member in range(rows):
+                    found[count, member] = _has(bits[row], columns + member)
+                lost[count], reported[row] = loss, True
+                count += 1
     return found[:count], lost[:count]

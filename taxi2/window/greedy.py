@@ -132,7 +132,7 @@ def _augment(
                 price[j] += least - distance[j]
         free[at] -= 1
         while True:
-            trip = via[at]
+            trip = int(via[at])
             vehicle[trip], at = at, vehicle[trip]
             if trip == new:
                 break

@@ -7,7 +7,7 @@ from taxi2.errors import SolverError
 
 def new_highs(**options: bool | int | float | str) -> highspy.Highs:
     """A silent HiGHS. It keeps the thread count that the process's first solve had."""
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in {"output_flag": False, **options}.items():
         checked(highs.setOptionValue(name, value), f"set its option {name}")
     return highs

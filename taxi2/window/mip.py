@@ -12,7 +12,7 @@ from taxi2.window.program import NOBODY, Outcome, Program
 
 def solve_mip(program: Program, deadline: Deadline, start: Ints | None = None) -> Outcome:
     """The program's optimum, or the best that is known at the deadline."""
-    riders, columns = program.riders, len(program.trip)
+    columns = len(program.trip)
     if not columns:
         value = int(program.penalty.sum())
         return Outcome("optimal", np.zeros(0, np.int64), value, value)
@@ -66,7 +66,7 @@ def _load(highs: highspy.Highs, program: Program) -> None:
         inside = np.zeros(len(size) + 1, np.int8)
         inside[[*cut.riders, *(riders + vehicle for vehicle in cut.vehicles)]] = 1
         counted = np.flatnonzero(sum(inside[members[:columns, n]] for n in range(3)) >= 2)
-        limit = size @ inside[:-1] // 2
+        limit = float(size[inside[:-1] == 1].sum() // 2)
         status = highs.addRow(
             -np.inf, limit, len(counted), counted.astype(np.int32), np.ones(len(counted))
         )

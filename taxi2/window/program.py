@@ -71,7 +71,8 @@ class Program:
     @cached_property
     def cost(self) -> Ints:
         """The coefficient in equation 1, by column."""
-        return self.approach + np.concatenate([self.solo_cost, self.pair_cost])[self.trip]
+        trip_cost: Ints = np.concatenate([self.solo_cost, self.pair_cost])
+        return self.approach + trip_cost[self.trip]
 
     def trips_by_rider(self, chosen: Ints) -> Ints:
         """How many of the chosen columns carry each rider."""
