@@ -17,9 +17,9 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
     "best": {
         "dispatch": "lazy",
-        "lookahead": 60,
+        "lookahead": 120,
         "en_route": True,
-        "late_penalty": 100,
+        "late_penalty": 300,
         "late_rate": 0.5,
         "rebalance": True,
     },
@@ -77,14 +77,16 @@ class Settings:
     late_penalty: int = 0
     late_rate: float = 0.0
     rebalance: bool = False
-    rebalance_horizon: int = 270
-    rebalance_beyond: int = 90
+    rebalance_horizon: int = 150
+    rebalance_share: float = 0.6
+    rebalance_beyond: int = 75
 
     def __post_init__(self) -> None:
         for name, (low, high) in _WHOLE_NUMBERS.items():
             self._set(name, _whole_number(name, getattr(self, name), low, high))
         self._set("slack", _percentage(self.slack))
         self._set("late_rate", _number("late_rate", self.late_rate, 0, 100))
+        self._set("rebalance_share", _number("rebalance_share", self.rebalance_share, 0, 10))
         if self.time_limit is not None:
             self._set("time_limit", _number("time_limit", self.time_limit, 0.001, DAY_S))
         if self.prune is None:

@@ -12,5 +12,7 @@ def main() -> None:
     try:
         app(prog_name="taxi2")
     except Taxi2Error as error:
-        print(f"Error: {error}", file=sys.stderr)
+        # A file's name or contents must not act on the terminal.
+        text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(error))
+        print(f"Error: {text}", file=sys.stderr)
         sys.exit(1)

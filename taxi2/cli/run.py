@@ -61,6 +61,7 @@ def run(
     late_rate: flags.LateRate = None,
     rebalance: flags.Rebalance = None,
     rebalance_horizon: flags.RebalanceHorizon = None,
+    rebalance_share: flags.RebalanceShare = None,
     rebalance_beyond: flags.RebalanceBeyond = None,
 ) -> None:
     """Simulate a city. After an interruption, the same command goes on where it stopped."""

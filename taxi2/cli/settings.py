@@ -77,6 +77,9 @@ Rebalance = Annotated[
 RebalanceHorizon = Annotated[
     int | None, _policy("rebalance_horizon", "SECONDS", "How much demand to prepare for.")
 ]
+RebalanceShare = Annotated[
+    float | None, _policy("rebalance_share", "SHARE", "Vehicles to hold for each expected rider.")
+]
 RebalanceBeyond = Annotated[
     int | None, _policy("rebalance_beyond", "SECONDS", "Move vehicles further than this from it.")
 ]

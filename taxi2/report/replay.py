@@ -143,6 +143,7 @@ def _riders(run: Run, period: Period, trips: pl.DataFrame) -> pl.DataFrame:
 def _people(run: Run, period: Period, riders: pl.DataFrame, trips: pl.DataFrame) -> dict[str, Ints]:
     nodes, vehicles = run.network.node_ids, run.fleet["vehicle"]
     flags = col("second_off_first") + 2 * col("en_route") + 4 * col("final")
+    flags += 8 * col("second_open")
     chosen = riders["request_id"]
     return {
         "riderOrigin": indices(nodes, riders["origin"]),

@@ -98,6 +98,10 @@ def _policies(record: Record) -> Iterator[str]:
         ("a vehicle turns in a run without that", col("en_route") & (not settings.en_route)),
         ("eager dispatch leaves a trip open", ~col("final") & (settings.dispatch == "eager")),
         (
+            "a second rider is left open without lazy dispatch and pairing en route",
+            col("second_open") & (settings.dispatch == "eager" or not settings.en_route),
+        ),
+        (
             "lazy dispatch does not fix a trip just when its vehicle must leave",
             ~col("en_route") & (col("final") != soon) & (settings.dispatch == "lazy"),
         ),

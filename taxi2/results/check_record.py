@@ -32,7 +32,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "assignments": {
         pl.String: "vehicle first second? from_node",
         pl.Int64: "window depart_s",
-        pl.Boolean: "second_off_first en_route final",
+        pl.Boolean: "second_off_first en_route final second_open",
     },
     "fleet": {pl.String: "vehicle node"},
 }
@@ -59,8 +59,12 @@ class Record:
             table: getattr(run, table).select(name for name, _, _ in _columns(table))
             for table in _COLUMNS
         }
-        tables["assignments"] = tables["assignments"].join(
-            run.windows.select("window", "time_s"), on="window", maintain_order="left"
+        # A second rider who is left open was not given the vehicle, so the trip counts as solo.
+        fixed = ~pl.col("second_open")
+        tables["assignments"] = (
+            tables["assignments"]
+            .with_columns(pl.when(fixed).then("second"), pl.col("second_off_first") & fixed)
+            .join(run.windows.select("window", "time_s"), on="window", maintain_order="left")
         )
         return cls(run.folder, run.settings, ShortestTimes(run.network), **tables)
 

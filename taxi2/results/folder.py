@@ -51,7 +51,11 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "riders_sha256": digest.hexdigest(),
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
-            "notes": [*city.network.reading.notes, *riders.notes],
+            "notes": [
+                *city.network.reading.notes,
+                *riders.notes,
+                *(city.fleet.notes if city.fleet else ()),
+            ],
         },
         "solver_route": solver.route,
         "versions": {"taxi2": __version__, **solver.versions},

@@ -66,7 +66,13 @@ class Summary:
 def _text(figure: float | None) -> str:
     if figure is None:
         return "unknown"
-    return f"{figure:,}" if isinstance(figure, int) else f"{figure:,.2f}"
+    if isinstance(figure, int):
+        return f"{figure:,}"
+    # One rider in 24,000 must not round away into 100.00 or 0.00.
+    digits = 2
+    while round(figure, digits) in (0, 100) and figure not in (0, 100) and digits < 8:
+        digits += 1
+    return f"{figure:,.{digits}f}"
 
 
 def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -> Summary:

@@ -107,6 +107,7 @@ def decision_tables(decisions: Iterable[Decision], ids: Ids) -> tuple[pl.DataFra
             "from_node": _named(ids.nodes, orders.node),
             "depart_s": orders.depart_s,
             "final": orders.final == 1,
+            "second_open": orders.second_open == 1,
         }
     )
     return pl.DataFrame(records, schema=_WINDOW_TYPES), assignments
@@ -129,6 +130,7 @@ def recorded_decisions(
         node=indices(ids.nodes, assignments["from_node"]),
         depart_s=numbers("depart_s"),
         final=numbers("final"),
+        second_open=numbers("second_open"),
     )
     moves = legs.filter("rebalancing")
     mover, goal = indices(ids.vehicles, moves["vehicle"]), indices(ids.nodes, moves["to_node"])

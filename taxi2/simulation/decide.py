@@ -88,7 +88,7 @@ def decide(
     fleet.carry_out(orders, now_s)
     moves = Moves()
     if settings.rebalance and not deadline.passed:
-        moves = rebalance(fleet, orders.vehicle, now_s, settings)
+        moves = rebalance(fleet, orders, now_s, settings)
         fleet.move(moves, now_s)
     watch.lap("dispatch_ms")
 

@@ -1,10 +1,12 @@
 """What one window decided. Replaying these values rebuilds a run without solving anything."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
 from taxi2.arrays import Ints
+from taxi2.window.pairs import FIRST_OFF_FIRST, SECOND_OFF_FIRST
+from taxi2.window.program import NOBODY
 
 
 def _none() -> Ints:
@@ -27,6 +29,22 @@ class Orders:
     depart_s: Ints
     # 0 where lazy dispatch leaves the choice to the next window.
     final: Ints
+    # 1 where only the first rider is final: the next window can still add the second en route.
+    second_open: Ints
+
+    @property
+    def last_off(self) -> Ints:
+        alone = self.second == NOBODY
+        return np.where(alone | (self.drop_order == SECOND_OFF_FIRST), self.first, self.second)
+
+    def fixed(self) -> "Orders":
+        """What is final of these orders."""
+        alone = self.second_open == 1
+        return replace(
+            self,
+            second=np.where(alone, NOBODY, self.second),
+            drop_order=np.where(alone, FIRST_OFF_FIRST, self.drop_order),
+        )[np.flatnonzero(self.final)]
 
     def __len__(self) -> int:
         return len(self.vehicle)

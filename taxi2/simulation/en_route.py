@@ -39,7 +39,7 @@ class Routes:
         for n, (i, leg) in enumerate(np.stack([vehicle, fleet.last_leg[vehicle]], 1).tolist()):
             if i not in self._known or self._known[i][0] != leg:
                 path = fleet.times.path(legs.from_node[leg], legs.to_node[leg])
-                driven = fleet.times.between(np.full(len(path), path[0]), path)
+                driven = fleet.times.between(path[0], path)
                 self._known[i] = leg, path, legs.depart_s[leg] + driven
             _, path, passing = self._known[i]
             at = min(int(passing.searchsorted(now_s)), len(path) - 1)

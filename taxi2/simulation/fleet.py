@@ -7,7 +7,6 @@ import numpy as np
 from taxi2.arrays import Ints
 from taxi2.city.times import TravelTimes
 from taxi2.simulation.decision import Moves, Orders
-from taxi2.window.pairs import SECOND_OFF_FIRST
 from taxi2.window.program import NOBODY
 from taxi2.window.requests import Requests
 
@@ -51,7 +50,7 @@ class Fleet:
 
     def carry_out(self, orders: Orders, now_s: int) -> None:
         """Drive the final orders: to the first rider, to the second, and to both drop-offs."""
-        orders = orders[np.flatnonzero(orders.final)]
+        orders = orders.fixed()
         requests, vehicle, first = self.requests, orders.vehicle, orders.first
         turning, paired = orders.en_route == 1, orders.second != NOBODY
         cut, legs = self.last_leg[vehicle[turning]], self.legs
@@ -65,9 +64,8 @@ class Fleet:
             self.vehicle_of[who], self.decided_s[who] = by, now_s
             self.pickup_s[who] = self.ready_s[by]
 
-        swap = orders.drop_order == SECOND_OFF_FIRST
-        early = np.where(swap, orders.second, first)
-        last = np.where(swap | ~paired, first, orders.second)
+        last = orders.last_off
+        early = np.where(last == first, orders.second, first)
         for who, by, onboard in ((early[paired], vehicle[paired], 2), (last, vehicle, 1)):
             self._drive(by, requests.destination[who], onboard)
             self.arrival_s[who] = self.ready_s[by]

@@ -8,12 +8,14 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.settings import Settings
 from taxi2.simulation.decision import Orders
-from taxi2.simulation.en_route import Routes, Turns, join, joining_costs
+from taxi2.simulation.en_route import Routes, join, joining_costs
 from taxi2.simulation.fleet import Fleet
+from taxi2.simulation.lazy import put_off
 from taxi2.window.candidates import Lateness, Window
 from taxi2.window.limits import refuse_large_table
 from taxi2.window.pairs import NEVER, Trips
 from taxi2.window.pricing import EN_ROUTE, column_costs
+from taxi2.window.program import NOBODY
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,35 +95,23 @@ class Dispatcher:
         vehicle = snapshot.vehicles[(np.cumsum(window.alike) - window.alike)[entry] + place]
         first = snapshot.riders[window.trips.first[trip]]
         second = window.trips.second[trip]
-        second = np.where(second < 0, second, snapshot.riders[second])
+        second = np.where(second == NOBODY, NOBODY, snapshot.riders[second])
         drop_order = column_costs(window.costs, entry, trip)[1]
         node, depart = fleet.node[vehicle], window.ready_s[entry]
 
-        next_s = window.time_s + self.settings.window
-        final = np.ones(len(entry), np.int64)
-        lazy = self.settings.dispatch == "lazy"
-        if lazy:
-            drive = window.empty_s[window.trips.first[trip], entry]
-            depart = np.maximum(depart, fleet.requests.earliest_departure_s[first] - drive)
-            final[depart >= next_s] = 0
-
-        en_route = drop_order == EN_ROUTE
-        if en_route.any():
-            turns = self._routes.turns(vehicle[en_route], window.time_s)
-            joining = fleet.requests[first[en_route]]
-            drop_order[en_route] = join(fleet, turns, joining, self._lateness)[1]
-            second[en_route], first[en_route] = first[en_route], fleet.lone_rider[turns.vehicle]
-            node[en_route], depart[en_route] = turns.node, turns.time_s
-            if lazy:
-                final[en_route] = self._must_turn(turns, joining.origin, next_s)
-        return Orders(
-            vehicle, first, second, drop_order, en_route.astype(np.int64), node, depart, final
+        turning = drop_order == EN_ROUTE
+        if turning.any():
+            turns = self._routes.turns(vehicle[turning], window.time_s)
+            joining = fleet.requests[first[turning]]
+            drop_order[turning] = join(fleet, turns, joining, self._lateness)[1]
+            second[turning], first[turning] = first[turning], fleet.lone_rider[turns.vehicle]
+            node[turning], depart[turning] = turns.node, turns.time_s
+        orders = Orders(
+            *(vehicle, first, second, drop_order, turning.astype(np.int64), node, depart),
+            final=np.ones_like(trip),
+            second_open=np.zeros_like(trip),
         )
-
-    def _must_turn(self, turns: Turns, origin: Ints, next_s: int) -> Ints:
-        """1 where driving on until the next window would reach the new rider later."""
-        between = self.fleet.times.between
-        later = self._routes.turns(turns.vehicle, next_s)
-        soonest_s = turns.time_s + between(turns.node, origin)
-        loses = later.time_s + between(later.node, origin) > soonest_s
-        return np.where(loses | (later.node == self.fleet.node[turns.vehicle]), 1, 0)
+        if self.settings.dispatch == "eager":
+            return orders
+        due_s = window.trips.due_s[trip, drop_order].min(axis=1)
+        return put_off(orders, due_s, window.time_s, fleet, self._routes, self.settings)

@@ -1,6 +1,6 @@
 // One window: its facts, its trips, and the command that exports it. Ids are only ever set as text.
 
-const [SECOND_OFF_FIRST, EN_ROUTE, FINAL] = [1, 2, 4];
+const [SECOND_OFF_FIRST, EN_ROUTE, FINAL, SECOND_OPEN] = [1, 2, 4, 8];
 
 function element(name, ...children) {
   const made = document.createElement(name);
@@ -99,7 +99,11 @@ class WindowPanel {
       ...leaving.map((rider) => data.riderDestination[rider]),
     ];
     const paired = riders.length > 1;
-    const notes = [flags & EN_ROUTE && "en route", !(flags & FINAL) && "not final"];
+    const notes = [
+      flags & EN_ROUTE && "en route",
+      !(flags & FINAL) && "not final",
+      flags & SECOND_OPEN && "second rider not final",
+    ];
     return {
       paired,
       pickUps: boarding.length,

@@ -1,0 +1,121 @@
+"""Random windows, and their optimum by plain enumeration."""
+
+import functools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from taxi2.city.generated import generate_demand, grid_network
+from taxi2.city.times import TravelTimes
+from taxi2.window.candidates import Lateness, Window
+from taxi2.window.pairs import NEVER, find_trips
+from taxi2.window.requests import Requests
+
+LATENESS = (Lateness(), Lateness(strict=True), Lateness(penalty=40, rate=0.3))
+
+
+@functools.cache
+def grid(side=6):
+    return TravelTimes(grid_network(side, side, seed=1))
+
+
+def random_requests(seed, riders, slack, times):
+    demand = generate_demand(times.network, riders=riders, duration_s=40, seed=seed)
+    return Requests.of(demand, times, Fraction(slack, 100))
+
+
+def random_window(seed, riders, vehicles, *, side=6):
+    """Slack is high, so that riders can pair in many ways and the LP is often fractional."""
+    random, times = np.random.default_rng(seed), grid(side)
+    requests = random_requests(seed, riders, int(random.choice([30, 100, 300])), times)
+    empty = times.matrix_to(requests.origin, random.integers(side * side, size=vehicles))
+    en_route = None
+    if seed % 4 == 3:
+        cost = random.integers(80, size=empty.shape)
+        en_route = np.where(random.random(empty.shape) < 0.2, cost, NEVER).astype(np.int32)
+        empty[:, ::3] = NEVER
+    return Window(
+        time_s=-20,
+        rider_ids=tuple(f"r{k}" for k in range(riders)),
+        penalty=int(random.choice([20_000, 20_000, 90])),
+        trips=find_trips(requests, times),
+        vehicle_ids=tuple(f"v{i}" for i in range(vehicles)),
+        alike=random.choice([1, 1, 1, 2], size=vehicles),
+        ready_s=random.integers(-20, 10, size=vehicles),
+        empty_s=empty,
+        en_route=en_route,
+        lateness=LATENESS[seed % 3],
+    )
+
+
+def late_cost(late, lateness):
+    if late <= 0:
+        return 0
+    rate = Fraction(str(lateness.rate))
+    return math.inf if lateness.strict else lateness.penalty + math.ceil(rate * late)
+
+
+def plain_columns(window):
+    """{(vehicle, trip): cost} for every column that is allowed."""
+    trips, columns = window.trips, {}
+    for t in range(len(trips)):
+        for i in range(window.vehicles):
+            empty = int(window.empty_s[trips.first[t], i])
+            reach, ways = int(window.ready_s[i]) + empty, [math.inf]
+            for drive, dues in zip(trips.drive_s[t].tolist(), trips.due_s[t].tolist(), strict=True):
+                ways.append(
+                    empty + drive + sum(late_cost(reach - d, window.lateness) for d in dues)
+                )
+            if window.en_route is not None and t < window.riders:
+                ways.append(int(window.en_route[t, i]))
+            if min(ways) < NEVER:
+                columns[i, t] = min(ways)
+    return columns
+
+
+def optimum(riders, alike, columns, penalty):
+    """The least value, and every column of every assignment that has it.
+
+    `columns` is {key: (vehicle, riders, cost)}.
+    """
+
+    @functools.cache
+    def best(left, free):
+        if not left:
+            return 0, frozenset()
+        rider = min(left)
+        value, used = best(left - {rider}, free)
+        options = [(value + penalty, used)]
+        for key, (i, carried, cost) in columns.items():
+            if rider in carried and free[i] and left >= set(carried):
+                value, used = best(left - set(carried), (*free[:i], free[i] - 1, *free[i + 1 :]))
+                options.append((value + cost, used | {key}))
+        least = min(value for value, _ in options)
+        return least, frozenset().union(*(used for value, used in options if value == least))
+
+    return best(frozenset(riders), tuple(alike))
+
+
+def brute_force(window):
+    first, second = window.trips.first.tolist(), window.trips.second.tolist()
+    columns = {
+        (i, t): (i, {first[t], second[t]} - {-1}, cost)
+        for (i, t), cost in plain_columns(window).items()
+    }
+    return optimum(range(window.riders), window.alike.tolist(), columns, window.penalty)
+
+
+def plain_orders(requests, w, k, m, start):
+    """For k then m, leaving k's origin at `start`: each order's driving and two arrivals."""
+    o, d, ed = requests.origin, requests.destination, requests.earliest_departure_s
+    meet = max(start + w(o[k], o[m]), int(ed[m]))
+    for early, last in ((k, m), (m, k)):
+        one, two = w(o[m], d[early]), w(d[early], d[last])
+        yield w(o[k], o[m]) + one + two, {early: meet + one, last: meet + one + two}
+
+
+def lookup(times):
+    nodes = np.arange(len(times.network))
+    table = times.matrix(nodes, nodes).tolist()
+    return lambda u, v: table[u][v]
