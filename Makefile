@@ -1,7 +1,8 @@
 # Every target first creates .venv and gets what it needs; see scripts/setup.sh.
 #
-#   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n]      make test      make lint
-#   make seeds | timing | fleet | policies | held-out [DATA=dir] [SOLVER=name] [OUT=dir]
+#   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n] [ARGS=flags]
+#   make seeds | timing | fleet | policies | proofs | held-out [the same, and TRIPS=file]
+#   make test      make lint
 #   make data      make bench [DATA=dir] [ARGS=flags]
 #   make minizinc      make test-current-minizinc
 #
@@ -9,11 +10,11 @@
 
 SETUP := sh scripts/setup.sh
 BIN := .venv/bin
-STUDIES := seeds timing fleet policies held-out
+STUDIES := seeds timing fleet policies proofs held-out
 
 # `--flag 'value'` if the variable is given. Neither make nor the shell reads the value as code.
 option = $(if $(value $(2)),$(1) '$(subst ','\'',$(value $(2)))')
-unexport DATA SOLVER OUT SEEDS
+unexport DATA SOLVER OUT SEEDS TRIPS
 MAKEOVERRIDES :=
 
 .PHONY: help table1 test lint data bench $(STUDIES) test-current-minizinc
@@ -24,10 +25,10 @@ help:
 	@sed -n '/^$$/q; s/^# \{0,1\}//p' Makefile
 
 table1: solver
-	$(BIN)/taxi2 table1 $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--out,OUT) $(call option,--seeds,SEEDS)
+	$(BIN)/taxi2 table1 $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--out,OUT) $(call option,--seeds,SEEDS) $(ARGS)
 
 $(STUDIES): solver
-	$(BIN)/taxi2 sweep experiments/$@.toml $(or $(call option,--out,OUT),--out runs/$@) $(call option,--data,DATA) $(call option,--solver,SOLVER)
+	$(BIN)/taxi2 sweep experiments/$@.toml $(or $(call option,--out,OUT),--out runs/$@) $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--seeds,SEEDS) $(call option,--trips,TRIPS) $(ARGS)
 
 data: environment
 	$(BIN)/taxi2 data
