@@ -1,13 +1,26 @@
-"""`highs-direct`: HiGHS in this process, with no MiniZinc."""
+"""`highs-direct`: HiGHS through highspy, with no MiniZinc."""
 
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import threading
+import time
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 
 from taxi2.arrays import Ints
+from taxi2.errors import SolverError
+from taxi2.files import writing
 from taxi2.window.deadline import Deadline
 from taxi2.window.mip import solve_mip
 from taxi2.window.program import Outcome, Program
+
+# On a larger program HiGHS goes for seconds without looking at its clock or at Ctrl-C, so it gets
+# a process that can be ended.
+MOST_COLUMNS_IN_PROCESS = 20_000
 
 
 class DirectHighs:
@@ -26,4 +39,56 @@ class DirectHighs:
         time_limit_s: float | None = None,
         start: Ints | None = None,
     ) -> Outcome:
-        return solve_mip(program, Deadline(time_limit_s), start)
+        solve = solve_mip if len(program.trip) <= MOST_COLUMNS_IN_PROCESS else _in_own_process
+        return solve(program, Deadline(time_limit_s), start)
+
+
+def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) -> Outcome:
+    with tempfile.TemporaryDirectory(prefix="taxi2-") as scratch:
+        question, answer = Path(scratch, "question"), Path(scratch, "answer")
+        # HiGHS is told to stop early, so that what it has found gets back in time.
+        with writing(question):
+            question.write_bytes(
+                pickle.dumps((program, start, time.time() + 0.8 * deadline.left_s))
+            )
+        command = [sys.executable, "-P", "-m", __name__, str(question), str(answer)]
+        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, env=environment, start_new_session=True
+        ) as child:
+            try:
+                status = child.wait(deadline.limit_s)
+            except subprocess.TimeoutExpired:
+                return Outcome("unknown")
+            finally:
+                child.kill()
+        if status != 0:
+            raise SolverError(
+                f"HiGHS ended with status {status} on a window of {len(program.trip):,} columns, "
+                "most likely out of memory. Use the pruned window (--prune exact)."
+            )
+        result: Outcome | SolverError = pickle.loads(answer.read_bytes())
+    if isinstance(result, SolverError):
+        raise result
+    return result
+
+
+def _answer(question: Path, answer: Path) -> None:
+    def end_with_parent() -> None:
+        # The pipe closes when the parent dies, however it dies.
+        os.read(0, 1)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
+    program, start, until = pickle.loads(question.read_bytes())
+    result: Outcome | SolverError
+    try:
+        result = solve_mip(program, Deadline(until - time.time()), start)
+    except SolverError as error:
+        result = error
+    answer.write_bytes(pickle.dumps(result))
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    _answer(*map(Path, sys.argv[1:]))
