@@ -33,6 +33,7 @@ _WHOLE_NUMBERS = {
     "notice": (0, DAY_S),
     "patience": (0, DAY_S),
     "penalty": (1, 1_000_000),
+    "search_limit": (0, 10**9),
     "lookahead": (0, DAY_S),
     "late_penalty": (0, 1_000_000),
     "rebalance_horizon": (1, DAY_S),
@@ -52,7 +53,8 @@ class Settings:
 
     `slack` is a percentage ("20%") or a share (0.2), and is kept as a percentage. `solver=None`
     means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact", or
-    "none" with a `model` of your own.
+    "none" with a `model` of your own. `search_limit` bounds the splits of a window's search: unlike
+    `time_limit`, it stops at the same point on every run.
     """
 
     vehicles: int = 2000
@@ -68,6 +70,7 @@ class Settings:
     prune: Literal["exact", "none"] | None = None
     model: str | Path | None = None
     time_limit: float | None = None
+    search_limit: int = 250
 
     deadlines: Literal["flexible", "strict"] = "flexible"
     matching: Literal["joint", "decoupled"] = "joint"

@@ -51,6 +51,7 @@ def run(
     prune: flags.Prune = None,
     model: flags.Model = None,
     time_limit: flags.TimeLimit = None,
+    search_limit: flags.SearchLimit = None,
     preset: flags.Preset = None,
     deadlines: flags.Deadlines = None,
     matching: flags.Matching = None,

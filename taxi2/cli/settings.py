@@ -47,6 +47,9 @@ Model = Annotated[Path | None, _solving("model", "FILE.mzn", "Your own model, on
 TimeLimit = Annotated[
     float | None, _solving("time_limit", "SECONDS", "Bounds each window's whole decision.")
 ]
+SearchLimit = Annotated[
+    int | None, _solving("search_limit", "SPLITS", "Leave a window unproven after so many splits.")
+]
 
 Preset = Annotated[
     str | None,

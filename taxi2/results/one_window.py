@@ -52,7 +52,9 @@ def build_window(
     simulation.skip_to(time_s)
     full = full or settings.prune == "none"
     window = window_of(simulation, merge_alike=not full)
-    return (full_window if full else prune)(window, Deadline(settings.time_limit)).program
+    if full:
+        return full_window(window, Deadline()).program
+    return prune(window, Deadline(settings.time_limit), settings.search_limit).program
 
 
 def solve_window(

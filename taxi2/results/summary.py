@@ -57,8 +57,8 @@ class Summary:
         ]
         if unproven := self.windows - self.windows_proven:
             lines.append(
-                f"{unproven} of {self.windows} windows are not proven optimal: their time ran out, "
-                "and the best assignment known was used."
+                f"{unproven} of {self.windows} windows are not proven optimal: --time-limit or "
+                "--search-limit ended them, and the best assignment known was used."
             )
         return "\n".join(lines)
 

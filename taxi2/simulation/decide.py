@@ -116,7 +116,8 @@ def _select(
 ) -> Selection:
     if settings.prune == "none":
         return full(snapshot.window, deadline.share(0.9))
-    return prune(snapshot.window, deadline.share(0.9 if isinstance(solver, DirectHighs) else 0.7))
+    share = 0.9 if isinstance(solver, DirectHighs) else 0.7
+    return prune(snapshot.window, deadline.share(share), settings.search_limit)
 
 
 def _solve(

@@ -42,9 +42,12 @@ class Selection:
         return max(self.bound, math.ceil(reached - 1e-4))
 
 
-def prune(window: Window, deadline: Deadline) -> Selection:
-    """Leave out each column whose reduced cost shows that it is in no optimal assignment."""
-    search = Search(window, deadline)
+def prune(window: Window, deadline: Deadline, most_splits: float = math.inf) -> Selection:
+    """Leave out each column whose reduced cost shows that it is in no optimal assignment.
+
+    If a limit ends the search, too much would be left, so only the best assignment is kept.
+    """
+    search = Search(window, deadline, most_splits)
     search.run()
     best = search.best
     # The other parts hold only assignments that are worse than one in hand.
@@ -52,7 +55,7 @@ def prune(window: Window, deadline: Deadline) -> Selection:
 
     columns, cuts, complete = [], dict[Cut, None](), True
     for part in parts:
-        if part.duals is None or deadline.passed:
+        if part.duals is None or search.stopped:
             complete = False
             break
         room = _MOST_COLUMNS // len(parts)

@@ -1,6 +1,7 @@
 """Branch, cut and price: split a window's assignments into parts that prices can bound."""
 
 import heapq
+import math
 from dataclasses import replace
 from itertools import islice
 
@@ -28,8 +29,8 @@ _TRIPS_PER_RIDER = 4
 class Search:
     """`best` is the best assignment found, and `parts` together hold every assignment."""
 
-    def __init__(self, window: Window, deadline: Deadline) -> None:
-        self.window, self.deadline = window, deadline
+    def __init__(self, window: Window, deadline: Deadline, most_splits: float = math.inf) -> None:
+        self.window, self.deadline, self._most_splits = window, deadline, most_splits
         self.best, self._greedy_prices = greedy(window, deadline)
         self.parts = [Part(((0, window.riders),) * 2)]
         self._lp = Relaxation(window)
@@ -40,13 +41,18 @@ class Search:
         """No assignment of the window is worth less."""
         return min(self.best.value, *(part.least_value for part in self.parts))
 
+    @property
+    def stopped(self) -> bool:
+        """Whether a limit has ended the search."""
+        return self._splits > self._most_splits or self.deadline.passed
+
     def run(self) -> None:
         """Go down one line of parts until it ends, then on from the part with the least bound."""
         if self.deadline.passed or not self.window.riders:
             return
         self._first_columns()
         waiting, self.parts = self.parts, []
-        while waiting and not self.deadline.passed:
+        while waiting and not self.stopped:
             part = heapq.heappop(waiting)
             while True:
                 part, solved = self._bounded(part)
@@ -157,6 +163,8 @@ class Search:
         if not splits or self._settled(part):
             return None
         self._splits += 1
+        if self.stopped:
+            return None
         if halves := split_by_count(part, self._lp.counts):
             return halves
         return splits[0] if len(splits) == 1 else self._best_split(splits)

@@ -103,6 +103,19 @@ def test_a_search_stopped_at_any_point_has_a_valid_assignment_and_bound(medium, 
     assert gaps
 
 
+def test_a_search_limit_leaves_the_same_valid_answer_every_time(medium, monkeypatch):
+    monkeypatch.setattr(search, "ROOT_CUT_ROUNDS", 0)
+    unproven = 0
+    for window, value in medium:
+        kept, again = prune(window, Deadline(), 0), prune(window, Deadline(), 0)
+        assert kept.bound <= value <= kept.program.value(kept.start)
+        assert (kept.bound, kept.trip.tolist()) == (again.bound, again.trip.tolist())
+        if kept.bound < value:
+            unproven += 1
+            assert kept.bound_after(solve_mip(kept.program, Deadline())) == kept.bound
+    assert unproven
+
+
 def test_too_many_ties_are_cut_short_and_the_optimum_stays(monkeypatch):
     monkeypatch.setattr(pruning, "_MOST_COLUMNS", 5)
     window = random_window(0, 6, 6)
