@@ -10,6 +10,9 @@ from pathlib import Path
 
 import pytest
 
+from taxi2 import open_run
+from tests.studies.town import data_folder
+
 ROOT = Path(__file__).resolve().parents[1]
 OFFLINE = ("--quiet", "--no-deps", "--no-index", "--no-build-isolation", "--no-cache-dir")
 
@@ -59,3 +62,11 @@ def test_the_models_and_experiments_come_along(installed, tmp_path):
         assert sorted(os.listdir(folder)) == sorted(os.listdir(ROOT / folder.name))  # noqa: PTH208
     command = installed.with_name("taxi2"), "solve", models / "example.dzn", "--solver", "highs"
     assert json.loads(run(*command, "--json", cwd=tmp_path))["objective"] == 20910
+
+
+def test_table1_runs_outside_the_checkout(installed, tmp_path):
+    data_folder(tmp_path / "data", riders=3)
+    # Compiling afresh for each install would take most of the suite's time.
+    command = "env", "NUMBA_DISABLE_JIT=1", installed.with_name("taxi2"), "table1"
+    assert "1853" in run(*command, "--solver", "highs", cwd=tmp_path).replace(",", "")
+    assert open_run(tmp_path / "runs" / "table1" / "slack50").summary.service_pct == 100

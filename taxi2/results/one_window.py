@@ -111,10 +111,9 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
         dzn = folder / name
         with writing(dzn):
             write_file(dzn, (saved / name).read_bytes())
-    # A model that is there already may hold the user's changes.
-    if not (folder / "taxi2.mzn").exists() or run.settings.model is not None:
-        model = None if run.settings.model is None else saved / Path(run.settings.model).name
-        write_project(folder, model=model)
+    model = None if run.settings.model is None else saved / Path(run.settings.model).name
+    others = sorted(path.name for path in folder.glob("[!.]*.dzn") if path != dzn)
+    write_project(folder, model=model, windows=[dzn.name, *others], keep_models=True)
     return dzn
 
 

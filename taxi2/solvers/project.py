@@ -15,12 +15,19 @@ _MODEL, _CHECKER, _CONFIGURATION = "taxi2.mzn", "taxi2.mzc.mzn", "highs.mpc"
 _INCLUDE = re.compile(rb'\binclude\s*"([^"\\\x00]+)"')
 
 
-def write_project(folder: Path, *, model: Path | None = None, windows: Sequence[str] = ()) -> Path:
+def write_project(
+    folder: Path,
+    *,
+    model: Path | None = None,
+    windows: Sequence[str] = (),
+    keep_models: bool = False,
+) -> Path:
     """Write the project and return its .mzp.
 
     `windows` are file names within the folder; by default, every .dzn that is there. A changed
     `model` comes with the files that it includes, and with its own checker if it has one.
-    The project names its solver by absolute path, so write it again if the folder moves.
+    The project names its solver by absolute path, so write it again if the folder moves. With
+    `keep_models`, models that are there stay, since they may hold a user's changes.
     """
     sources = {name: MODELS / name for name in (_MODEL, _CHECKER)}
     if model is not None:
@@ -30,7 +37,8 @@ def write_project(folder: Path, *, model: Path | None = None, windows: Sequence[
         if checker.is_file():
             sources[checker.name] = checker
     for name, source in sources.items():
-        write_file(folder / name, _read(source))
+        if not (keep_models and (folder / name).exists()):
+            write_file(folder / name, _read(source))
 
     with atomic(folder / "fzn-highs") as script:
         script.write_text(launcher.script("highs"), errors="surrogateescape")
