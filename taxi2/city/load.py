@@ -1,6 +1,5 @@
 """A city: a network, its riders and perhaps a fleet, with a record of where they came from."""
 
-import hashlib
 import json
 import os
 import re
@@ -14,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from taxi2.city.fleet import Fleet, read_fleet
 from taxi2.city.network import Network
 from taxi2.city.networks import plain, read_network
-from taxi2.city.riders import Riders
+from taxi2.city.riders import Riders, digest_of
 from taxi2.city.tables.typed import is_frame
 from taxi2.city.trips import TripOptions, TripReading, read_trips
 from taxi2.city.trips.layouts import parse_columns
@@ -156,11 +155,11 @@ def survey_city(
 
     sources = _sources("network", network, streets.digest)
     for source in trip_list:
-        sources += _sources("trips", source, _digest(riders) if is_frame(source) else "")
+        sources += _sources("trips", source, riders.digest if is_frame(source) else "")
     if options.zones is not None and Path(options.zones).expanduser().exists():
         sources += _sources("zones", options.zones, "")
     if vehicles is not None:
-        sources += _sources("fleet", fleet, _digest(vehicles))
+        sources += _sources("fleet", fleet, digest_of(vehicles.ids, vehicles.node))
 
     names = [source.name for source in sources if source.role == "trips"]
     riders_from = f"riders from {', '.join(names)}" if names else "generated riders"
@@ -203,7 +202,7 @@ def generated_city(seed: int = 0) -> City:
         riders=riders,
         sources=(
             Source("network", "(generated)", network.digest),
-            Source("trips", "(generated)", _digest(riders)),
+            Source("trips", "(generated)", riders.digest),
         ),
         options={"generated": True, "seed": int(seed)},
         description=f"a generated city, not real data: {len(riders):,} riders on "
@@ -260,14 +259,3 @@ def _sources(role: str, source: Any, digest: str) -> list[Source]:
         ]
     beside = [path.with_suffix(end) for end in _FILES_BESIDE.get(path.suffix, ())]
     return [Source(role, file.name, sha256(file)) for file in (path, *beside) if file.is_file()]
-
-
-def _digest(value: Riders | Fleet) -> str:
-    digest = hashlib.sha256(json.dumps(value.ids.to_list()).encode())
-    if isinstance(value, Fleet):
-        arrays = [value.node]
-    else:
-        arrays = [value.origin, value.destination, value.earliest_departure_s]
-    for array in arrays:
-        digest.update(array.astype("<i8").tobytes())
-    return digest.hexdigest()

@@ -1,5 +1,7 @@
 """The riders of a run, already on the network's nodes and on the run's clock."""
 
+import hashlib
+import json
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -24,3 +26,15 @@ class Riders:
 
     def __len__(self) -> int:
         return len(self.origin)
+
+    @property
+    def digest(self) -> str:
+        return digest_of(self.ids, self.origin, self.destination, self.earliest_departure_s)
+
+
+def digest_of(ids: pl.Series, *columns: Ints) -> str:
+    """A hash of ids and their numbers. Run folders store it, so it must not change."""
+    digest = hashlib.sha256(json.dumps(ids.to_list()).encode())
+    for column in columns:
+        digest.update(column.astype("<i8").tobytes())
+    return digest.hexdigest()

@@ -1,6 +1,5 @@
 """Claiming a run folder: start it, go on with it, or say why it belongs to another run."""
 
-import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -33,9 +32,6 @@ _WINDOW_FILE = re.compile(r"\d{4,}\.dzn")
 def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any]:
     """The contents of run.json."""
     riders = city.riders
-    digest = hashlib.sha256(json.dumps(riders.ids.to_list()).encode())
-    for values in (riders.origin, riders.destination, riders.earliest_departure_s):
-        digest.update(values.astype("<i8").tobytes())
     sources = [asdict(source) for source in city.sources]
     if settings.model is not None:
         model = Path(settings.model)
@@ -48,7 +44,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "sources": sources,
             "options": dict(city.options),
             "network_sha256": city.network.digest,
-            "riders_sha256": digest.hexdigest(),
+            "riders_sha256": riders.digest,
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
             "notes": [

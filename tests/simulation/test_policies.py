@@ -11,8 +11,11 @@ from polars.testing import assert_frame_equal
 
 import taxi2
 from taxi2.city.generated import generate_demand, grid_network
-from taxi2.results.one_window import replayed
+from taxi2.city.times import TravelTimes
+from taxi2.results.one_window import replayed, window_of
 from taxi2.window.candidates import Lateness
+from taxi2.window.deadline import Deadline
+from taxi2.window.pruning import prune
 from tests.results.towns import awkward_town, grid_town, quick_run
 from tests.window.samples import late_cost, lookup, optimum, plain_orders
 
@@ -101,10 +104,6 @@ def test_every_window_has_the_optimum_of_plain_enumeration(policy, seed, tmp_pat
 
 def test_joint_is_never_worse_than_decoupled_within_a_window(tmp_path):
     run = quick_run(grid_town(), tmp_path, matching="decoupled")
-    from taxi2.results.one_window import window_of
-    from taxi2.window.deadline import Deadline
-    from taxi2.window.pruning import prune
-
     gains = []
     for simulation in replayed(run, run.windows["window"].to_list()):
         simulation.dispatcher.settings = replace(run.settings, matching="joint")
@@ -162,8 +161,6 @@ def test_options_combine_freely(seed, tmp_path):
 
 
 def test_hub_labels_give_the_run_of_the_dense_matrix(tmp_path):
-    from taxi2.city.times import TravelTimes
-
     dense, sparse = grid_town(), grid_town()
     vars(sparse)["times"] = TravelTimes(sparse.network, dense=False)
     one = quick_run(dense, tmp_path / "dense", preset="best")
