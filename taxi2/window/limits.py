@@ -5,7 +5,7 @@ import os
 from taxi2.errors import InputError
 
 # The peak memory that a column of a full window takes in MiniZinc and HiGHS together.
-BYTES_PER_COLUMN = 4000
+BYTES_PER_COLUMN = 7000
 MOST_TABLE_CELLS = 200_000_000
 MOST_PAIRS = 10_000_000
 
