@@ -3,6 +3,7 @@
 import sys
 
 from taxi2.errors import Taxi2Error
+from taxi2.text import printable
 
 
 def main() -> None:
@@ -13,6 +14,6 @@ def main() -> None:
         app(prog_name="taxi2")
     except Taxi2Error as error:
         # A file's name or contents must not act on the terminal.
-        text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in str(error))
+        text = "\n".join(map(printable, str(error).split("\n")))
         print(f"Error: {text}", file=sys.stderr)
         sys.exit(1)

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from taxi2.text import printable
+
 if TYPE_CHECKING:
     from taxi2.city.load import City
 
@@ -105,4 +107,4 @@ def print_dropped(city: "City") -> None:
 
 def say(line: str) -> None:
     """Print a line in which text from a user's file cannot act as markup or a terminal code."""
-    typer.echo("".join(c if c.isprintable() else ascii(c)[1:-1] for c in line))
+    typer.echo(printable(line))

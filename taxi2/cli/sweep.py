@@ -8,6 +8,7 @@ import typer
 
 from taxi2.cli.inputs import say
 from taxi2.errors import Taxi2Error
+from taxi2.text import printable
 
 if TYPE_CHECKING:
     from taxi2.studies.folder import Sweep
@@ -104,8 +105,6 @@ def _conclude(finished: "Sweep", tables: str, overwrite: bool) -> None:
     folder = str(finished.folder)
     say(f"{tables} are in {folder}. Compare the runs with: taxi2 report {shlex.quote(folder)}")
     if finished.failures:
-        from taxi2.studies.folder import printable
-
         listed = "".join(f"  {f.run}: {printable(f.cause)}\n" for f in finished.failures)
         raise Taxi2Error(
             f"{len(finished.failures)} of {len(finished.runs)} runs failed:\n{listed}The same "

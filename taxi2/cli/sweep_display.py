@@ -9,9 +9,10 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 
 from taxi2.cli.inputs import say
 from taxi2.results.summary import DEFINITIONS
-from taxi2.studies.folder import Sweep, printable
+from taxi2.studies.folder import Sweep
 from taxi2.studies.means import with_interval
 from taxi2.studies.worker import Update
+from taxi2.text import printable
 
 _LINE_EVERY_S = 30
 _DECIMALS = {"service_pct": 1, "delayed_pct": 1, "delay_pct": 2, "vht_h": 1, "solve_ms_mean": 0}

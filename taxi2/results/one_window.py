@@ -1,7 +1,7 @@
 """One window by hand: build it from a city or a saved run, write it, and solve it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -127,8 +127,7 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:
         run.riders["earliest_departure_s"].to_numpy().copy(),
     )
     start = indices(ids.nodes, run.fleet["node"])
-    settings = replace(run.settings, time_limit=None)
-    simulation = Simulation(riders, ids.vehicles, start, TravelTimes(run.network), settings)
+    simulation = Simulation(riders, ids.vehicles, start, TravelTimes(run.network), run.settings)
     decisions = recorded_decisions(run.windows, run.assignments, run.legs, ids)
     for number in numbers:
         simulation.replay(next(decisions) for _ in range(number - simulation.number))

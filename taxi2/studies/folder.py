@@ -17,6 +17,7 @@ from taxi2.settings import Settings
 from taxi2.studies.experiment import Label
 from taxi2.studies.means import means_of
 from taxi2.studies.names import SAFE
+from taxi2.text import printable
 
 FORMAT_VERSION = 1
 
@@ -165,11 +166,6 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
     if kinds in ({float}, {int, float}):
         return pl.Series(name, values, pl.Float64)
     return pl.Series(name, [None if v is None else printable(str(v)) for v in values], pl.String)
-
-
-def printable(text: str) -> str:
-    """Text with control codes, and the bytes of a file name that are not UTF-8, spelt out."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def is_finished(run_folder: Path) -> bool:

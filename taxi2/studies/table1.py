@@ -9,10 +9,11 @@ from taxi2.bundled import EXPERIMENTS
 from taxi2.files import write_csv, write_file
 from taxi2.results.paper import TABLE_1
 from taxi2.results.run import Run
-from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep, printable
+from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep
 from taxi2.studies.means import with_interval
 from taxi2.studies.sweep import run_sweep
 from taxi2.studies.worker import Update
+from taxi2.text import printable
 
 # Each column of the paper, and our figures that stand beside it.
 _BESIDE = {

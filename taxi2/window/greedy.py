@@ -27,15 +27,13 @@ class Assignment:
         return cls(vehicle, trip, int(cost.sum()) + unserved * window.penalty)
 
 
-def greedy(
-    window: Window, deadline: Deadline, vehicle_price: Floats | None = None
-) -> tuple[Assignment, Prices]:
+def greedy(window: Window, deadline: Deadline) -> tuple[Assignment, Prices]:
     """Pair the riders by what they save, then give those trips their best vehicles.
 
     The prices are those of the last step, and a good first guess at the relaxation's.
     """
     riders, trips = window.riders, window.trips
-    price = np.zeros(window.vehicles) if vehicle_price is None else vehicle_price
+    price = np.zeros(window.vehicles)
     alone = np.minimum(_least_alone(window, price), window.penalty)
     saving = -scan(window.costs, Prices.without_cuts(alone, price), 0.0, 0).trip_best
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
