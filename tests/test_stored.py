@@ -1,11 +1,32 @@
-"""What a release stored opens in every later one. Never write these files again: add new ones."""
+"""What a release stored opens in every later one. Never write these files again: add new ones.
 
+The samples lack only the two files of the IDE project that name a machine's own paths.
+"""
+
+import json
 import shutil
 from pathlib import Path
+
+import pytest
+from polars.testing import assert_frame_equal
 
 import taxi2
 
 STORED = Path(__file__).parent / "stored"
+# Each sample of format 1, and how many of its 16 riders it serves.
+SERVED = {"lazy": 11, "unserved": 5, "strict": 6, "model": 16}
+
+
+@pytest.fixture
+def format_1(tmp_path, monkeypatch):
+    """A copy of the samples, as the current folder: their commands gave relative paths."""
+    monkeypatch.chdir(shutil.copytree(STORED / "format_1", tmp_path / "stored"))
+
+
+def given_again(folder):
+    settings = json.loads(Path(folder, "run.json").read_text())["settings"]
+    city = taxi2.load_city("town", "trips.csv")
+    return taxi2.run(city, taxi2.Settings.from_mapping(settings), out=folder)
 
 
 def test_a_run_of_format_1_opens_whole(tmp_path):
@@ -18,6 +39,40 @@ def test_a_run_of_format_1_opens_whole(tmp_path):
     )
     full = taxi2.export_window(run, 3, out=tmp_path / "window", full=True)
     assert taxi2.solve_window(full, solver="highs-direct").objective == objective
+
+
+@pytest.mark.parametrize("name", SERVED)
+def test_a_finished_run_is_shown_checked_and_exported(name, format_1):
+    before = Path(name, "summary.json").read_bytes()
+    run = given_again(name)
+    assert Path(name, "summary.json").read_bytes() == before
+    assert run.summary.served == SERVED[name]
+    assert taxi2.check_run(run) == []
+    for number, objective in run.windows.select("window", "objective").rows()[-2:]:
+        full = taxi2.export_window(run, number, out="window", full=True)
+        model = run.settings.model and Path("window", run.settings.model)
+        solver = run.settings.solver
+        assert taxi2.solve_window(full, solver=solver, model=model).objective == objective
+
+
+@pytest.mark.parametrize("name", SERVED)
+def test_an_unfinished_run_goes_on_under_the_rules_that_began_it(name, format_1):
+    resumed, unbroken = given_again(f"{name}_unfinished"), taxi2.open_run(name)
+    assert taxi2.check_run(resumed) == []
+    assert resumed.manifest["format_version"] == 1
+    for table in ("riders", "legs", "assignments"):
+        assert_frame_equal(getattr(resumed, table), getattr(unbroken, table))
+    assert resumed.windows["objective"].equals(unbroken.windows["objective"])
+
+
+def test_a_sweep_of_format_1_opens_and_goes_on(format_1):
+    figures = ("run", "status", "served", "vht_h", "windows_proven")
+    unbroken = taxi2.open_sweep("sweep").runs.select(figures)
+    assert unbroken["status"].to_list() == ["finished"] * 2
+    for folder in ("sweep", "sweep_unfinished"):
+        sweep = taxi2.run_sweep("study.toml", out=folder, jobs=1)
+        assert_frame_equal(sweep.runs.select(figures), unbroken)
+        assert [taxi2.check_run(run) for run in sweep.run_folders] == [[], []]
 
 
 def test_an_experiment_of_format_1_runs(tmp_path):

@@ -1,0 +1,1 @@
+int: share = 4;
