@@ -12,6 +12,7 @@ from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
 from taxi2.city.tables import require_columns
 from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.sheets import sheet_notes
 from taxi2.city.tables.small import Table, open_table, read_whole
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.errors import InputError
@@ -70,5 +71,5 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
     ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
-    notes = encoding_notes(ordered["vehicle"], [opened])
+    notes = [*sheet_notes([opened]), *encoding_notes(ordered["vehicle"], [opened])]
     return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy(), tuple(notes))

@@ -25,7 +25,7 @@ Network = Annotated[
 ]
 Trips = Annotated[
     list[Path] | None,
-    _option("--trips", "FILE", "Trips as CSV, gzip, zip or Parquet. Repeat it for several files."),
+    _option("--trips", "FILE", "Trips as CSV, gzip, zip, Parquet or Excel. Repeat it for several."),
 ]
 Fleet = Annotated[
     Path | None, _option("--fleet", "FILE", "A vehicle,node table of where the vehicles start.")

@@ -18,7 +18,8 @@ from taxi2.errors import InputError
 PARQUET = b"PAR1"
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _TABLE_ENDINGS = (".csv", ".tsv", ".parquet", ".gz")
-_SPREADSHEET = "is a spreadsheet. Save the sheet as CSV and give that file."
+# A workbook is a zip file, or in the old .xls format an OLE file.
+WORKBOOK = (*_ZIP, b"\xd0\xcf\x11\xe0")
 # UTF-32 comes first, because its little-endian mark begins like that of UTF-16.
 _MARKS = (
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
@@ -104,20 +105,19 @@ class Part:
         for marks, encoding in _MARKS:
             if start.startswith(marks):
                 return encoding
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError(f"{self.name} {_SPREADSHEET}")
         even, odd = start[0::2].count(0), start[1::2].count(0)
         if max(even, odd) > len(start) / 4 > 8 * min(even, odd):
             return "utf-16-le" if odd > even else "utf-16-be"
         if sum(byte < 9 for byte in start.rstrip(b"\0")) > 2 + len(start) / 100:
             raise InputError(
-                f"{self.name} is not a table. Give CSV (plain, gzip, zip, bzip2 or xz) or Parquet."
+                f"{self.name} is not a table. Give CSV (plain, gzip, zip, bzip2 or xz), Parquet "
+                "or a spreadsheet."
             )
         return None
 
 
 def parts_of(path: Path) -> list[Part]:
-    """The tables in a file: itself, or those in it if it is a zip file."""
+    """The tables in a file: itself, or those in it if it is a zip file but no workbook."""
     require_file(path)
     with _reading(str(path)):
         with path.open("rb") as file:
@@ -126,7 +126,7 @@ def parts_of(path: Path) -> list[Part]:
         with zipfile.ZipFile(path) as archive:
             members = zip_members(archive)
     if "[Content_Types].xml" in members or "content.xml" in members:
-        raise InputError(f"{path} {_SPREADSHEET}")
+        return [Part(path)]
     if any(member.lower().endswith(".shp") for member in members):
         raise InputError(
             f"{path} holds a shapefile, not a table. If these are taxi zones, give it as --zones, "

@@ -7,20 +7,27 @@ import polars as pl
 
 from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
 from taxi2.city.tables.header import plain_name
-from taxi2.city.tables.packing import PARQUET, parts_of
+from taxi2.city.tables.packing import PARQUET, WORKBOOK, Part, parts_of
+from taxi2.city.tables.sheets import SheetTable
 from taxi2.city.tables.typed import FrameTable, ParquetTable, as_text
 from taxi2.errors import InputError
 
-Table = TextTable | ParquetTable | FrameTable
+Table = TextTable | ParquetTable | SheetTable | FrameTable
 MAX_ROWS = 5_000_000
 
 
 def open_tables(path: Path, known: Collection[str], encoding: str | None = None) -> list[Table]:
     """The tables in a file. `known` names help to tell the header from a title above it."""
-    return [
-        ParquetTable(part) if part.start().startswith(PARQUET) else TextTable(part, known, encoding)
-        for part in parts_of(path)
-    ]
+    return [_open(part, known, encoding) for part in parts_of(path)]
+
+
+def _open(part: Part, known: Collection[str], encoding: str | None) -> Table:
+    start = part.start()
+    if start.startswith(PARQUET):
+        return ParquetTable(part)
+    if start.startswith(WORKBOOK):
+        return SheetTable(part, known)
+    return TextTable(part, known, encoding)
 
 
 def read_table(

@@ -15,6 +15,7 @@ from taxi2.city.ids import encoding_notes
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
 from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.sheets import sheet_notes
 from taxi2.city.tables.small import Table, open_tables
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.city.trips.dates import DAY_S
@@ -144,7 +145,7 @@ def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
 
 
 def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
-    notes = [*scan.notes, *scan.clock.notes()]
+    notes = [*sheet_notes(tables), *scan.notes, *scan.clock.notes()]
     notes += [f"First row with {why}: {at}." for why, at in scan.drops.examples.items()]
     if scan.options.zones is not None and scan.zones is None:
         notes.append("--zones was not used: the trips have coordinates or node ids.")
