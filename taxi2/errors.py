@@ -11,3 +11,7 @@ class InputError(Taxi2Error):
 
 class SolverError(Taxi2Error):
     """A solver is missing, crashed, refused its licence or gave a wrong answer."""
+
+
+class Taxi2Warning(UserWarning):
+    """The run goes ahead, but its settings may not do what was meant."""

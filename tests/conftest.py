@@ -8,6 +8,7 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
 def pytest_configure(config):
+    config.addinivalue_line("filterwarnings", "ignore::taxi2.errors.Taxi2Warning")
     # Tests neither read nor fill the user's own cache.
     cache = tempfile.TemporaryDirectory(prefix="taxi2-cache-")
     config.add_cleanup(cache.cleanup)

@@ -7,7 +7,7 @@ fault there cannot hide itself here.
 from pathlib import Path
 
 from taxi2.errors import InputError
-from taxi2.results import check_decisions, check_drives, check_summary
+from taxi2.results import check_decisions, check_drives, check_reasons, check_summary
 from taxi2.results.check_record import Record, malformed
 from taxi2.results.run import Run
 
@@ -24,6 +24,7 @@ def check_run(run: Run | str | Path) -> list[str]:
     record = Record.of(run)
     problems += check_drives.problems(record)
     problems += check_decisions.problems(record)
+    problems += check_reasons.problems(record)
     try:
         problems += check_summary.problems(record, run.summary)
     except InputError as error:

@@ -7,33 +7,13 @@ from polars import col
 
 from taxi2.results.check_record import Record, finding
 from taxi2.results.run import WINDOWS
-from taxi2.settings import Settings
 
 _TRIP = "window vehicle first second"
 
 
 def problems(record: Record) -> Iterator[str]:
-    for part in (_reasons, _moments, _policies, _agreement, _objectives, _proofs):
+    for part in (_moments, _policies, _agreement, _objectives, _proofs):
         yield from part(record)
-
-
-def _last_chance() -> pl.Expr:
-    return col("latest_arrival_s") - col("direct_s")
-
-
-def _gives_up_after(settings: Settings) -> pl.Expr:
-    patient = col("earliest_departure_s") + settings.patience
-    return pl.min_horizontal(patient, _last_chance()) if settings.deadlines == "strict" else patient
-
-
-def _reasons(record: Record) -> Iterator[str]:
-    settings = record.settings
-    no_time = pl.lit(settings.deadlines == "strict") & (_gives_up_after(settings) == _last_chance())
-    reason = pl.when(no_time).then(pl.lit("deadline")).otherwise(pl.lit("patience"))
-    riders = record.riders.with_columns(fitting=pl.when(col("vehicle").is_null()).then(reason))
-    wrong = riders.filter(col("unserved_reason").ne_missing(col("fitting")))
-    shown = "request_id unserved_reason fitting"
-    yield from finding("riders", "unserved_reason does not fit", wrong, shown)
 
 
 def _moments(record: Record) -> Iterator[str]:
@@ -42,7 +22,7 @@ def _moments(record: Record) -> Iterator[str]:
     for fault, broken in (
         ("a decision is not on a multiple of the window", decided % step != 0),
         ("a rider is assigned before being known", decided < known),
-        ("a rider is assigned after giving up", decided > _gives_up_after(settings)),
+        ("a rider is assigned after giving up", decided > record.gives_up_after),
     ):
         shown = "request_id earliest_departure_s decided_s"
         yield from finding("riders", fault, record.served.filter(broken), shown)
@@ -58,7 +38,7 @@ def _moments(record: Record) -> Iterator[str]:
     waits = record.riders.select(
         "request_id",
         first=(known + step - 1) // step,
-        last=decided.fill_null(_gives_up_after(settings)) // step,
+        last=decided.fill_null(record.gives_up_after) // step,
     ).filter(col("first") <= col("last"))
     tick = windows["time_s"] // step
     come = waits["first"].sort().search_sorted(tick, side="right").cast(pl.Int64)
@@ -89,7 +69,16 @@ def _offers(record: Record) -> pl.DataFrame:
 
 def _policies(record: Record) -> Iterator[str]:
     settings, trips = record.settings, record.assignments
-    alone, soon = col("second").is_null(), col("depart_s") < col("time_s") + settings.window
+    alone, next_s = col("second").is_null(), col("time_s") + settings.window
+    soon = col("depart_s") < next_s
+
+    def leaves(rider: pl.Expr) -> pl.Expr:
+        """Whether this is the rider's last window. Format 1 left trips open even then."""
+        until_s = record.riders.select(record.gives_up_after).to_series()
+        last = rider.replace_strict(record.riders["request_id"], until_s, default=None) < next_s
+        return last.fill_null(False) & (record.format_version >= 2)
+
+    last = (leaves(col("first")) & ~col("en_route")) | leaves(col("second"))
     for fault, broken in (
         ("a vehicle sets off before the decision", col("depart_s") < col("time_s")),
         ("a vehicle has two trips in a window", pl.struct("window", "vehicle").is_duplicated()),
@@ -102,8 +91,12 @@ def _policies(record: Record) -> Iterator[str]:
             col("second_open") & (settings.dispatch == "eager" or not settings.en_route),
         ),
         (
+            "a trip stays open in its rider's last window",
+            (last & ~col("final")) | leaves(col("left_open")),
+        ),
+        (
             "lazy dispatch does not fix a trip just when its vehicle must leave",
-            ~col("en_route") & (col("final") != soon) & (settings.dispatch == "lazy"),
+            ~col("en_route") & ~last & (col("final") != soon) & (settings.dispatch == "lazy"),
         ),
         (
             "eager dispatch takes a vehicle that is not free within the look-ahead",
@@ -117,7 +110,7 @@ def _policies(record: Record) -> Iterator[str]:
     offers = _offers(record).join(record.riders.drop("vehicle"), on="request_id")
     waiting = col("time_s").is_between(
         col("earliest_departure_s") - settings.notice,
-        col("decided_s").fill_null(_gives_up_after(settings)),
+        col("decided_s").fill_null(record.gives_up_after),
     )
     for fault, broken in (
         ("a rider is in two trips of a window", pl.struct("window", "request_id").is_duplicated()),

@@ -43,6 +43,7 @@ class Record:
     """A run whose tables are well formed."""
 
     folder: Path
+    format_version: int
     settings: Settings
     times: ShortestTimes
     riders: pl.DataFrame
@@ -63,10 +64,28 @@ class Record:
         fixed = ~pl.col("second_open")
         tables["assignments"] = (
             tables["assignments"]
-            .with_columns(pl.when(fixed).then("second"), pl.col("second_off_first") & fixed)
+            .with_columns(
+                pl.when(fixed).then("second"),
+                pl.col("second_off_first") & fixed,
+                left_open=pl.when(~fixed).then("second"),
+            )
             .join(run.windows.select("window", "time_s"), on="window", maintain_order="left")
         )
-        return cls(run.folder, run.settings, ShortestTimes(run.network), **tables)
+        return cls(
+            run.folder,
+            run.manifest["format_version"],
+            run.settings,
+            ShortestTimes(run.network),
+            **tables,
+        )
+
+    @property
+    def gives_up_after(self) -> pl.Expr:
+        """The last moment at which a rider can be given a vehicle."""
+        patient = pl.col("earliest_departure_s") + self.settings.patience
+        if self.settings.deadlines == "strict":
+            return pl.min_horizontal(patient, pl.col("latest_arrival_s") - pl.col("direct_s"))
+        return patient
 
     @property
     def served(self) -> pl.DataFrame:

@@ -38,6 +38,9 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     late = [came - due for came, due in zip(arrival, latest, strict=True) if came > due]
     yield "requests", len(record.riders)
     yield "served", len(served)
+    reasons = record.riders["unserved_reason"].to_list()
+    for reason in ("patience", "deadline", "no_window", "penalty", "limit", "policy"):
+        yield f"unserved_{reason}", reasons.count(reason)
     yield "service_pct", 100 * _ratio(len(served), len(record.riders))
     yield "delayed_pct", 100 * _ratio(len(late), len(served))
     yield "delay_pct", 100 * _ratio(sum(late), sum(latest) - sum(earliest))

@@ -127,7 +127,14 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:
         run.riders["earliest_departure_s"].to_numpy().copy(),
     )
     start = indices(ids.nodes, run.fleet["node"])
-    simulation = Simulation(riders, ids.vehicles, start, TravelTimes(run.network), run.settings)
+    simulation = Simulation(
+        riders,
+        ids.vehicles,
+        start,
+        TravelTimes(run.network),
+        run.settings,
+        run.manifest["format_version"],
+    )
     decisions = recorded_decisions(run.windows, run.assignments, run.legs, ids)
     for number in numbers:
         simulation.replay(next(decisions) for _ in range(number - simulation.number))

@@ -12,10 +12,10 @@ import polars as pl
 
 from taxi2.city.network import Network
 from taxi2.errors import InputError
-from taxi2.results.summary import Summary
+from taxi2.results.summary import Summary, unserved_counts
 from taxi2.settings import Settings
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"
@@ -80,6 +80,8 @@ class Run:
     def summary(self) -> Summary:
         with _reading(self.folder / SUMMARY):
             saved = json.loads((self.folder / SUMMARY).read_bytes())
+            if self.manifest["format_version"] == 1:
+                saved = unserved_counts(self.riders) | saved
             return Summary(**{field.name: saved[field.name] for field in fields(Summary)})
 
     @cached_property

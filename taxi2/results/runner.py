@@ -4,6 +4,7 @@ import io
 import json
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
@@ -14,15 +15,25 @@ import polars as pl
 
 from taxi2.arrays import Ints
 from taxi2.city.load import City
-from taxi2.errors import InputError
+from taxi2.errors import InputError, Taxi2Warning
 from taxi2.files import write_file
 from taxi2.results.folder import begin, clear, manifest_of, refuse_other_run
 from taxi2.results.journal import Journal
 from taxi2.results.lock import locked
-from taxi2.results.run import JOURNAL, NETWORK, SUMMARY, WINDOWS, Run
+from taxi2.results.run import (
+    FORMAT_VERSION,
+    JOURNAL,
+    MANIFEST,
+    NETWORK,
+    SUMMARY,
+    WINDOWS,
+    Run,
+    read_manifest,
+)
 from taxi2.results.summary import summarise
 from taxi2.results.tables import Ids, decision_tables, legs_table, riders_table
 from taxi2.settings import Settings
+from taxi2.simulation.cautions import cautions
 from taxi2.simulation.decide import window_name
 from taxi2.simulation.loop import Simulation
 from taxi2.simulation.warm_up import warm_up
@@ -62,7 +73,12 @@ def run(
         refuse_other_run(folder, manifest)
         if (folder / SUMMARY).exists():
             return Run(folder)
-    simulation, ids = start_simulation(city, settings)
+    # A run goes on under the rules that began it.
+    begun = not overwrite and (folder / MANIFEST).exists()
+    version = read_manifest(folder)["format_version"] if begun else FORMAT_VERSION
+    simulation, ids = start_simulation(city, settings, version)
+    for caution in cautions(city, settings):
+        warnings.warn(caution, Taxi2Warning, stacklevel=2)
     with locked(folder):
         if overwrite:
             clear(folder)
@@ -82,12 +98,14 @@ def effective(city: City, settings: Settings) -> tuple[Settings, Solver]:
     return replace(settings, solver=solver.name, vehicles=vehicles), solver
 
 
-def start_simulation(city: City, settings: Settings) -> tuple[Simulation, Ids]:
+def start_simulation(
+    city: City, settings: Settings, format_version: int = FORMAT_VERSION
+) -> tuple[Simulation, Ids]:
     """The simulation before its first window."""
     if not len(city.riders):
         raise InputError("The city has no riders. `taxi2 inspect` shows what was dropped.")
     vehicles, node = _fleet(city, settings)
-    simulation = Simulation(city.riders, vehicles, node, city.times, settings)
+    simulation = Simulation(city.riders, vehicles, node, city.times, settings, format_version)
     return simulation, Ids(city.network.node_ids, city.riders.ids, vehicles)
 
 
@@ -127,7 +145,7 @@ def _simulate(
 
     journal = Journal(folder / JOURNAL)
     journal.mend()
-    simulation.replay((decision.orders, decision.moves) for decision in journal)
+    simulation.replay((made.orders, made.moves, made.record.proven) for made in journal)
     tell()
     warm_up(simulation.fleet.times, simulation.settings)
     for decision in simulation.run(solver, folder / WINDOWS):

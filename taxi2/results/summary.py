@@ -10,6 +10,21 @@ DEFINITIONS = {
     "requests": ("Riders", "trip records that became riders"),
     "served": ("Served", "riders who arrived"),
     "service_pct": ("Service (%)", "riders served, of all riders"),
+    "unserved_patience": ("Unserved: patience", "gave up while no vehicle was idle"),
+    "unserved_deadline": ("Unserved: deadline", "could not be brought in on time"),
+    "unserved_no_window": ("Unserved: no window", "came and went between two decisions"),
+    "unserved_penalty": (
+        "Unserved: penalty",
+        "an idle vehicle cost the penalty or more",
+    ),
+    "unserved_limit": (
+        "Unserved: limit",
+        "an unproven window left a vehicle idle",
+    ),
+    "unserved_policy": (
+        "Unserved: policy",
+        "a model or a pairing left a vehicle idle",
+    ),
     "delayed_pct": ("Delayed (%)", "served riders who arrive after their latest arrival"),
     "delay_pct": ("Delay (%)", "total lateness over total allowed time, of all served riders"),
     "worst_delay_s": ("Worst delay (s)", "the lateness of the latest rider"),
@@ -25,6 +40,7 @@ DEFINITIONS = {
     "windows_proven": ("Proven", "windows whose assignment is proven optimal"),
     "worst_gap_pct": ("Worst gap (%)", "objective less bound, over the objective, at its largest"),
 }
+_UNSERVED = [name for name in DEFINITIONS if name.startswith("unserved_")]
 
 
 @dataclass(frozen=True)
@@ -49,11 +65,18 @@ class Summary:
     windows_proven: int
     # None where an unproven window has no bound, which only a changed model can cause.
     worst_gap_pct: float | None
+    unserved_patience: int = 0
+    unserved_deadline: int = 0
+    unserved_no_window: int = 0
+    unserved_penalty: int = 0
+    unserved_limit: int = 0
+    unserved_policy: int = 0
 
     def __str__(self) -> str:
         lines = [
             f"{label:<21}{_text(getattr(self, name)):>12}"
             for name, (label, _) in DEFINITIONS.items()
+            if name not in _UNSERVED or getattr(self, name)
         ]
         if unproven := self.windows - self.windows_proven:
             lines.append(
@@ -73,6 +96,12 @@ def _text(figure: float | None) -> str:
     while round(figure, digits) in (0, 100) and figure not in (0, 100) and digits < 8:
         digits += 1
     return f"{figure:,.{digits}f}"
+
+
+def unserved_counts(riders: pl.DataFrame) -> dict[str, int]:
+    """How many riders have each reason, by the figure's name."""
+    reasons = "unserved_" + riders["unserved_reason"]
+    return {name: int((reasons == name).sum()) for name in _UNSERVED}
 
 
 def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -> Summary:
@@ -113,4 +142,5 @@ def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -
         worst_gap_pct=(
             None if figure(unproven, gap.null_count()) else 100.0 * figure(unproven, gap.max())
         ),
+        **unserved_counts(riders),
     )

@@ -9,6 +9,7 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.simulation.decision import Decision, Moves, Orders, WindowRecord
 from taxi2.simulation.loop import Simulation
+from taxi2.simulation.unserved import REASONS
 from taxi2.window.program import NOBODY
 
 _COUNTS = (
@@ -48,7 +49,7 @@ def indices(ids: pl.Series, names: pl.Series) -> Ints:
 def riders_table(simulation: Simulation, ids: Ids) -> pl.DataFrame:
     requests, fleet = simulation.requests, simulation.fleet
     served = pl.col("vehicle").is_not_null()
-    reason = pl.Series(["patience", "deadline"]).gather(simulation.misses_deadline.astype(np.int8))
+    reason = pl.Series(REASONS).gather(simulation.reason)
     return pl.DataFrame(
         {
             "request_id": ids.riders,
@@ -115,7 +116,7 @@ def decision_tables(decisions: Iterable[Decision], ids: Ids) -> tuple[pl.DataFra
 
 def recorded_decisions(
     windows: pl.DataFrame, assignments: pl.DataFrame, legs: pl.DataFrame, ids: Ids
-) -> Iterator[tuple[Orders, Moves]]:
+) -> Iterator[tuple[Orders, Moves, bool]]:
     """What each of these windows decided, in the form that a simulation replays."""
 
     def numbers(name: str) -> Ints:
@@ -135,6 +136,6 @@ def recorded_decisions(
     moves = legs.filter("rebalancing")
     mover, goal = indices(ids.vehicles, moves["vehicle"]), indices(ids.nodes, moves["to_node"])
     decided_in, moved_s = numbers("window"), moves["depart_s"].to_numpy()
-    for number, time_s in windows.select("window", "time_s").iter_rows():
+    for number, time_s, proven in windows.select("window", "time_s", "proven").iter_rows():
         now = moved_s == time_s
-        yield orders[np.flatnonzero(decided_in == number)], Moves(mover[now], goal[now])
+        yield orders[np.flatnonzero(decided_in == number)], Moves(mover[now], goal[now]), proven

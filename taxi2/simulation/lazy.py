@@ -13,7 +13,13 @@ from taxi2.window.program import NOBODY
 
 
 def put_off(
-    orders: Orders, due_s: Ints, now_s: int, fleet: Fleet, routes: Routes, settings: Settings
+    orders: Orders,
+    due_s: Ints,
+    now_s: int,
+    fleet: Fleet,
+    routes: Routes,
+    settings: Settings,
+    format_version: int,
 ) -> Orders:
     """These orders, each leaving when it must, and final only if that is before the next window.
 
@@ -33,12 +39,18 @@ def put_off(
     reach_later = later.time_s + between(later.node, requests.origin[fetched[turning]])
     final[turning] = (reach_later > reach[turning]) | (later.node == fleet.node[later.vehicle])
 
+    # A trip left open in a rider's last window would never be made. Format 1 did lose those.
+    stays = next_s <= earliest + settings.patience
+    if format_version >= 2:
+        stays = next_s <= requests.waits_until_s(settings)
+        final |= ~stays[fetched] | ((orders.second != NOBODY) & ~stays[orders.second])
+
     # A pair's second rider can wait if the next window will offer this vehicle to them en route.
     second_open = (
         (final & ~turning & (orders.second != NOBODY) & settings.en_route)
         & (next_s <= reach)
         & (reach <= np.minimum(due_s, next_s + settings.lookahead))
-        & (next_s <= earliest[orders.second] + settings.patience)
+        & stays[orders.second]
     )
     return replace(
         orders,

@@ -10,6 +10,7 @@ from taxi2.arrays import Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.settings import Settings
+from taxi2.simulation import unserved
 from taxi2.simulation.decide import decide, window_name
 from taxi2.simulation.decision import Decision, Moves, Orders
 from taxi2.simulation.fleet import Fleet
@@ -32,20 +33,20 @@ class Simulation:
         start_node: Ints,
         times: TravelTimes,
         settings: Settings,
+        format_version: int,
     ) -> None:
-        self.settings = settings
+        self.settings, self._format_version = settings, format_version
         self.requests = requests = Requests.of(riders, times, settings.slack_share)
         self.fleet = Fleet(start_node, requests, times)
-        self.dispatcher = Dispatcher(self.fleet, riders.ids, vehicle_ids, settings)
+        self.dispatcher = Dispatcher(self.fleet, riders.ids, vehicle_ids, settings, format_version)
 
         self._known_from_s = requests.earliest_departure_s - settings.notice
-        self._waits_until_s = requests.earliest_departure_s + settings.patience
-        # Whether a rider who is never served runs out of time before running out of patience.
-        self.misses_deadline = np.zeros(len(requests), np.bool_)
-        if settings.deadlines == "strict":
-            last_chance = requests.latest_arrival_s - requests.direct_s
-            self.misses_deadline = last_chance <= self._waits_until_s
-            self._waits_until_s = np.minimum(self._waits_until_s, last_chance)
+        self._waits_until_s = requests.waits_until_s(settings)
+        # Each rider's reason, should the rider go unserved. Format 1 has only the two plain ones.
+        self._plain_reason = unserved.without_vehicle(self.fleet, settings)
+        self.reason = self._plain_reason.copy()
+        if format_version >= 2:
+            self.reason[:] = unserved.NO_WINDOW
 
         self.number, self.now_s, self.known = 0, 0, 0
         self.waiting = np.zeros(0, np.int64)
@@ -64,21 +65,40 @@ class Simulation:
         """Decide each remaining window, with its .dzn in `folder`, and yield what it decided."""
         while not self.finished:
             dzn = folder / window_name(self.number)
+            idle = self._idle()
             decision = decide(self.dispatcher, self.waiting, self.number, self.now_s, solver, dzn)
+            self._give_reasons(idle, decision.orders, decision.record.proven)
             self._next_window()
             yield decision
 
-    def replay(self, decisions: Iterable[tuple[Orders, Moves]]) -> None:
+    def replay(self, decisions: Iterable[tuple[Orders, Moves, bool]]) -> None:
         """Carry out what earlier windows decided, without solving them again."""
-        for orders, moves in decisions:
+        for orders, moves, proven in decisions:
+            idle = self._idle()
             self.fleet.carry_out(orders, self.now_s)
             self.fleet.move(moves, self.now_s)
+            self._give_reasons(idle, orders, proven)
             self._next_window()
 
     def skip_to(self, now_s: int) -> None:
         """Put the clock at any moment, and decide nothing on the way."""
         self.now_s, self.known, self.waiting = now_s, 0, self.waiting[:0]
         self._update_waiting()
+
+    def _idle(self) -> Ints:
+        """The node of each idle vehicle, and NOBODY for the others."""
+        return np.where(self.fleet.ready_s <= self.now_s, self.fleet.node, NOBODY)
+
+    def _give_reasons(self, idle: Ints, orders: Orders, proven: bool) -> None:
+        left = self.waiting[self.fleet.vehicle_of[self.waiting] == NOBODY]
+        leaving = left[self._waits_until_s[left] < self.now_s + self.settings.window]
+        self.reason[leaving] = self._plain_reason[leaving]
+        idle[orders.vehicle] = NOBODY
+        nodes = idle[idle != NOBODY]
+        if self._format_version >= 2 and len(leaving) and len(nodes):
+            self.reason[leaving] = unserved.beside_idle(
+                self.fleet, leaving, nodes, self.now_s, self.settings, proven=proven
+            )
 
     def _next_window(self) -> None:
         step = self.settings.window

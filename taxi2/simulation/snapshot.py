@@ -32,9 +32,14 @@ class Dispatcher:
     """The policies of a run, as far as they choose the candidates and when a trip is final."""
 
     def __init__(
-        self, fleet: Fleet, rider_ids: pl.Series, vehicle_ids: pl.Series, settings: Settings
+        self,
+        fleet: Fleet,
+        rider_ids: pl.Series,
+        vehicle_ids: pl.Series,
+        settings: Settings,
+        format_version: int,
     ) -> None:
-        self.fleet, self.settings = fleet, settings
+        self.fleet, self.settings, self.format_version = fleet, settings, format_version
         self._rider_ids, self._vehicle_ids = rider_ids, vehicle_ids
         self._routes = Routes(fleet)
         self._lateness = Lateness(
@@ -114,4 +119,6 @@ class Dispatcher:
         if self.settings.dispatch == "eager":
             return orders
         due_s = window.trips.due_s[trip, drop_order].min(axis=1)
-        return put_off(orders, due_s, window.time_s, fleet, self._routes, self.settings)
+        return put_off(
+            orders, due_s, window.time_s, fleet, self._routes, self.settings, self.format_version
+        )

@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
+
 from taxi2.arrays import Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
+from taxi2.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,13 @@ class Requests:
         allowed = direct + direct * slack.numerator // slack.denominator
         departure = riders.earliest_departure_s
         return cls(riders.origin, riders.destination, departure, departure + allowed, direct)
+
+    def waits_until_s(self, settings: Settings) -> Ints:
+        """The last moment at which a window may still give each rider a vehicle."""
+        patient_s: Ints = self.earliest_departure_s + settings.patience
+        if settings.deadlines == "strict":
+            patient_s = np.minimum(patient_s, self.latest_arrival_s - self.direct_s)
+        return patient_s
 
     def __len__(self) -> int:
         return len(self.origin)

@@ -8,6 +8,7 @@ import pytest
 
 import taxi2
 from taxi2.results.lock import locked
+from taxi2.results.run import FORMAT_VERSION
 from tests.results.towns import grid_town, quick_run
 from tests.studies.town import record, stamps
 
@@ -87,10 +88,10 @@ def test_two_writers_cannot_share_a_folder(tmp_path):
 
 
 def test_a_newer_format_is_refused(unbroken, tmp_path):
-    manifest = unbroken.manifest | {"format_version": 2}
+    manifest = unbroken.manifest | {"format_version": FORMAT_VERSION + 1}
     (tmp_path / "run.json").write_text(json.dumps(manifest))
     for attempt in (taxi2.open_run, lambda out: taxi2.run(grid_town(), BEST, out=out)):
-        with pytest.raises(taxi2.InputError, match="format version 2, from a newer taxi2"):
+        with pytest.raises(taxi2.InputError, match="from a newer taxi2"):
             attempt(tmp_path)
 
 
