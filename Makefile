@@ -2,7 +2,7 @@
 #
 #   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n] [ARGS=flags]
 #   make seeds | timing | fleet | policies | proofs | held-out [the same, and TRIPS=file]
-#   make test      make lint
+#   make test      make test-lowest [ARGS=flags]      make lint
 #   make data      make bench [DATA=dir] [ARGS=flags]
 #   make minizinc      make test-current-minizinc
 #
@@ -17,7 +17,7 @@ option = $(if $(value $(2)),$(1) '$(subst ','\'',$(value $(2)))')
 unexport DATA SOLVER OUT SEEDS TRIPS
 MAKEOVERRIDES :=
 
-.PHONY: help table1 test lint data bench $(STUDIES) test-current-minizinc
+.PHONY: help table1 test lint data bench $(STUDIES) test-current-minizinc test-lowest
 .PHONY: environment dev-environment solver minizinc
 .NOTPARALLEL:
 
@@ -39,6 +39,12 @@ bench: solver
 test: dev-environment minizinc
 	@$(SETUP) chromium
 	PATH="$$PATH:$$PWD/.minizinc/bin" $(BIN)/python -m pytest -n 2
+
+# The tests in an environment of their own, with each dependency at its lower bound.
+test-lowest: minizinc
+	@$(SETUP) lowest
+	@$(SETUP) chromium
+	PATH="$$PATH:$$PWD/.minizinc/bin" .venv-lowest/bin/python -m pytest -n 2 $(ARGS)
 
 lint: dev-environment
 	$(BIN)/python -m ruff check

@@ -2,10 +2,12 @@
 # What the Makefile's targets need. Each step does nothing when its work is already done.
 #
 #   setup.sh python [EXTRA]   .venv, with taxi2 installed in it
+#   setup.sh lowest           .venv-lowest, with the lowest versions that pyproject.toml allows
 #   setup.sh minizinc         MiniZinc, from the package manager or unpacked in .minizinc/
 #   setup.sh chromium         a browser for the report's tests, where one can be had
 set -eu
 cd "$(dirname "$0")/.."
+venv=.venv
 
 say() { printf '%s\n' "$*" >&2; }
 fail() { say "Error: $*"; exit 1; }
@@ -40,30 +42,36 @@ find_python() {
 
 create_venv() {
     find_python
-    say "Creating .venv with $python."
+    say "Creating $venv with $python."
     # Debian and Ubuntu package this part of Python separately.
     if ! "$python" -c 'import ensurepip' 2>/dev/null; then
         apt_install python3-venv || true
     fi
-    "$python" -m venv --clear .venv >/dev/null ||
-        fail "$python cannot create .venv. Install its venv module (python3-venv), or give PYTHON=path."
+    "$python" -m venv --clear "$venv" >/dev/null ||
+        fail "$python cannot create $venv. Install its venv module (python3-venv), or give PYTHON=path."
 }
 
 python_packages() {
-    stamp=".venv/installed-${1:-taxi2}"
+    stamp="$venv/installed-${1:-taxi2}"
     wanted="$(cksum <pyproject.toml) $PWD"
-    if recent_python .venv/bin/python; then
+    if recent_python "$venv/bin/python"; then
         if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then return; fi
         # An interrupted creation leaves no pip, and uv's environments never have one.
-        .venv/bin/python -m pip --version >/dev/null 2>&1 ||
-            .venv/bin/python -m ensurepip >/dev/null 2>&1 || create_venv
+        "$venv/bin/python" -m pip --version >/dev/null 2>&1 ||
+            "$venv/bin/python" -m ensurepip >/dev/null 2>&1 || create_venv
     else
         create_venv
     fi
-    say "Installing taxi2${1:+[$1]} and its packages in .venv; the first time takes a minute or two."
-    .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".${1:+[$1]}" ||
+    say "Installing taxi2${1:+[$1]} and its packages in $venv; the first time takes a minute or two."
+    extra=${1:+[$1]}
+    set -- --editable ".$extra"
+    if [ "$venv" = .venv-lowest ]; then
+        "$venv/bin/python" scripts/lowest.py >"$venv/lowest.txt"
+        set -- "$@" --prefer-binary --requirement "$venv/lowest.txt"
+    fi
+    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@" ||
         fail "pip could not install the packages. Check the network, and give the command again."
-    printf '%s\n' "$wanted" | tee "$stamp" >.venv/installed-taxi2
+    printf '%s\n' "$wanted" | tee "$stamp" >"$venv/installed-taxi2"
 }
 
 recent_minizinc() {
@@ -132,7 +140,8 @@ get_chromium() {
 
 case "${1:-}" in
 python) python_packages "${2:-}" ;;
+lowest) venv=.venv-lowest && python_packages test ;;
 minizinc) get_minizinc ;;
 chromium) get_chromium ;;
-*) fail "give python, minizinc or chromium." ;;
+*) fail "give python, lowest, minizinc or chromium." ;;
 esac

@@ -1,6 +1,8 @@
 import os
 import shlex
 import subprocess
+import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -41,3 +43,12 @@ def test_table1_installs_only_what_its_solver_needs():
     assert steps() == ["python", "minizinc ||"]
     assert steps("SOLVER=gurobi") == ["python", "python gurobi", "minizinc ||"]
     assert steps("SOLVER=highs-direct") == ["python"]
+
+
+def test_the_lowest_versions_are_the_bounds_of_every_dependency():
+    pins = subprocess.check_output([sys.executable, ROOT / "scripts/lowest.py"], text=True).split()
+    wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    bounds = {name.partition(",")[0].replace(">=", "==") for name in wanted}
+    assert bounds - set(pins) == {"tzdata"}
+    steps = commands("test-lowest")
+    assert ["sh", "scripts/setup.sh", "lowest"] in steps and ".venv-lowest/bin/python" in steps[-1]
