@@ -3,7 +3,6 @@
 import hashlib
 import json
 import socket
-import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -23,9 +22,10 @@ from taxi2.city.downloads.services import (
     check_status,
     user_agent,
 )
+from taxi2.city.downloads.unfinished import unfinished
 from taxi2.city.networks.streets import quoted
 from taxi2.errors import InputError, Taxi2Error
-from taxi2.files import atomic, cache_folder, writing
+from taxi2.files import atomic, cache_folder
 
 MAX_AREA_KM2 = 25_000
 _ALTERNATIVE = "give --network a map that you already have"
@@ -48,8 +48,8 @@ def city_map(place: str, services: Services, progress: Progress, *, refresh: boo
         damage = (OSError, KeyError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error)
         with suppress(*damage), zipfile.ZipFile(path) as entry:
             return CityMap(entry.read("name").decode(), entry.read("map.graphml"))
-    with writing(Path(tempfile.gettempdir())), tempfile.TemporaryDirectory(prefix="taxi2-") as work:
-        found = _download(place, services, progress, Path(work))
+    with unfinished(path.stem) as work:
+        found = _download(place, services, progress, work)
     with (
         suppress(Taxi2Error),
         atomic(path) as scratch,
@@ -62,6 +62,16 @@ def city_map(place: str, services: Services, progress: Progress, *, refresh: boo
 
 def _download(place: str, services: Services, progress: Progress, work: Path) -> CityMap:
     import osmnx as ox
+
+    for path in work.glob("*.json"):
+        try:
+            json.loads(path.read_bytes())
+        except ValueError:  # OSMnx was stopped while it wrote this answer.
+            path.unlink()
+
+    def answers() -> int:
+        """How many Overpass queries are answered. OSMnx keeps a file for each, and the search."""
+        return len(list(work.glob("*.json"))) - 1
 
     def find() -> Any:
         progress(f"Finding {place}")
@@ -104,7 +114,7 @@ def _download(place: str, services: Services, progress: Progress, work: Path) ->
                 f"{name} spans {area_km2:,.0f} square km; the limit is {MAX_AREA_KM2:,}. "
                 "Name a city or a district within it."
             )
-        graph = services.ask(overpass, streets, progress)
+        graph = services.ask(overpass, streets, progress, answers)
     progress("Saving the map")
     graph.graph["attribution"] = "(c) OpenStreetMap contributors, ODbL"
     ox.save_graphml(graph, work / "map.graphml")
@@ -124,7 +134,7 @@ def _tamed_osmnx(services: Services, work: Path) -> Iterator[None]:
         "nominatim_url": services.nominatim_url,
         "overpass_url": services.overpass_url,
         "http_user_agent": user_agent(),
-        # Its cache spares a retry the answers so far, but is not written safely enough to keep.
+        # With its cache, a retry or a later command asks only what is not answered yet.
         "use_cache": True,
         "cache_only_mode": False,
         "cache_folder": work,

@@ -66,10 +66,20 @@ class Services:
             tlc_url=os.environ.get("TAXI2_TLC_URL") or cls.tlc_url,
         )
 
-    def ask(self, service: Service, request: Callable[[], Result], progress: Progress) -> Result:
-        """Make a request, and again a few times if it fails in a way that may pass."""
+    def ask(
+        self,
+        service: Service,
+        request: Callable[[], Result],
+        progress: Progress,
+        arrived: Callable[[], int] = lambda: 0,
+    ) -> Result:
+        """Make a request, and again a few times if it fails in a way that may pass.
+
+        `arrived` measures what the request has kept so far. An attempt that gets further than all
+        before it counts as the first.
+        """
         other = f"set {service.variable} to another server, or {service.alternative}"
-        attempt = 1
+        attempt, furthest = 1, arrived()
         while True:
             try:
                 return request()
@@ -87,9 +97,13 @@ class Services:
                         f"Cannot reach {service.url}. Check your {check} and proxy, {other}."
                     ) from error
                 cause, pause_s = "broke off or fell silent", min(self.pause_s, 5)
+            if (now := arrived()) > furthest:
+                attempt, furthest = 1, now
             if attempt >= self.attempts or pause_s > _LONGEST_PAUSE_S:
+                kept = " The same command goes on from what has arrived." if now else ""
                 raise Taxi2Error(
                     f"{service.url} {cause}; gave up after attempt {attempt}. Try later, {other}."
+                    + kept
                 )
             attempt += 1
             progress(f"The server {cause}. Attempt {attempt} of {self.attempts} in {pause_s:g} s")

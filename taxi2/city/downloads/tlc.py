@@ -1,7 +1,7 @@
 """One weekday morning of the paper's period, out of the TLC's file for its month."""
 
 import io
-import time
+import shutil
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
@@ -18,8 +18,9 @@ from taxi2.city.downloads.services import (
     check_status,
     user_agent,
 )
-from taxi2.errors import InputError
-from taxi2.files import PARTIAL_PREFIX, atomic, cache_folder
+from taxi2.city.downloads.unfinished import unfinished
+from taxi2.errors import InputError, Taxi2Error
+from taxi2.files import atomic, cache_folder, write_file
 
 # A Tuesday, clear of that month's holidays.
 START, END = datetime(2010, 1, 12, 8), datetime(2010, 1, 12, 9)
@@ -27,7 +28,6 @@ FILE = f"yellow_tripdata_{START:%Y-%m}.parquet"
 MAX_BYTES = 4_000_000_000
 _TIME = "pickup_datetime"
 _PLACES = ("pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude")
-_ABANDONED_AFTER_S = 3600
 
 
 def morning_trips(services: Services, progress: Progress, *, refresh: bool) -> bytes:
@@ -36,64 +36,79 @@ def morning_trips(services: Services, progress: Progress, *, refresh: bool) -> b
     if month.is_file() and not refresh:
         with suppress(Busy, InputError):
             return _hour(month, str(month), progress)
-    for leftover in month.parent.glob(f"{PARTIAL_PREFIX}*"):
-        with suppress(OSError):
-            if time.time() - leftover.stat().st_mtime > _ABANDONED_AFTER_S:
-                leftover.unlink()
 
     url = f"{services.tlc_url.rstrip('/')}/{FILE}"
     service = Service(url=url, variable="TAXI2_TLC_URL", alternative=f"put a copy at {month}")
-    # The file enters the cache only once the hour has been read from it.
-    with atomic(month) as scratch:
-        download = _Download(url, scratch, services, progress)
+    with unfinished(month.stem) as work:
+        download = _Download(url, work, services, progress)
 
         def attempt() -> bytes:
             download.finish()
             download.forget()
-            return _hour(scratch, url, progress)
+            return _hour(download.path, url, progress)
 
-        return services.ask(service, attempt, progress)
+        hour = services.ask(service, attempt, progress, download.kept_bytes)
+        # The file enters the cache only once the hour has been read from it.
+        with suppress(Taxi2Error), atomic(month) as scratch:
+            shutil.move(download.path, scratch)
+    return hour
 
 
 class _Download:
     """A download that goes on where it broke off, if the server can and its file is unchanged."""
 
-    def __init__(self, url: str, path: Path, services: Services, progress: Progress) -> None:
-        self._url, self._path, self._progress = url, path, progress
+    def __init__(self, url: str, folder: Path, services: Services, progress: Progress) -> None:
+        self._url, self._progress = url, progress
         self._timeout_s = (CONNECT_TIMEOUT_S, min(services.silence_s, 60))
-        self._version: str | None = None
-        self._done = 0
+        # The second holds the address and the server's name for the version of the first.
+        self.path, self._source = folder / FILE, folder / "source"
+
+    def _version(self) -> str:
+        with suppress(OSError, ValueError):
+            url, version = self._source.read_text(encoding="utf-8").split("\n")
+            if url == self._url:
+                return version
+        return ""
+
+    def kept_bytes(self) -> int:
+        """How much need not be fetched again."""
+        return self.path.stat().st_size if self._version() and self.path.exists() else 0
 
     def forget(self) -> None:
-        self._version, self._done = None, 0
+        self._source.unlink(missing_ok=True)
 
     def finish(self) -> None:
         step = f"Downloading {FILE}"
         self._progress(step)
         headers = {"User-Agent": user_agent(), "Accept-Encoding": "identity"}
-        if self._done and self._version:
-            headers |= {"Range": f"bytes={self._done}-", "If-Range": self._version}
+        if done := self.kept_bytes():
+            headers |= {"Range": f"bytes={done}-", "If-Range": self._version()}
         with requests.get(
             self._url, headers=headers, stream=True, timeout=self._timeout_s
         ) as reply:
+            part = reply.headers.get("Content-Range", "")
+            if done and reply.status_code == 416:  # Nothing lies beyond what we have.
+                return
             check_status(reply)
             if reply.status_code != 206:
-                self._version, self._done = reply.headers.get("ETag"), 0
-            elif not reply.headers.get("Content-Range", "").startswith(f"bytes {self._done}-"):
+                done = self.path.write_bytes(b"")
+                version = reply.headers.get("ETag") or reply.headers.get("Last-Modified", "")
+                write_file(self._source, f"{self._url}\n{version}")
+            elif not part.startswith(f"bytes {done}-"):
                 self.forget()
                 raise Busy("sent the wrong part of the file")
             length = reply.headers.get("Content-Length", "")
-            total = self._done + int(length) if length.isdecimal() else None
-            with self._path.open("ab" if self._done else "wb") as file:
+            total = done + int(length) if length.isdecimal() else None
+            with self.path.open("ab" if done else "wb") as file:
                 for chunk in reply.iter_content(1 << 16):
-                    if max(total or 0, self._done) > MAX_BYTES:
+                    if max(total or 0, done) > MAX_BYTES:
                         raise InputError(
                             f"{self._url} has over {MAX_BYTES:,} bytes, too many for a month of "
                             "trips. Check the address."
                         )
-                    self._done += file.write(chunk)
-                    self._progress(step, self._done, total)
-        if total is not None and self._done < total:
+                    done += file.write(chunk)
+                    self._progress(step, done, total)
+        if total is not None and done < total:
             raise Busy("broke off")
 
 

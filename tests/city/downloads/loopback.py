@@ -86,7 +86,7 @@ class _Handler(BaseHTTPRequestHandler):
         if "Range" in self.headers and self.headers["If-Range"] == headers.get("ETag"):
             first = int(self.headers["Range"].removeprefix("bytes=").rstrip("-"))
             headers["Content-Range"] = f"bytes {first}-{len(body) - 1}/{len(body)}"
-            status, body = 206, body[first:]
+            status, body = 206 if first < len(body) else 416, body[first:]
         self.send_response(status)
         for name, value in {"Content-Length": len(body), **headers}.items():
             self.send_header(name, value)

@@ -1,4 +1,5 @@
 import dataclasses
+import os
 import socket
 from types import SimpleNamespace
 
@@ -87,12 +88,54 @@ def test_busy_services_are_asked_again_after_the_pause_that_they_want(server, tm
         (SEARCH, place(half_degrees=2), 1, "square km; the limit is 25,000"),
     ],
 )
-def test_a_failed_fetch_ends_and_leaves_nothing(server, tmp_path, path, reply, requests, message):
+def test_a_failed_fetch_ends_and_leaves_no_map(server, tmp_path, path, reply, requests, message):
     server.replies[path] = [reply]
     with pytest.raises(Taxi2Error, match=message):
         fetch_map("Gridtown", tmp_path / "a.graphml", services=server.services)
     assert len(server.requests[path]) == requests
-    assert files_in(tmp_path) == []
+    assert [path.name for path in tmp_path.iterdir()] == ["cache"]
+    assert files_in(tmp_path / "cache/maps") == []
+
+
+@pytest.fixture
+def large(server, tmp_path, monkeypatch):
+    """Fetches a place of four queries, and returns the queries that the server got."""
+    monkeypatch.setattr(ox.settings, "max_query_area_size", 3000**2)
+
+    def fetch(replies, **options):
+        server.replies[STREETS], server.requests[STREETS] = replies, []
+        fetch_map("Gridtown", tmp_path / "a.graphml", services=server.services, **options)
+        assert len(read_network(tmp_path / "a.graphml")) == 12
+        assert not list(tmp_path.glob("cache/unfinished/*/*"))
+        return [form["data"][0] for _, form in server.requests[STREETS]]
+
+    return fetch
+
+
+def test_each_query_has_its_own_attempts(large):
+    queries = large([Reply(status=429), Reply(status=504), PARTIAL, streets()] * 4)
+    assert [queries.count(query) for query in set(queries)] == [4, 4, 4, 4]
+
+
+@pytest.mark.parametrize("refresh", [False, True])
+@pytest.mark.parametrize(
+    ("mishap", "asked"),
+    [
+        (lambda path: None, 1),
+        (lambda path: path.write_bytes(path.read_bytes()[:-9]), 2),
+        (lambda path: os.utime(path, (0, 0)), 2),
+    ],
+)
+def test_a_later_command_goes_on_with_the_map(large, tmp_path, refresh, mishap, asked):
+    with pytest.raises(Taxi2Error, match=r"attempt 4.*goes on from what has arrived"):
+        large([streets()] * 3 + [Reply(status=429)], refresh=refresh)
+    mishap(max(tmp_path.glob("cache/unfinished/*/*"), key=lambda path: path.stat().st_size))
+    assert len(large([streets()], refresh=refresh)) == asked
+
+
+def test_a_download_needs_no_cache(server, tmp_path):
+    (tmp_path / "cache").touch()
+    assert len(fetch_table1_data(tmp_path / "data", services=server.services)) == 2
 
 
 def test_a_silent_server_is_given_up(server, tmp_path):
@@ -166,6 +209,30 @@ def test_a_broken_download_goes_on_unless_the_file_has_changed(server, tmp_path,
     assert [headers["Range"] for headers, _ in server.requests[MONTH]] == [None, "bytes=131072-"]
     assert [path.read_bytes() for path in (tmp_path / "cache/trips").iterdir()] == [whole.body]
     assert (len(whole.body), len(whole.body)) in shown
+
+
+def test_a_download_that_gets_on_is_not_given_up(server, tmp_path):
+    whole = month(lambda trips: trips.with_columns(more=pl.col("vendor_id") + "y" * 40_000))
+    server.replies[MONTH] = [dataclasses.replace(whole, cut_at=1 << 16)]
+    fetch_table1_data(tmp_path / "data", services=server.services)
+    assert len(server.requests[MONTH]) > 2 * server.services.attempts
+    assert [path.read_bytes() for path in (tmp_path / "cache/trips").iterdir()] == [whole.body]
+
+
+@pytest.mark.parametrize("stop_at", [1 << 17, len(month().body)])
+def test_a_later_command_goes_on_with_the_trips(server, tmp_path, stop_at):
+    def interrupt(step, done_bytes=0, total_bytes=None):
+        if done_bytes == stop_at:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        fetch_table1_data(tmp_path / "data", services=server.services, progress=interrupt)
+    fetch_table1_data(tmp_path / "data", services=server.services)
+    assert [headers["Range"] for headers, _ in server.requests[MONTH]] == [
+        None,
+        f"bytes={stop_at}-",
+    ]
+    assert [path.read_bytes() for path in (tmp_path / "cache/trips").iterdir()] == [month().body]
 
 
 @pytest.mark.parametrize(
