@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import os
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -40,10 +41,20 @@ def atomic(path: Path) -> Iterator[Path]:
             yield scratch
             with scratch.open("rb+") as file:
                 os.fsync(file.fileno())
-            scratch.replace(path)
+            _replace(scratch, path)
     finally:
         with suppress(OSError):
             scratch.unlink()
+
+
+def _replace(scratch: Path, path: Path) -> None:
+    # Windows refuses while a reader or a virus scanner has either file open, which soon passes.
+    for pause_s in (0.01, 0.1, 0.5):
+        with suppress(PermissionError):
+            scratch.replace(path)
+            return
+        time.sleep(pause_s)
+    scratch.replace(path)
 
 
 def write_file(path: Path, content: str | bytes) -> None:

@@ -96,4 +96,5 @@ def _make_room(folder: Path, room_bytes: int) -> None:
     for _, size, path in sorted(entries, reverse=True):
         room_bytes -= size
         if room_bytes < 0:
-            path.unlink(missing_ok=True)
+            with suppress(OSError):  # Windows keeps a file that a process has mapped.
+                path.unlink()

@@ -1,7 +1,12 @@
 """The list of commands."""
 
+import io
+import sys
+from typing import Annotated
+
 import typer
 
+from taxi2 import __version__
 from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
 from taxi2.cli.inspect import inspect
@@ -10,9 +15,23 @@ from taxi2.cli.report import report
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"taxi2 {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def taxi2() -> None:
+def taxi2(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
     """Joint pairing and vehicle assignment for two-passenger shared taxis."""
+    # Redirected on Windows, the output has a code page that lacks most of the world's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 app.command()(sweep.table1)

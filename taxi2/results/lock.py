@@ -1,9 +1,10 @@
 """One writer to a folder."""
 
-import fcntl
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 from taxi2.errors import InputError
 from taxi2.files import writing
@@ -18,12 +19,11 @@ def locked(folder: Path) -> Iterator[None]:
         raise InputError(f"{folder} is a file. Give --out a folder.")
     with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        file = (folder / LOCK).open("a")
-    with file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
+            held = FileLock(folder / LOCK).acquire(blocking=False)
+        except Timeout:
             raise InputError(
                 f"Another process is writing to {folder}. Wait for it, or choose another --out."
             ) from None
+    with held:
         yield

@@ -5,7 +5,6 @@ import pickle
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Mapping
 from importlib import metadata
@@ -14,6 +13,7 @@ from pathlib import Path
 from taxi2.arrays import Ints
 from taxi2.errors import SolverError
 from taxi2.files import writing
+from taxi2.lifeline import guarded
 from taxi2.window.deadline import Deadline
 from taxi2.window.mip import solve_mip
 from taxi2.window.program import Outcome, Program
@@ -44,7 +44,7 @@ class DirectHighs:
 
 
 def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) -> Outcome:
-    with tempfile.TemporaryDirectory(prefix="taxi2-") as scratch:
+    with tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as scratch:
         question, answer = Path(scratch, "question"), Path(scratch, "answer")
         # HiGHS is told to stop early, so that what it has found gets back in time.
         with writing(question):
@@ -52,10 +52,10 @@ def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) ->
                 pickle.dumps((program, start, time.time() + 0.8 * deadline.left_s))
             )
         command = [sys.executable, "-P", "-m", __name__, str(question), str(answer)]
-        environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
-        with subprocess.Popen(
-            command, stdin=subprocess.PIPE, env=environment, start_new_session=True
-        ) as child:
+        with (
+            guarded(Path(scratch), PYTHONPATH=os.pathsep.join(sys.path)) as options,
+            subprocess.Popen(command, **options) as child,
+        ):
             try:
                 status = child.wait(deadline.limit_s)
             except subprocess.TimeoutExpired:
@@ -74,12 +74,6 @@ def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) ->
 
 
 def _answer(question: Path, answer: Path) -> None:
-    def end_with_parent() -> None:
-        # The pipe closes when the parent dies, however it dies.
-        os.read(0, 1)
-        os._exit(1)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
     program, start, until = pickle.loads(question.read_bytes())
     result: Outcome | SolverError
     try:

@@ -2,8 +2,8 @@
 
 import asyncio
 import os
-import signal
 import subprocess
+import sys
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
@@ -15,31 +15,39 @@ from functools import cache
 from pathlib import Path
 from shutil import which
 from types import SimpleNamespace
+from typing import Any
+
+import psutil
 
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
+from taxi2.lifeline import end_solvers, guarded
 from taxi2.window.deadline import Deadline
 
 with warnings.catch_warnings():
     # The bindings warn on import when MiniZinc is missing. We say so where it matters.
     warnings.simplefilter("ignore", RuntimeWarning)
     import minizinc as minizinc
-    from minizinc.driver import MAC_LOCATIONS
+    from minizinc.driver import MAC_LOCATIONS, WIN_LOCATIONS
 
 HOW_TO_INSTALL = (
     "Install MiniZinc 2.6 or later (`make minizinc` in a checkout, `apt install minizinc`, "
     "`brew install minizinc`), or use --solver highs-direct."
 )
 _POLL_S = 0.02
-# Reads a pipe that only we hold open, so it wakes when we die, even by SIGKILL.
-_WATCHDOG = 'read -r _; kill "$1"; sleep 1; rm -rf -- "$2"'
+# Jupyter gives Windows a kind of loop that cannot start processes.
+if sys.platform == "win32":
+    _new_loop = asyncio.ProactorEventLoop
+else:
+    _new_loop = asyncio.new_event_loop
 
 
 def find_minizinc() -> Path | None:
-    """MiniZinc on the PATH, or the copy that `make` unpacked, or the one in macOS's IDE."""
-    folders = [*os.get_exec_path(), str(MODELS.parent / ".minizinc" / "bin"), *MAC_LOCATIONS]
+    """MiniZinc on the PATH, or the copy that `make` unpacked, or the one in the IDE."""
+    ide = WIN_LOCATIONS if sys.platform == "win32" else MAC_LOCATIONS
+    folders = [*os.get_exec_path(), str(MODELS.parent / ".minizinc" / "bin"), *ide]
     found = which("minizinc", path=os.pathsep.join(folders))
-    return Path(found).absolute() if found and os.name == "posix" else None
+    return Path(found).absolute() if found else None
 
 
 @cache
@@ -80,21 +88,31 @@ def run(job: Job) -> Reply:
     """Raises the bindings' MiniZincError. A thread of its own lets the caller be in any loop."""
     warnings.filterwarnings("ignore", "included file .* overrides|model inconsistency detected")
     abandoned = threading.Event()
+
+    def supervise() -> Reply:
+        with guarded(job.scratch) as options, asyncio.Runner(loop_factory=_new_loop) as runner:
+            return runner.run(_supervise(job, _Driver(job, options), abandoned))
+
     with ThreadPoolExecutor(1) as thread:
         try:
-            return thread.submit(lambda: asyncio.run(_supervise(job, abandoned))).result()
+            return thread.submit(supervise).result()
         finally:
             abandoned.set()
 
 
-async def _supervise(job: Job, abandoned: threading.Event) -> Reply:
-    driver, reply = _Driver(job), Reply()
+async def _supervise(job: Job, driver: "_Driver", abandoned: threading.Event) -> Reply:
+    reply = Reply()
     listening = asyncio.create_task(_listen(job, driver, reply))
     try:
         while not (listening.done() or abandoned.is_set() or job.end.passed):
             await asyncio.wait([listening], timeout=min(_POLL_S, job.end.left_s))
         if listening.done():
             listening.result()
+    except OSError as error:
+        # On Windows the bindings answer an error by writing to a MiniZinc that may have gone.
+        if isinstance(error.__context__, minizinc.MiniZincError):
+            raise error.__context__ from None
+        raise
     finally:
         await driver.end(listening)
     return reply
@@ -136,33 +154,25 @@ class _Instance(minizinc.Instance):
 
 
 class _Driver(minizinc.Driver):
-    """Starts one MiniZinc, in a session of its own: all that it starts can be found and ended."""
+    """Starts one MiniZinc, with Popen's `options`. The bindings have no public way to give them."""
 
-    def __init__(self, job: Job) -> None:
-        self._version = driver_at(job.executable).parsed_version
-        super().__init__(job.executable)
-        self._scratch = job.scratch
+    def __init__(self, job: Job, options: Mapping[str, Any]) -> None:
+        self._job, self._options = job, options
         self._process: asyncio.subprocess.Process | None = None
-        self._watchdog: subprocess.Popen[bytes] | None = None
+        super().__init__(job.executable)
+
+    @property
+    def parsed_version(self) -> tuple[int, ...]:
+        return driver_at(self._job.executable).parsed_version
 
     async def _create_process(
         self, args: list[str | Path], solver: str | None = None
     ) -> asyncio.subprocess.Process:
         self._process = await asyncio.create_subprocess_exec(
             *(self.executable, "--solver", str(solver), "--json-stream", *args),
-            stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
-            env={**os.environ, "TMPDIR": str(self._scratch)},
-            start_new_session=True,
-        )
-        self._watchdog = subprocess.Popen(
-            ["/bin/sh", "-c", _WATCHDOG, "taxi2", str(self._process.pid), self._scratch],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            env={"PATH": os.defpath},
-            start_new_session=True,
+            **self._options,
         )
         return self._process
 
@@ -171,23 +181,13 @@ class _Driver(minizinc.Driver):
         while self._process is None and not listening.done():
             await asyncio.wait([listening], timeout=0.001)
         if (process := self._process) and process.returncode != 0:
-            # MiniZinc passes SIGTERM on to its solver.
-            for ending in (signal.SIGTERM, signal.SIGKILL):
+            # Asked first, MiniZinc passes it on to its solver. Through asyncio, a signal would
+            # race with the wait for the process.
+            for ending in (psutil.Process.terminate, psutil.Process.kill):
                 if process.returncode is None:
-                    with suppress(ProcessLookupError, PermissionError):
-                        os.killpg(process.pid, ending)
+                    with suppress(psutil.Error):
+                        ending(psutil.Process(process.pid))
                     await asyncio.wait([listening], timeout=0.1)
-            _end_session(process.pid)
+            end_solvers(self._job.scratch)
             await process.wait()
         await asyncio.gather(listening, return_exceptions=True)
-        if self._watchdog:
-            with self._watchdog:
-                self._watchdog.kill()
-
-
-def _end_session(session: int) -> None:
-    """End a solver that a crashed MiniZinc left behind. Only Linux lists processes in /proc."""
-    for entry in Path("/proc").glob("[0-9]*"):
-        with suppress(OSError):
-            if os.getsid(int(entry.name)) == session:
-                os.kill(int(entry.name), signal.SIGKILL)

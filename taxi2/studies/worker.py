@@ -21,6 +21,7 @@ from typing import IO, Literal
 
 from taxi2.city.load import City
 from taxi2.errors import Taxi2Error
+from taxi2.lifeline import from_parent
 from taxi2.results.runner import Progress, run
 from taxi2.settings import Settings
 
@@ -29,6 +30,7 @@ _START = (
     "import signal, sys; signal.signal(signal.SIGINT, signal.SIG_IGN); sys.path[:] = sys.argv[1:]; "
     "from taxi2.studies.worker import serve; serve()"
 )
+_SIGKILL = 9  # Windows has no name for it.
 _ONE_THREAD = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -128,7 +130,7 @@ def _end(process: subprocess.Popen[bytes]) -> int:
 def _death(status: int) -> str:
     if status >= 0:
         return f"Its process ended with status {status}."
-    if -status == signal.SIGKILL:
+    if -status == _SIGKILL:
         return "Its process was killed (SIGKILL). If memory ran out, run fewer at a time."
     return f"Its process was ended by signal {-status} ({signal.strsignal(-status)})."
 
@@ -143,13 +145,12 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a solver prints must not mix with the replies.
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    pipe = from_parent()
 
     def listen() -> None:
-        # Only the parent holds this pipe open, so it closes when the parent dies, even by SIGKILL.
         try:
-            with os.fdopen(os.dup(0), "rb") as stream:
-                while True:
-                    jobs.put(pickle.load(stream))
+            while True:
+                jobs.put(pickle.load(pipe))
         finally:
             os._exit(1)
 

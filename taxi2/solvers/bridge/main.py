@@ -1,9 +1,9 @@
 """The bridge as a program: `highs|gurobi [--until CLOCK] [-t MS] [-a] [-i] [-s] FILE.fzn`."""
 
-import _signal  # type: ignore[import-not-found]
 import _thread
 import gc
 import os
+import signal
 import sys
 import time
 from math import inf, isfinite
@@ -19,7 +19,7 @@ PREFIX = "taxi2 bridge: "
 def main() -> None:
     """Answer on standard output as MiniZinc expects, and end the process."""
     # Python would hold an interrupt back until the solver returns.
-    _signal.signal(_signal.SIGINT, _signal.SIG_DFL)
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
     _thread.start_new_thread(_end_with_parent, (os.getppid(),))
     gc.disable()
     try:
@@ -32,6 +32,7 @@ def main() -> None:
 
 
 def _end_with_parent(parent: int) -> None:
+    """In the IDE no guard of taxi2 is there, and MiniZinc gives its solver no pipe to watch."""
     while os.getppid() == parent:
         time.sleep(0.1)
     os._exit(1)
