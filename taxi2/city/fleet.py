@@ -12,14 +12,23 @@ from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
 from taxi2.city.tables import require_columns
 from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.sheets import sheet_notes
 from taxi2.city.tables.small import Table, open_table, read_whole
 from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.city.tables.unused import unused_notes
 from taxi2.errors import InputError
 
 MAX_VEHICLES = 1_000_000
 _COLUMNS = ("vehicle", "node")
 _OTHER_NAMES = {"vehicle": ("vehicle_id", "id"), "node": ("node_id", "start_node")}
+# What holds in place of a column whose name, as lower-case words, fits the pattern.
+_INSTEAD = {
+    "--seats holds for every vehicle": r"seat|capacity|passenger|\bpax\b",
+    "every vehicle is on duty for the whole run": (
+        r"shift|duty|availab|time|\bbreak|active|until|hours|^(start|end|from|to)( s)?$"
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +38,7 @@ class Fleet:
     ids: pl.Series
     node: Ints
     notes: tuple[str, ...] = ()
+    unused: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.node)
@@ -42,9 +52,10 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
     else:
         opened = open_table(Path(source).expanduser(), known, encoding)
     table, name, word = read_whole(opened, known), opened.name, opened.row_word
+    used = {}
     for column, others in _OTHER_NAMES.items():
         if present := [other for other in (column, *others) if other in table.columns]:
-            table = table.rename({present[0]: column})
+            table, used[column] = table.rename({present[0]: column}), present[0]
     require_columns(table, _COLUMNS, name)
     if not 1 <= table.height <= MAX_VEHICLES:
         raise InputError(f"{name} has {table.height:,} vehicles. Give 1 to {MAX_VEHICLES:,}.")
@@ -71,5 +82,13 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
     ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
-    notes = [*sheet_notes([opened]), *encoding_notes(ordered["vehicle"], [opened])]
-    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy(), tuple(notes))
+    unused = [
+        n for n in opened.columns if n and plain_name(n) not in map(plain_name, used.values())
+    ]
+    otherwise = f"a vehicle is its id in {used['vehicle']!r} and its start in {used['node']!r}"
+    notes = (
+        *sheet_notes([opened]),
+        *unused_notes("fleet", unused, {**_INSTEAD, otherwise: ""}),
+        *encoding_notes(ordered["vehicle"], [opened]),
+    )
+    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy(), notes, tuple(unused))

@@ -1,20 +1,20 @@
 """Seeded streets and riders, for when there are no real ones."""
 
 from collections.abc import Callable, Sequence
-from numbers import Integral
 
 import numpy as np
 import polars as pl
 
 from taxi2.arrays import Bools, Floats, Ints
+from taxi2.city.arguments import whole_number
 from taxi2.city.network import Network
 from taxi2.city.networks.build import build_network
 from taxi2.city.networks.places import EARTH_RADIUS_M, distance_m
 from taxi2.city.networks.speeds import MPH
 from taxi2.city.networks.streets import MAX_NODES, Rows, Streets
+from taxi2.city.progress import step
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
-from taxi2.errors import InputError
 
 MAX_RIDERS = 5_000_000
 MAX_DURATION_S = 366 * 86_400
@@ -77,20 +77,25 @@ def generate_demand(
 
     Straight-line trip lengths are near a log-normal with a median of 2 km, or less in a small town.
     """
-    _require("The number of generated riders", riders, 1, MAX_RIDERS)
-    _require("The duration of generated demand, in seconds,", duration_s, 1, MAX_DURATION_S)
+    riders = whole_number("The number of generated riders", riders, 1, MAX_RIDERS)
+    duration_s = whole_number(
+        "The duration of generated demand, in seconds,", duration_s, 1, MAX_DURATION_S
+    )
     random = _random(seed)
     origin = random.integers(len(network), size=riders)
     metres_between = _straight_lines(network)
     across_m = np.median(metres_between(*random.integers(len(network), size=(2, 1000))))
     median_m = max(min(_MEDIAN_M, 0.7 * across_m), 1)
     destinations = []
-    for origins in np.array_split(origin, -(-riders // _RIDERS_AT_ONCE)):
-        candidates = random.integers(len(network), size=(len(origins), _CANDIDATES))
-        candidates = _other_than(origins, candidates, len(network))
-        length_m = metres_between(origins.repeat(_CANDIDATES), candidates.ravel())
-        wish = _log_normal(length_m.reshape(candidates.shape) / median_m)
-        destinations.append(_choose(candidates, [wish], random))
+    blocks = np.array_split(origin, -(-riders // _RIDERS_AT_ONCE))
+    with step(f"Generating {riders:,} riders") as tell:
+        for origins in blocks:
+            candidates = random.integers(len(network), size=(len(origins), _CANDIDATES))
+            candidates = _other_than(origins, candidates, len(network))
+            length_m = metres_between(origins.repeat(_CANDIDATES), candidates.ravel())
+            wish = _log_normal(length_m.reshape(candidates.shape) / median_m)
+            destinations.append(_choose(candidates, [wish], random))
+            tell(len(destinations) / len(blocks))
     note = (
         f"The riders are generated (seed {seed}), evenly over the nodes; they are not real trips."
     )
@@ -102,9 +107,9 @@ def grid_network(rows: int, columns: int, *, seed: int = 0) -> Network:
 
     All rows x columns nodes are kept. Node `row * columns + column` has that number as its id.
     """
-    _require("The number of rows", rows, 1, MAX_NODES)
-    _require("The number of columns", columns, 1, MAX_NODES)
-    _require("The number of nodes", rows * columns, 2, MAX_NODES)
+    rows = whole_number("The number of rows", rows, 1, MAX_NODES)
+    columns = whole_number("The number of columns", columns, 1, MAX_NODES)
+    whole_number("The number of nodes", rows * columns, 2, MAX_NODES)
     random = _random(seed)
 
     def streets(count: int) -> tuple[Floats, Floats, Ints]:
@@ -214,10 +219,4 @@ def _riders(
 
 
 def _random(seed: int) -> np.random.Generator:
-    _require("The seed", seed, 0, 2**64 - 1)
-    return np.random.default_rng(seed)
-
-
-def _require(what: str, value: object, least: int, most: int) -> None:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(f"{what} is {value!r}. Give a whole number from {least} to {most:,}.")
+    return np.random.default_rng(whole_number("The seed", seed, 0, 2**64 - 1))

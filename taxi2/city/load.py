@@ -10,6 +10,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from taxi2.city.arguments import as_python
 from taxi2.city.fleet import Fleet, read_fleet
 from taxi2.city.network import Network
 from taxi2.city.networks import plain, read_network
@@ -134,6 +135,7 @@ def survey_city(
     duration: int | None = None,
 ) -> tuple[City, TripReading | None]:
     """What `load_city` reads, also when there are too few riders for a run."""
+    default_speed, demand, duration = map(as_python, (default_speed, demand, duration))
     _refuse_contradictions(trips, options, demand, duration)
     trip_list = [] if trips is None else trip_sources(trips)
     if not (fleet is None or is_frame(fleet) or _is_path(fleet)):
@@ -196,6 +198,7 @@ def generated_city(seed: int = 0) -> City:
     """A seeded city of Manhattan's size and shape of demand. None of it is real."""
     from taxi2.city.generated import generated_manhattan
 
+    seed = as_python(seed)
     network, riders = generated_manhattan(seed)
     return City(
         network=network,
@@ -204,7 +207,7 @@ def generated_city(seed: int = 0) -> City:
             Source("network", "(generated)", network.digest),
             Source("trips", "(generated)", riders.digest),
         ),
-        options={"generated": True, "seed": int(seed)},
+        options={"generated": True, "seed": seed},
         description=f"a generated city, not real data: {len(riders):,} riders on "
         f"{len(network):,} nodes (seed {seed})",
     )
@@ -235,9 +238,7 @@ def _recorded(
         "demand": demand,
         "duration": duration,
     }
-    # NumPy's numbers become Python's, and dates become text.
-    text = json.dumps(values, default=lambda v: v.item() if hasattr(v, "item") else str(v))
-    return dict(json.loads(text))
+    return dict(json.loads(json.dumps(values, default=str)))
 
 
 def _is_path(source: object) -> bool:

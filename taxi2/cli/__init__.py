@@ -9,9 +9,11 @@ from taxi2.text import printable
 def main() -> None:
     """Run the `taxi2` command."""
     from taxi2.cli.app import app
+    from taxi2.cli.loading import showing_progress
 
     try:
-        app(prog_name="taxi2")
+        with showing_progress():
+            app(prog_name="taxi2")
     except Taxi2Error as error:
         # A file's name or contents must not act on the terminal.
         text = "\n".join(map(printable, str(error).split("\n")))

@@ -57,8 +57,8 @@ Columns = Annotated[
     _reading(
         "--columns",
         "ROLE=NAME,...",
-        "Name the columns of another layout. Roles: id, time, date, time_s, origin_lon, "
-        "origin_lat, origin (a node), origin_zone, and the same four for destination.",
+        "Name the columns of another layout. Roles: id, time, date, time_s, earliest, "
+        "origin_lon, origin_lat, origin (a node), origin_zone, and the same four for destination.",
     ),
 ]
 Zones = Annotated[

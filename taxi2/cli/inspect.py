@@ -72,6 +72,7 @@ def inspect(
         _print_trips(city, reading)
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
+        _unused("Unused columns", city.fleet.unused)
         for note in city.fleet.notes:
             _row("Note", note)
     if map_file is not None:
@@ -116,6 +117,8 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
     if reading is not None:
         for layout in dict.fromkeys(reading.layouts):
             _row("Columns", layout)
+        _unused("Unused columns", reading.unused)
+        _unused("Unused in zones", reading.unused_of_zones)
         span = f", from {reading.time_range}" if reading.time_range else ""
         _row("Rows", f"{reading.rows_read:,}{span}")
         for reason, count in riders.dropped.items():
@@ -129,6 +132,11 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
         _row("Period", f"second {first:,} to {last:,}{zero}")
     for note in riders.notes:
         _row("Note", note)
+
+
+def _unused(label: str, columns: tuple[str, ...]) -> None:
+    if columns:
+        _row(label, ", ".join(columns))
 
 
 def _row(label: str, text: str) -> None:

@@ -32,6 +32,15 @@ def test_inspect_shows_what_it_understood_when_all_rows_are_dropped(tmp_path):
     assert (tmp_path / "map.svg").exists()
 
 
+def test_inspect_lists_every_unused_column(tmp_path):
+    trips = write(tmp_path, "fare,time_s,origin_zone,destination_zone,Tip\n9,0,1,2,1")
+    zones = write(tmp_path, "zone,node,borough\n1,0,a\n2,5,b", "zones.csv")
+    fleet = write(tmp_path, "vehicle,node,colour\na,1,red", "fleet.csv")
+    text = inspect(tmp_path, "--trips", trips, "--zones", zones, "--fleet", fleet)[1]
+    assert "Unused columns fare, Tip Unused in zones borough Rows" in text
+    assert "Fleet: 1 vehicles Unused columns colour" in text
+
+
 def test_inspect_without_trips(tmp_path):
     assert "Riders" not in inspect(tmp_path)[1]
     assert "generated, not real Riders 20" in inspect(tmp_path, "--demand", 20)[1]

@@ -77,6 +77,10 @@ class TextTable:
             if unfinished:
                 raise self._open_quote(line)
 
+    def share_read(self, line: int) -> float:
+        """How much of the table `batches` has given, when its last row was `line`."""
+        return self._part.share_read()
+
     def encoding_is_guessed(self) -> bool:
         return self._encoding is None and not self._part.is_unicode()
 

@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -41,6 +41,7 @@ class Part:
 
     path: Path
     member: str | None = None
+    _open_files: list[IO[bytes]] = field(default_factory=list, compare=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -51,6 +52,8 @@ class Part:
         """The bytes, unpacked as they are read."""
         with _reading(self.name), ExitStack() as stack:
             stream: Any = stack.enter_context(self.path.open("rb"))
+            self._open_files.append(stream)
+            stack.callback(self._open_files.remove, stream)
             if self.member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 stream = stack.enter_context(archive.open(self.member))
@@ -62,6 +65,10 @@ class Part:
             elif start.startswith(b"\xfd7zXZ"):
                 stream = stack.enter_context(lzma.open(stream))
             yield stream
+
+    def share_read(self) -> float:
+        """How far the latest `open` has come in the file, packed as it is."""
+        return self._open_files[-1].tell() / self.path.stat().st_size
 
     def start(self) -> bytes:
         with self.open() as stream:

@@ -74,6 +74,9 @@ class SheetTable:
         )
         return rows.iter_slices(BATCH_ROWS)
 
+    def share_read(self, line: int) -> float:
+        return line / self._cells.height
+
 
 def sheet_notes(tables: Sequence[object]) -> list[str]:
     """What of these tables' workbooks was left out."""

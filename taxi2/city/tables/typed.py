@@ -24,17 +24,20 @@ class ParquetTable:
         self._part = part
         with self._scan() as scan:
             self.columns = tuple(scan.collect_schema().names())
+            self._rows: int = scan.select(pl.len()).collect().item()
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
         with self._scan() as scan:
-            rows = scan.select(pl.len()).collect().item()
             chosen = scan.select(pl.nth(position).alias(str(position)) for position in positions)
             # One slice at a time: Polars' own streaming reads ahead by whole row groups.
-            for offset in range(0, rows, 4 * BATCH_ROWS):
+            for offset in range(0, self._rows, 4 * BATCH_ROWS):
                 yield from _numbered(
                     chosen.slice(offset, 4 * BATCH_ROWS).collect(), offset, self.name
                 )
+
+    def share_read(self, line: int) -> float:
+        return line / self._rows
 
     @contextmanager
     def _scan(self) -> Iterator[pl.LazyFrame]:
@@ -68,7 +71,7 @@ class FrameTable:
             if any(level is not None and level not in frame.columns for level in frame.index.names):
                 frame = frame.reset_index(allow_duplicates=True)
             self.columns = tuple(map(str, frame.columns))
-        self._frame = frame
+        self._frame, self._rows = frame, 0
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
@@ -80,7 +83,11 @@ class FrameTable:
             frame = pl.DataFrame(
                 {str(at): _from_pandas(self._frame.iloc[:, at]) for at in positions}
             )
+        self._rows = frame.height
         return _numbered(frame, 0, self.name)
+
+    def share_read(self, line: int) -> float:
+        return line / self._rows
 
 
 def is_frame(value: object) -> bool:

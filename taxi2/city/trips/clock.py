@@ -38,6 +38,8 @@ class Clock:
         self.in_seconds = False
         self.first: int | None = None
         self.last: int | None = None
+        # A usual time, for examples: the first and the last may be strays.
+        self._usual = 0
         self._offsets: set[int | None] = set()
 
     def adopt_zone(self, dtype: pl.DataType) -> None:
@@ -66,6 +68,8 @@ class Clock:
         known = seconds.drop_nulls()
         if len(known):
             low, high = int(known.to_numpy().min()), int(known.to_numpy().max())
+            if self.first is None:
+                self._usual = int(known.sort()[len(known) // 2])
             self.first = low if self.first is None else min(self.first, low)
             self.last = high if self.last is None else max(self.last, high)
         return seconds
@@ -148,7 +152,7 @@ class Clock:
                 day = (dates.pop() - datetime(1970, 1, 1).date()).days
         if day is None:
             why = "has dates" if bound.plain else "covers more than one day"
-            example = f"{self.moment(self.first):%Y-%m-%d} 08:00"
+            example = f"{self.moment(self._usual):%Y-%m-%d} 08:00"
             raise InputError(f'{name} {why}, so {bound.flag} needs a date, as in "{example}".')
         wall = day * DAY_S + bound.second
         if bound.offset is not None:

@@ -20,6 +20,7 @@ class Reason(StrEnum):
     UNKNOWN_ZONE = "a zone that the zones file lacks"
     EMPTY_ZONE = "a zone with no node of the network"
     SAME_NODE = "both ends on one node"
+    STRAY = "a time far from the file's other trips"
     NOT_SAMPLED = "not in the sample"
 
 
@@ -33,6 +34,7 @@ REMEDIES = {
     Reason.CUT_OFF: "Check that the network's edges run both ways where the streets do.",
     Reason.UNKNOWN_ZONE: "Give the zones file that belongs to these trips.",
     Reason.EMPTY_ZONE: "The network covers few of these zones. Give a larger network.",
+    Reason.STRAY: "Correct those times, or keep them with a --start or --end that takes them in.",
     Reason.SAME_NODE: "Check that origin and destination are different columns, or give a finer "
     "network.",
 }

@@ -30,7 +30,15 @@ ROLES = {
         *("pickup_datetime", "trip_start_timestamp", "started_at", "pickup_time", "start_time"),
         *("departure_time", "request_time", "datetime", "timestamp", "time"),
     ),
-    "date": ("pickup_date", "start_date", "date"),
+    "date": (
+        *("pickup_date", "start_date", "date", "trip_date", "trip_start_date", "ride_date"),
+        *("departure_date", "travel_date", "journey_date", "service_date"),
+    ),
+    "earliest": (
+        *("earliest_pickup_time", "earliest_pickup", "earliest_pickup_datetime"),
+        *("earliest_departure_time", "earliest_departure", "earliest_departure_s"),
+        *("earliest_pickup_s", "earliest_start_time", "earliest_time", "earliest"),
+    ),
     "origin_lon": _joined(_ORIGIN, _LON),
     "origin_lat": _joined(_ORIGIN, _LAT),
     "destination_lon": _joined(_DESTINATION, _LON),
@@ -58,16 +66,20 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
             raise InputError(
                 f"--columns takes role=column pairs such as time=when,origin=a, not {columns!r}."
             )
-        columns = {role: name for role, _, name in pairs}
-    if not isinstance(columns, Mapping | None):
+        named = [(role, name) for role, _, name in pairs]
+    elif isinstance(columns, Mapping | None):
+        named = list((columns or {}).items())
+    else:
         raise InputError("columns must map roles to column names, such as {'time': 'when'}.")
     # A role may also be called by any column name that it is recognised by.
     role_of = {plain_name(name): role for role, names in ROLES.items() for name in names}
-    chosen = {}
-    for role, name in (columns or {}).items():
+    chosen: dict[str, str] = {}
+    for role, name in named:
         if plain_name(str(role)) not in role_of:
             raise InputError(f"--columns has no role {role!r}. The roles are {', '.join(ROLES)}.")
-        chosen[role_of[plain_name(str(role))]] = str(name).strip()
+        role, name = role_of[plain_name(str(role))], str(name).strip()
+        if chosen.setdefault(role, name) != name:
+            raise InputError(f"--columns names {chosen[role]!r} and {name!r} as {role}. Keep one.")
     if chosen.get("time") and chosen.get("time_s"):
         raise InputError("--columns names both time and time_s. Keep one of them.")
     return chosen
@@ -110,6 +122,9 @@ def find_layout(name: str, columns: Sequence[str], chosen: Mapping[str, str]) ->
             found["time"] = found["date"]
     else:
         times = ["time_s"]
+    # A time that the user names is the pick-up time, whatever else the table holds.
+    if "earliest" in found and (chosen.get("earliest") or not chosen.get(times[0])):
+        times.append("earliest")
     if missing := [role for role in (*times, *ends) if role not in found]:
         plainly = "time_s,origin,destination"
         raise InputError(

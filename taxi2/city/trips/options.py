@@ -4,12 +4,13 @@ import math
 import re
 import zoneinfo
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
 from fractions import Fraction
 from numbers import Integral, Real
 from pathlib import Path
 
+from taxi2.city.arguments import as_python
 from taxi2.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
@@ -32,6 +33,10 @@ class TripOptions:
     allow_drops: bool = False
 
     def __post_init__(self) -> None:
+        for option in fields(self):
+            object.__setattr__(self, option.name, as_python(getattr(self, option.name)))
+        if self.allow_drops not in (True, False, None):
+            raise InputError(f"allow_drops must be True or False, not {self.allow_drops!r}.")
         if self.date_order not in (None, *DATE_ORDERS):
             raise InputError(f"--date-order must be dmy, mdy or ymd, not {self.date_order!r}.")
         if isinstance(self.seed, bool) or not isinstance(self.seed, Integral) or self.seed < 0:

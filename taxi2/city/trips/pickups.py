@@ -1,9 +1,11 @@
 """The pick-up times of one table, with its order of day and month settled."""
 
 from collections.abc import Iterator
+from pathlib import Path
 
 import polars as pl
 
+from taxi2.city.progress import step
 from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
 from taxi2.city.tables.numbers import parse_numbers, points_may_group
 from taxi2.city.tables.small import Table
@@ -18,9 +20,12 @@ ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 def role_batches(table: Table, layout: Layout, roles: list[str]) -> Iterator[pl.DataFrame]:
     """The table in batches whose columns are named by role."""
-    for batch in table.batches(sorted({layout.positions[role] for role in roles})):
-        named = (pl.col(str(layout.positions[role])).alias(role) for role in roles)
-        yield batch.select(*named, LINE, TOO_LONG)
+    with step(f"Reading {Path(table.name).name}") as tell:
+        for batch in table.batches(sorted({layout.positions[role] for role in roles})):
+            named = (pl.col(str(layout.positions[role])).alias(role) for role in roles)
+            yield batch.select(*named, LINE, TOO_LONG)
+            if batch.height:
+                tell(table.share_read(batch[LINE][-1]))
 
 
 class Pickups:

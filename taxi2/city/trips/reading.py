@@ -21,6 +21,7 @@ from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.city.trips.dates import DAY_S
 from taxi2.city.trips.drops import REMEDIES, Reason
 from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
+from taxi2.city.trips.meaning import review_layout
 from taxi2.city.trips.options import TripOptions, parse_sample
 from taxi2.city.trips.scan import MAX_RIDERS, Scan
 from taxi2.city.trips.zones import GET_ZONES, draw_nodes
@@ -36,6 +37,9 @@ class TripReading:
     rows_read: int
     # For each table, a line that says which column was taken for what.
     layouts: tuple[str, ...]
+    # The columns that no role took, of the trip tables and of the zones.
+    unused: tuple[str, ...]
+    unused_of_zones: tuple[str, ...]
     # The first and last readable time of the tables, whatever the period.
     time_range: str | None
     # Why no run should start, with the likely cause and the remedy.
@@ -70,8 +74,10 @@ def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReadin
     _check_layouts(tables, layouts, options)
 
     scan = Scan(network, options)
-    for number, (table, layout) in enumerate(zip(tables, layouts, strict=True)):
-        scan.add(number, table, layout)
+    for number, table in enumerate(tables):
+        layouts[number], notes = review_layout(table, layouts[number], chosen)
+        scan.notes += notes
+        scan.add(number, table, layouts[number])
     name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
     clock = scan.clock
     time_range = None
@@ -85,6 +91,15 @@ def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReadin
             ", ".join(f"{role}={table.columns[at]}" for role, at in layout.positions.items())
             for table, layout in zip(tables, layouts, strict=True)
         ),
+        unused=tuple(
+            dict.fromkeys(
+                column
+                for table, layout in zip(tables, layouts, strict=True)
+                for at, column in enumerate(table.columns)
+                if column and at not in layout.positions.values()
+            )
+        ),
+        unused_of_zones=() if scan.zones is None else scan.zones.unused,
         time_range=time_range,
         far_points=np.column_stack(scan.snapper.degrees(*scan.far_points.T)),
     )
@@ -147,10 +162,16 @@ def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
 def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
     notes = [*sheet_notes(tables), *scan.notes, *scan.clock.notes()]
     notes += [f"First row with {why}: {at}." for why, at in scan.drops.examples.items()]
-    if scan.options.zones is not None and scan.zones is None:
+    if scan.drops.counts[Reason.STRAY]:
+        notes.append(f"Far times would stretch the run. {REMEDIES[Reason.STRAY]}")
+    if scan.zones is not None:
+        notes += scan.zones.notes
+    elif scan.options.zones is not None:
         notes.append("--zones was not used: the trips have coordinates or node ids.")
     if scan.first_in_period is None or not scan.usable:
-        return replace(no_riders(), dropped=scan.drops.by_reason(), notes=tuple(notes))
+        return replace(
+            no_riders(), dropped=scan.drops.by_reason(), notes=tuple(dict.fromkeys(notes))
+        )
 
     rows = pl.concat(scan.kept)
     scan.kept.clear()
@@ -181,7 +202,15 @@ def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
     departure = rows["second"].to_numpy() - zero
     ids = rows["id"] if "id" in rows.columns else pl.Series(taken + 1).cast(pl.String)
     if (days := (departure[-1] - departure[0]) / DAY_S) > 1:
-        notes.append(f"The riders span {days:,.1f} days; --start and --end choose a period.")
+        gaps = np.diff(departure)
+        pause = ""
+        if (longest := gaps.max() / DAY_S) > 1:
+            before = int(gaps.argmax()) + 1
+            pause = (
+                f", with none for {longest:,.1f} days after the first {before:,}, "
+                f"until {scan.clock.show(int(departure[before]) + zero)}"
+            )
+        notes.append(f"The riders span {days:,.1f} days{pause}; --start and --end choose a period.")
     if not scan.clock.dated and not scan.clock.in_seconds:
         notes.append(f"The trips have times of day only. Second 0 is {scan.clock.show(zero)}.")
     notes += encoding_notes(ids, tables)

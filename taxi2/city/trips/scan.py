@@ -1,5 +1,6 @@
 """One pass over the trip tables that keeps 16 bytes, and the id, of each usable row."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,12 +19,15 @@ from taxi2.city.trips.layouts import COORDINATES, NODES, ZONES, Layout
 from taxi2.city.trips.options import TripOptions
 from taxi2.city.trips.pickups import Pickups, role_batches
 from taxi2.city.trips.snapping import Snapper
+from taxi2.city.trips.strays import by_day, spells
 from taxi2.city.trips.zones import Zones, read_zones
 from taxi2.errors import InputError
 
 MAX_RIDERS = 2_000_000
 MAX_ROWS_TO_SAMPLE = 20_000_000
 _FAR_POINTS_KEPT = 5000
+# How programs write that a rider has no reservation. FleetPy's way is zero.
+_NO_RESERVATION = r"(?i)^(0([.,]0*)?|nan?|nat|n/a|null|none|-)$"
 
 
 class Scan:
@@ -41,6 +45,7 @@ class Scan:
         self.notes: list[str] = []
         self.rows_read = 0
         self.usable = 0
+        self._reserved = 0
         self.kept: list[pl.DataFrame] = []
         self.first_in_period: int | None = None
         self.far_points: Floats = np.empty((0, 2))
@@ -48,11 +53,24 @@ class Scan:
     def add(self, number: int, table: Table, layout: Layout) -> None:
         if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
             self.zones = read_zones(Path(self.options.zones).expanduser(), self.network)
-        pickups = Pickups(table, layout, self.options.date_order)
+        role = "time_s" if "time_s" in layout.positions else "time"
+        # An earliest pick-up is spelt as the time is, and read as if it stood in that column.
+        pickups = {
+            column: Pickups(
+                table,
+                replace(layout, positions={**layout.positions, role: layout.positions[column]}),
+                self.options.date_order,
+            )
+            for column in (role, "earliest")
+            if column in layout.positions
+        }
+        days, kept_before, self._reserved = [], len(self.kept), 0
         for batch in role_batches(table, layout, list(layout.positions)):
             self.rows_read += batch.height
             batch = self._drop(table, batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
-            batch = self._in_period(table, batch, pickups)
+            batch = self._in_period(table, batch, role, pickups)
+            if batch.height:
+                days.append(by_day(batch))
             if "id" in batch.columns:
                 batch = batch.with_columns(as_text(batch["id"]), table=pl.lit(number, pl.Int32))
                 batch = self._drop(table, batch, _empty(batch, ("id",)), Reason.NO_ID, ())
@@ -64,22 +82,57 @@ class Scan:
             self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), *with_id))
             self.usable += batch.height
             self._check_size(table)
-        self.notes += pickups.finish()
+        self.notes += [note for each in pickups.values() for note in each.finish()]
+        if self._reserved:
+            earliest, time = (table.columns[layout.positions[r]] for r in ("earliest", role))
+            self.notes.append(
+                f"Where {earliest!r} is later than {time!r}, it is the pick-up time. How far ahead "
+                "a trip was booked is not used: --notice holds for all."
+            )
+        if days:
+            self._drop_strays(table, spells(pl.concat(days), self.clock), kept_before)
 
-    def _in_period(self, table: Table, batch: pl.DataFrame, pickups: Pickups) -> pl.DataFrame:
-        role = "time_s" if "time_s" in batch.columns else "time"
+    def _in_period(
+        self, table: Table, batch: pl.DataFrame, role: str, pickups: dict[str, Pickups]
+    ) -> pl.DataFrame:
+        def placed(column: str, cells: pl.Series) -> pl.Series:
+            times = pickups[column].read(batch.with_columns(cells.alias(role)))
+            return self.clock.place(times, table.name, in_seconds=role == "time_s")
+
         self.clock.adopt_zone(batch[role].dtype)
-        second = self.clock.place(pickups.read(batch), table.name, in_seconds=role == "time_s")
+        second = placed(role, batch[role])
+        if "earliest" in pickups and (given := _is_reserved(batch["earliest"])).any():
+            cells = pl.select(pl.when(given).then(batch["earliest"])).to_series()
+            earliest = placed("earliest", cells)
+            # An unreadable reservation drops its row: the request time would be wrong for it.
+            later = given & (earliest > second).fill_null(True)
+            second = earliest.zip_with(later, second)
+            self._reserved += int(later.sum())
         batch = batch.with_columns(second=second)
-        shown = tuple(name for name in ("date", role) if name in batch.columns)
+        shown = tuple(name for name in ("date", role, "earliest") if name in batch.columns)
         batch = self._drop(table, batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
         outside = ~self.clock.within(batch["second"], table.name).to_numpy()
-        batch = self._drop(table, batch, outside, Reason.OUTSIDE_PERIOD)
-        if batch.height:
-            first = int(batch["second"].to_numpy().min())
-            earlier = self.first_in_period
-            self.first_in_period = first if earlier is None else min(earlier, first)
-        return batch
+        return self._drop(table, batch, outside, Reason.OUTSIDE_PERIOD)
+
+    def _drop_strays(self, table: Table, found: pl.DataFrame, kept_before: int) -> None:
+        """Drop the table's stray spells. Their rows do not set second 0 either, usable or not."""
+        first = found.filter(~pl.col("stray"))["first"][0]
+        earlier = self.first_in_period
+        self.first_in_period = first if earlier is None else min(earlier, first)
+        if not found["stray"].any():
+            return
+        lost = np.zeros(found.height, np.int64)
+        for at in range(kept_before, len(self.kept)):
+            spell = np.searchsorted(found["first"], self.kept[at]["second"], side="right") - 1
+            stray = found["stray"].to_numpy()[spell]
+            lost += np.bincount(spell[stray], minlength=found.height)
+            self.kept[at] = self.kept[at].filter(~stray)
+        if lost.any():
+            self.usable -= int(lost.sum())
+            self.drops.counts[Reason.STRAY] += int(lost.sum())
+            line, second = found.filter(lost > 0).select(LINE, "first").row(0)
+            place = f"{Path(table.name).name}, {table.row_word} {line} ({self.clock.show(second)})"
+            self.drops.examples.setdefault(Reason.STRAY, place)
 
     def _snapped(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
         in_degrees = self.options.crs is None
@@ -158,6 +211,10 @@ class Scan:
             f"{table.name} brings the usable trips to over {limit:,}, which is the limit. "
             f"The earliest seen so far is at {self.clock.show(self.clock.first)}. {remedy}"
         )
+
+
+def _is_reserved(cells: pl.Series) -> pl.Series:
+    return ~as_text(cells).str.contains(_NO_RESERVATION).fill_null(True)
 
 
 def _empty(batch: pl.DataFrame, columns: tuple[str, ...]) -> Bools:

@@ -76,7 +76,7 @@ def _on_sphere(lon: Floats, lat: Floats) -> Floats:
     """Points in metres, so that straight distance is right at any latitude and across 180°."""
     lon, lat = np.radians(lon), np.radians(lat)
     unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    return EARTH_RADIUS_M * unit
+    return np.asarray(EARTH_RADIUS_M * unit, np.float64)
 
 
 def _transformer(crs: str) -> Any:

@@ -12,11 +12,12 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.city.ids import UNKNOWN, nodes_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables import read_table
 from taxi2.city.tables.delimited import LINE
 from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.packing import require_file, zip_members
-from taxi2.city.tables.small import listed
+from taxi2.city.tables.sheets import sheet_notes
+from taxi2.city.tables.small import listed, open_table, read_whole
+from taxi2.city.tables.unused import not_used
 from taxi2.errors import InputError
 
 GET_ZONES = (
@@ -24,6 +25,8 @@ GET_ZONES = (
 )
 _ID_NAMES = ("location_id", "zone_id", "zone", "id")
 _SHAPE_ENDINGS = (".shp", ".geojson", ".json", ".gpkg")
+# Every zone's id, the zone,node pairs, the unused columns, and notes.
+_Read = tuple[pl.Series, pl.DataFrame, list[str], list[str]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,8 @@ class Zones:
     start: Ints
     size: Ints
     nodes: Ints
+    unused: tuple[str, ...]
+    notes: tuple[str, ...]
 
 
 def read_zones(path: Path, network: Network) -> Zones:
@@ -41,10 +46,8 @@ def read_zones(path: Path, network: Network) -> Zones:
     if path.is_dir() and len(shapes := list(path.glob("*.shp"))) == 1:
         path = shapes[0]
     require_file(path)
-    if path.suffix.lower() in (".zip", *_SHAPE_ENDINGS):
-        ids, members = _from_shapes(path, network)
-    else:
-        ids, members = _from_table(path, network)
+    read = _from_shapes if path.suffix.lower() in (".zip", *_SHAPE_ENDINGS) else _from_table
+    ids, members, unused, notes = read(path, network)
     ids = ids.drop_nulls().unique().sort()
     members = members.drop_nulls().unique().sort("zone", "node")
     if members.is_empty():
@@ -53,7 +56,9 @@ def read_zones(path: Path, network: Network) -> Zones:
             "another city: give zones and a network that belong together."
         )
     size = np.bincount(ids.search_sorted(members["zone"]).to_numpy(), minlength=len(ids))
-    return Zones(ids, np.cumsum(size) - size, size, members["node"].to_numpy())
+    return Zones(
+        ids, np.cumsum(size) - size, size, members["node"].to_numpy(), tuple(unused), tuple(notes)
+    )
 
 
 def draw_nodes(
@@ -67,31 +72,46 @@ def draw_nodes(
     return zones.nodes[zones.start[origin] + first], zones.nodes[zones.start[destination] + second]
 
 
-def _from_table(path: Path, network: Network) -> tuple[pl.Series, pl.DataFrame]:
-    table = read_table(path, known=("node", *_ID_NAMES))
+def _from_table(path: Path, network: Network) -> _Read:
+    known = ("node", *_ID_NAMES)
+    opened = open_table(path, known, None)
+    table = read_whole(opened, known)
     if "node" not in table.columns:
         raise InputError(
             f"{path} does not say where its zones are. Give their shapes, or a zone,node table. "
             f"{GET_ZONES}"
         )
     table = table.drop_nulls("node")
-    ids, node = table[_id_column(path, table.columns)], nodes_of(table["node"], network)
+    column = _id_column(path, table.columns)
+    ids, node = table[column], nodes_of(table["node"], network)
     if (node == UNKNOWN).any():
         line, text = table.filter(node == UNKNOWN).select(LINE, "node").row(0)
-        raise InputError(unknown_node(f"{path}, line {line}", "node", text, network))
-    return ids, pl.DataFrame({"zone": ids, "node": node}).filter(node >= 0)
+        raise InputError(
+            unknown_node(f"{opened.name}, {opened.row_word} {line}", "node", text, network)
+        )
+    unused = [n for n in opened.columns if n and plain_name(n) not in (plain_name(column), "node")]
+    notes = sheet_notes([opened])
+    if unused:
+        instead = f"the id comes from {column!r}, and all nodes of a zone are equally likely"
+        notes.append(not_used("zones", unused, instead))
+    return ids, pl.DataFrame({"zone": ids, "node": node}).filter(node >= 0), unused, notes
 
 
-def _from_shapes(path: Path, network: Network) -> tuple[pl.Series, pl.DataFrame]:
+def _from_shapes(path: Path, network: Network) -> _Read:
     import shapely
 
     shapes = _read_shapes(path)
-    column = shapes[_id_column(path, list(shapes.columns))]
-    cells = zip(column, column.isna(), strict=True)
-    ids = pl.Series(
-        [None if empty else str(cell).strip() for cell, empty in cells], dtype=pl.String
-    )
-    ids = ids.str.replace(r"^(\d+)\.0$", "${1}")
+    column = _id_column(path, list(shapes.columns))
+    ids = _as_ids(shapes[column])
+    unused = [name for name in shapes.columns if name not in (column, "geometry")]
+    # Ids that cannot be mistaken for these, such as the zones' names, would show as unknown zones.
+    rivals = [
+        name
+        for name in unused
+        if plain_name(name) in map(plain_name, _ID_NAMES)
+        and ((other := _as_ids(shapes[name])).is_in(ids.implode()) & (other != ids)).any()
+    ]
+    notes = [not_used("zones", rivals, f"the id comes from {column!r}")] if rivals else []
     if shapes.crs is not None:
         shapes = shapes.to_crs("EPSG:4326")
     if not (np.abs(shapes.total_bounds) <= 360).all():
@@ -101,7 +121,20 @@ def _from_shapes(path: Path, network: Network) -> tuple[pl.Series, pl.DataFrame]
         )
     points = shapely.STRtree(shapely.points(network.lon, network.lat))
     zone, node = points.query(shapes.geometry.to_numpy(), predicate="intersects")
-    return ids, pl.DataFrame({"zone": ids.gather(zone), "node": node.astype(np.int64)})
+    return (
+        ids,
+        pl.DataFrame({"zone": ids.gather(zone), "node": node.astype(np.int64)}),
+        unused,
+        notes,
+    )
+
+
+def _as_ids(column: Any) -> pl.Series:
+    cells = zip(column, column.isna(), strict=True)
+    ids = pl.Series(
+        [None if empty else str(cell).strip() for cell, empty in cells], dtype=pl.String
+    )
+    return ids.str.replace(r"^(\d+)\.0$", "${1}")
 
 
 def _read_shapes(path: Path) -> Any:
