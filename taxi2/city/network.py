@@ -21,6 +21,14 @@ FORMAT = 1
 _ARRAYS = ("lon", "lat", "tail", "head", "time_s", "stop_only", "bend_start", "bends")
 
 
+def nanoseconds(time_s: Floats) -> Ints:
+    """Rounding down keeps three thirds of a second from adding up to more than one.
+
+    The small allowance keeps a decimal such as 0.3, which a float holds a hair short, whole.
+    """
+    return np.floor(time_s * NS_PER_S * (1 + 1e-15)).astype(np.int64)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Reading:
     """What was understood of the source. Every edge read is kept or is in one of three counts."""
@@ -30,6 +38,7 @@ class Reading:
     edges_read: int
     self_loops: int = 0
     slower_parallel_edges: int = 0
+    # This includes the edges of lanes to and from stops, but not the one that stands for each.
     edges_outside: int = 0
     # Edges read that had neither a time nor a speed limit.
     guessed_speeds: int = 0
@@ -56,7 +65,7 @@ class Network:
     # Edge e is drawn through the (lon, lat) rows bends[bend_start[e] : bend_start[e + 1]].
     bend_start: Ints
     bends: Floats
-    # Nodes of the source that lie outside its largest strongly connected part.
+    # Nodes of the source that lie outside its largest strongly connected part, or on a lane.
     dropped_node_ids: pl.Series
     reading: Reading
 
@@ -68,12 +77,8 @@ class Network:
 
     @property
     def time_ns(self) -> Ints:
-        """Edge times in whole nanoseconds, whose sums are exact in any order.
-
-        Rounding down keeps three thirds of a second from adding up to more than one; the small
-        allowance keeps a decimal such as 0.3, which a float holds a hair short, whole.
-        """
-        return np.floor(self.time_s * NS_PER_S * (1 + 1e-15)).astype(np.int64)
+        """Edge times in whole nanoseconds, whose sums are exact in any order."""
+        return nanoseconds(self.time_s)
 
     @cached_property
     def digest(self) -> str:

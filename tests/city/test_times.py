@@ -2,9 +2,11 @@ import dataclasses
 import math
 import pickle
 from fractions import Fraction
-from itertools import pairwise
+from itertools import product
+from random import Random
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,6 +16,7 @@ from taxi2.city.generated import grid_network
 from taxi2.city.networks import read_network
 from taxi2.city.times import TravelTimes
 from taxi2.errors import InputError
+from taxi2.results.check_times import ShortestTimes
 from tests.city.graphs import exact_times, timed_network
 
 both_modes = pytest.mark.parametrize("dense", [True, False])
@@ -30,26 +33,46 @@ def graphs(draw):
     return count, [(0, 1, Fraction(9)), (1, 0, Fraction(9)), *edges], stops
 
 
-def largest_part(count, edges, stops):
-    """The most nodes that reach one another, counting stops with an edge from and to the rest."""
+def largest_parts(count, edges, stops):
+    """What may be kept: a largest part, and the stops that it can reach and be reached from."""
     time, pairs = exact_times(count, edges, stops), {(u, v) for u, v, _ in edges}
-    through, sizes = set(range(count)) - stops, []
+    through, parts = set(range(count)) - stops, []
     for u in through:
-        part = {v for v in through if time[u][v] + time[v][u] < math.inf}
+        mutual = {v for v in range(count) if time[u][v] + time[v][u] < math.inf}
+        part = mutual - stops
         entered = {v for a, v in pairs if a in part}
         left = {v for v, b in pairs if b in part}
-        sizes.append(len(part) + len(stops & entered & left))
-    return max(sizes)
+        parts.append((len(part) + len(stops & entered & left), mutual))
+    return [mutual for size, mutual in parts if size == max(size for size, _ in parts)]
 
 
 @settings(max_examples=100, deadline=None, derandomize=True, database=None)
 @given(graphs())
 def test_both_modes_and_paths_equal_brute_force(graph):
-    count, edges, stops = graph
+    equals_brute_force(*graph)
+
+
+def test_stops_on_lanes_equal_brute_force():
+    random, with_lanes = Random(9), 0
+    for _ in range(40):
+        # Nodes 0 to 3 are a ring, 4 to 7 are stops, and the rest lie before or behind stops.
+        ring, stops, entries, exits = [0, 1, 2, 3], [4, 5, 6, 7], [8, 9, 10], [11, 12, 13]
+        pairs = [(u, (u + 1) % 4) for u in ring]
+        for near, far in ((ring + entries, entries + stops), (stops + exits, exits + ring)):
+            pairs += [(random.choice(near), random.choice(far)) for _ in range(10)]
+        pairs += [(random.choice(stops + exits), random.choice(stops)) for _ in range(2)]
+        pairs += [(random.choice(stops), random.choice(entries))]
+        edges = [(u, v, random.choice(SECONDS)) for u, v in pairs]
+        network = equals_brute_force(14, edges, set(stops))
+        with_lanes += any("Lanes" in note for note in network.reading.notes)
+    assert with_lanes >= 20
+
+
+def equals_brute_force(count, edges, stops):
     network = timed_network(edges, stops)
     kept = [int(node) for node in network.node_ids]
-    assert len(kept) == largest_part(count, edges, stops)
-    exact = exact_times(count, [e for e in edges if e[0] in kept and e[1] in kept], stops)
+    assert set(kept) in largest_parts(count, edges, stops)
+    exact = exact_times(count, edges, stops)
     expected = np.array([[math.ceil(exact[u][v]) for v in kept] for u in kept])
     nodes = np.arange(len(kept))
     dense, hubs = TravelTimes(network, dense=True), TravelTimes(network, dense=False)
@@ -62,8 +85,14 @@ def test_both_modes_and_paths_equal_brute_force(graph):
         path = [kept[node] for node in dense.path(u, v)]
         assert (path[0], path[-1]) == (kept[u], kept[v])
         assert not stops & set(path[1:-1])
-        steps = [min(s for a, b, s in edges if (a, b) == step) for step in pairwise(path)]
-        assert sum(steps) == exact[kept[u]][kept[v]]
+        time_ns = network.time_ns[network.edges_along(dense.path(u, v))].sum()
+        assert 0 <= exact[kept[u]][kept[v]] * 10**9 - int(time_ns) < count
+    ids = network.node_ids.to_list()
+    drives = pl.DataFrame(
+        list(product(ids, ids, [0])), ["from_node", "to_node", "expected_s"], orient="row"
+    )
+    assert ShortestTimes(network).between(drives).to_list() == expected.ravel().tolist()
+    return network
 
 
 def test_hub_labels_equal_the_matrix_on_a_grid_with_stops_and_free_edges():

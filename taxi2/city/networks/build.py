@@ -1,39 +1,48 @@
 """From the rows of any format to a network: time the edges, then keep what can be driven."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.ids import UNKNOWN, positions_of
-from taxi2.city.network import Network, Reading
+from taxi2.city.network import NS_PER_S, Network, Reading, nanoseconds
 from taxi2.city.networks import speeds
-from taxi2.city.networks.places import edge_bends, node_degrees
-from taxi2.city.networks.streets import Rows, Streets, check_size, quoted
+from taxi2.city.networks.connected import connected_part, lanes
+from taxi2.city.networks.directions import as_driven
+from taxi2.city.networks.places import edge_bends, joined_bends, node_degrees
+from taxi2.city.networks.streets import NO, YES, Rows, Streets, check_size, quoted
+from taxi2.city.networks.units import in_our_units, unit_notes
 from taxi2.errors import InputError
 
 LONGEST_EDGE_S = 1_000_000
 LONGEST_DRIVE_S = 8_000_000
-_YES, _NO = ("true", "1", "1.0", "yes", "wahr"), ("false", "0", "0.0", "no", "falsch")
 
 
 def build_network(streets: Streets, *, default_kph: float | None = None) -> Network:
     """Check the rows, and keep the quickest edges of the largest strongly connected part."""
     check_size(streets.source, nodes=len(streets.nodes), edges=len(streets.edges))
-    for rows, name in ((streets.nodes, "nodes"), (streets.edges, "edges")):
-        if not len(rows):
-            raise InputError(f"{rows.source} has no {name}. Give a network with streets in it.")
-    ids = _node_ids(streets.nodes)
+    for table, name in ((streets.nodes, "nodes"), (streets.edges, "edges")):
+        if not len(table):
+            raise InputError(f"{table.source} has no {name}. Give a network with streets in it.")
+    ids = _node_ids(streets)
     order = ids.to_frame().select(pl.arg_sort_by(pl.col("id").str.len_chars(), "id")).to_series()
     ids = ids.gather(order)
     lon, lat = (degrees[order.to_numpy()] for degrees in node_degrees(streets))
     stop_only = _stop_only(streets.nodes)[order.to_numpy()]
     tail, head = (_ends(streets.edges, column, ids) for column in ("from", "to"))
-    time_s, guessed, notes = _edge_times(streets.edges, default_kph)
+    edges, named_units, conversions = in_our_units(streets.edges)
+    edges, tail, head, notes = as_driven(edges, tail, head)
+    time_s, timed, guessed, time_notes = _edge_times(edges, default_kph)
+    places = np.column_stack([lon, lat])
+    notes += unit_notes(edges, time_s, timed, (places[tail], places[head]), named_units)
+    notes += conversions + time_notes
 
     by_pair = np.lexsort((time_s, head, tail))
     quickest = by_pair[np.diff((tail * len(ids) + head)[by_pair], prepend=-1) != 0]
     quickest = quickest[tail[quickest] != head[quickest]]
-    inside = _connected_part(tail[quickest], head[quickest], stop_only)
+    inside = connected_part(tail[quickest], head[quickest], stop_only)
     if inside.sum() < 2:
         raise InputError(
             f"{streets.source}: no two nodes can be driven between in both directions. "
@@ -45,16 +54,27 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             f"Only {inside.sum():,} of {len(ids):,} nodes can all be reached from one another. "
             "Check that two-way streets are listed in both directions."
         )
+    time_ns = nanoseconds(time_s)
+    found = lanes(tail[quickest], head[quickest], time_ns[quickest], stop_only, inside)
+    if found:
+        notes.append(
+            f"Lanes to or from stop-only nodes ({len(found):,}) count as one edge each. "
+            "No trip can start or end along them."
+        )
+    rows, start = _chains(kept, [quickest[lane] for lane in found], tail, head)
+    first, last = rows[start[:-1]], rows[start[1:] - 1]
+    chain_s = np.add.reduceat(time_ns[rows], start[:-1]) / NS_PER_S
+    bend_start, bends = edge_bends(replace(streets, edges=edges), rows, places[tail[rows]])
+    bend_start, bends = joined_bends(bend_start, bends, places[head[rows]], start)
     index = np.cumsum(inside) - 1
-    bend_start, bends = edge_bends(streets, kept, np.column_stack([lon, lat])[tail[kept]])
     self_loops = int((tail == head).sum())
     network = Network(
         node_ids=ids.filter(inside),
         lon=lon[inside],
         lat=lat[inside],
-        tail=index[tail[kept]],
-        head=index[head[kept]],
-        time_s=time_s[kept],
+        tail=index[tail[first]],
+        head=index[head[last]],
+        time_s=np.where(first == last, time_s[first], chain_s),
         stop_only=stop_only[inside],
         bend_start=bend_start,
         bends=bends,
@@ -65,13 +85,25 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             edges_read=len(tail),
             self_loops=self_loops,
             slower_parallel_edges=len(tail) - self_loops - len(quickest),
-            edges_outside=len(quickest) - len(kept),
+            edges_outside=len(quickest) - int((first == last).sum()),
             guessed_speeds=guessed,
             notes=(*streets.notes, *notes),
         ),
     )
     _check_extent(network, streets.source)
     return network
+
+
+def _chains(streets: Ints, lanes: list[Ints], tail: Ints, head: Ints) -> tuple[Ints, Ints]:
+    """The network's edge e stands for the file's `rows[start[e] : start[e + 1]]`."""
+    rows = np.concatenate([*lanes, streets])
+    steps = np.concatenate([np.fromiter(map(len, lanes), np.int64), np.ones_like(streets)])
+    end = np.cumsum(steps)
+    pair = tail[rows[end - steps]] * (head.max() + 1) + head[rows[end - 1]]
+    # Lanes come first, because one that joins the same nodes as a street is quicker.
+    chosen = np.unique(pair, return_index=True)[1]
+    start = np.append(0, np.cumsum(steps[chosen]))
+    return rows[np.repeat(end[chosen] - start[1:], steps[chosen]) + np.arange(start[-1])], start
 
 
 def _check_extent(network: Network, source: str) -> None:
@@ -94,19 +126,26 @@ def _check_extent(network: Network, source: str) -> None:
         )
 
 
-def _node_ids(nodes: Rows) -> pl.Series:
+def _node_ids(streets: Streets) -> pl.Series:
+    nodes = streets.nodes
     ids = nodes.text("id").alias("id")
     nodes.refuse(ids.is_null().to_numpy(), "it has no id", "Give every node an id")
     repeated = ~ids.is_first_distinct().to_numpy()
     nodes.refuse(repeated, "an earlier node has the same id", "Give every node its own id")
+    # pandas and spreadsheets write 1 as 1.0, and may do so in one table only.
+    whole = ids.str.replace(r"^(-?\d+)[.,]0+$", "${1}")
+    if (whole != ids).any() and whole.is_unique().all():
+        ends = pl.concat([streets.edges.text("from"), streets.edges.text("to")])
+        if ends.is_in(whole.filter(whole != ids).implode()).any():
+            return whole
     return ids
 
 
 def _stop_only(nodes: Rows) -> Bools:
-    flags = nodes.text("is_stop_only").str.to_lowercase().fill_null("false")
-    bad = ~flags.is_in(_YES + _NO).to_numpy()
+    flags = nodes.stated("is_stop_only").str.to_lowercase().fill_null("false")
+    bad = ~flags.is_in(YES + NO).to_numpy()
     nodes.refuse(bad, "is_stop_only is unclear", "Write True or False", show="is_stop_only")
-    return flags.is_in(_YES).to_numpy()
+    return nodes.flags("is_stop_only")
 
 
 def _ends(edges: Rows, column: str, ids: pl.Series) -> Ints:
@@ -122,9 +161,10 @@ def _ends(edges: Rows, column: str, ids: pl.Series) -> Ints:
     return index
 
 
-def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, int, list[str]]:
-    """Each edge's own time or else length over speed, the count of guessed speeds, and notes."""
-    time_s = edges.numbers("travel_time")
+def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, Bools, int, list[str]]:
+    """Each edge's time, whether that is its own, the count of guessed speeds, and notes."""
+    # A list of times cannot be summed, because it holds equal ones only once.
+    time_s = edges.numbers("travel_time", lists="gap")
     edges.refuse(
         time_s < 0, "its travel_time is negative", "Give seconds, 0 or more", show="travel_time"
     )
@@ -142,6 +182,11 @@ def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, int, li
         )
         kph, guessed, notes = _edge_speeds(edges, untimed, default_kph)
         time_s = np.where(untimed, np.minimum(length_m, 1e300) / (kph / 3.6), time_s)
+        if edges.text("travel_time").is_not_null().any():
+            notes.append(
+                f"{untimed.sum():,} of {len(edges):,} edges have no single travel_time, and take "
+                "their length over their speed."
+            )
     if default_kph is not None and not guessed:
         notes.append("The default speed was not used: every edge has its own time or speed.")
     edges.refuse(
@@ -149,13 +194,13 @@ def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, int, li
         f"it takes more than {LONGEST_EDGE_S:,} s",
         "Check that times are in seconds and lengths in metres, and remove closed streets",
     )
-    return time_s, guessed, notes
+    return time_s, ~untimed, guessed, notes
 
 
 def _edge_speeds(
     edges: Rows, untimed: Bools, default_kph: float | None
 ) -> tuple[Floats, int, list[str]]:
-    kph = edges.numbers("speed_kph")
+    kph = edges.numbers("speed_kph", lists="mean")
     absurd = (kph < speeds.SLOWEST_KPH) | (kph > speeds.FASTEST_KPH)
     edges.refuse(untimed & absurd, "no car drives at its speed_kph", "Give km/h", show="speed_kph")
     tags = edges.text("maxspeed")
@@ -172,7 +217,8 @@ def _edge_speeds(
     elif np.isnan(kph).all():
         raise InputError(
             f"{edges.source}: {unknown.sum():,} edges have no travel_time, and no edge has a speed "
-            'limit to guess from. Give a speed, such as --default-speed "25 mph".'
+            'limit to guess from. Give a speed, such as --default-speed "25 mph", '
+            "or name the edges' own speeds speed_kph."
         )
     else:
         kph[unknown] = speeds.class_means_kph(kph, edges.text("highway"))[unknown]
@@ -183,28 +229,3 @@ def _edge_speeds(
         examples = ", ".join(quoted(tag) for tag in unread[:5])
         notes.append(f"Speed tags that state no speed count as missing: {examples}.")
     return kph, int(unknown.sum()), notes
-
-
-def _connected_part(tail: Ints, head: Ints, stop_only: Bools) -> Bools:
-    """The largest strongly connected part, and the stop-only nodes joined to it both ways."""
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    count = len(stop_only)
-    through = ~stop_only[tail] & ~stop_only[head]
-    graph = csr_array((np.ones(through.sum()), (tail[through], head[through])), (count, count))
-    part = connected_components(graph, connection="strong")[1].astype(np.int64)
-    # Keys of (stop-only node, part), for the stops that a part can both enter and leave.
-    entering, leaving = stop_only[head] & ~stop_only[tail], stop_only[tail] & ~stop_only[head]
-    stops, their_parts = np.divmod(
-        np.intersect1d(
-            head[entering] * count + part[tail[entering]],
-            tail[leaving] * count + part[head[leaving]],
-        ),
-        count,
-    )
-    sizes = np.bincount(np.concatenate([part[~stop_only], their_parts]), minlength=count)
-    largest = part[sizes[part].argmax()]
-    inside: Bools = part == largest
-    inside[stops[their_parts == largest]] = True
-    return inside

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 import shapely
 
-from taxi2.city.networks.directions import directed_edges
+from taxi2.city.networks.directions import graph_edges
 from taxi2.city.networks.streets import (
     EDGE_FIELDS,
     NODE_FIELDS,
@@ -33,7 +33,7 @@ def read_geopackage(path: Path) -> Streets:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
             nodes, _ = _layer(database, path, "nodes", ("osmid", *NODE_FIELDS), needs=1)
-            fields = ("u", "v", "from", "to", "oneway", *EDGE_FIELDS)
+            fields = ("u", "v", "from", "to", *EDGE_FIELDS)
             edges, columns = _layer(database, path, "edges", fields, needs=2)
             crs = _crs(database)
     except (sqlite3.Error, UnicodeError) as error:
@@ -44,7 +44,7 @@ def read_geopackage(path: Path) -> Streets:
     nodes = nodes.with_columns(
         id="osmid", x=pl.coalesce(point["1"], "x"), y=pl.coalesce(point["2"], "y")
     )
-    edges = directed_edges(edges, undirected=pl.lit("from" in columns and "to" in columns))
+    edges = graph_edges(edges, undirected=pl.lit("from" in columns and "to" in columns))
     return Streets(
         source=str(path),
         format="GeoPackage",

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from taxi2.city.networks.directions import directed_edges
+from taxi2.city.networks.directions import graph_edges
 from taxi2.city.networks.streets import (
     EDGE_FIELDS,
     NODE_FIELDS,
@@ -31,14 +31,14 @@ def read_graph(graph: Any) -> Streets:
     edges = [as_text("u", (u for u, _, _ in streets)), as_text("v", (v for _, v, _ in streets))]
     edges += [
         as_text(name, (data.get(name) for _, _, data in streets))
-        for name in ("from", "to", "oneway", *EDGE_FIELDS)
+        for name in ("from", "to", *EDGE_FIELDS)
     ]
-    directed = directed_edges(pl.DataFrame(edges), undirected=pl.lit(not graph.is_directed()))
+    listed = graph_edges(pl.DataFrame(edges), undirected=pl.lit(not graph.is_directed()))
     crs = graph.graph.get("crs")
     return Streets(
         source=_SOURCE,
         format="OSMnx graph",
         nodes=Rows(_SOURCE, pl.DataFrame(nodes)),
-        edges=Rows(_SOURCE, directed),
+        edges=Rows(_SOURCE, listed),
         crs=None if crs is None else str(crs),
     )

@@ -7,12 +7,12 @@ from xml.parsers import expat
 import polars as pl
 
 from taxi2.city.networks import xml
-from taxi2.city.networks.directions import directed_edges
+from taxi2.city.networks.directions import graph_edges
 from taxi2.city.networks.streets import EDGE_FIELDS, NODE_FIELDS, Rows, Streets, check_size
 
 _COLUMNS = {
     "node": ("id", *NODE_FIELDS),
-    "edge": ("u", "v", "undirected", "from", "to", "oneway", *EDGE_FIELDS),
+    "edge": ("u", "v", "undirected", "from", "to", *EDGE_FIELDS),
 }
 
 
@@ -25,7 +25,7 @@ def read_graphml(path: Path) -> Streets:
         source=str(path),
         format="GraphML",
         nodes=Rows(str(path), document.frame("node")),
-        edges=Rows(str(path), directed_edges(edges, undirected=pl.col("undirected") == "true")),
+        edges=Rows(str(path), graph_edges(edges, undirected=pl.col("undirected") == "true")),
         crs=document.crs,
     )
 

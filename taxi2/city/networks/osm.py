@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 
 from taxi2.city.networks import xml
+from taxi2.city.networks.directions import AGAINST, CIRCLES
 from taxi2.city.networks.places import distance_m
-from taxi2.city.networks.streets import MAX_EDGES, Rows, Streets, too_large
+from taxi2.city.networks.streets import MAX_EDGES, YES, Rows, Streets, too_large
 from taxi2.errors import InputError
 
 # Above this many, nodes that only bend a street are merged into its edge.
@@ -42,12 +43,12 @@ class _Way:
         return road and access not in _CLOSED
 
     def directions(self) -> tuple[str, ...]:
-        circle = self.tags.get("junction") in ("roundabout", "circular")
+        circle = self.tags.get("junction") in CIRCLES
         implied = "yes" if circle or self.tags["highway"] == "motorway" else "no"
         oneway = self.tags.get("oneway", implied).lower()
-        if oneway in ("-1", "reverse"):
+        if oneway in AGAINST:
             return ("backward",)
-        return ("forward",) if oneway in ("yes", "true", "1") else ("forward", "backward")
+        return ("forward",) if oneway in YES else ("forward", "backward")
 
     def limit(self, direction: str) -> str | None:
         tags = (f"maxspeed:{direction}", "maxspeed", "maxspeed:type", "zone:maxspeed")

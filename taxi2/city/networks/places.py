@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 import polars as pl
+from numpy.typing import ArrayLike
 
-from taxi2.arrays import Floats, Ints
+from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.networks.streets import Streets, quoted
 from taxi2.errors import InputError
 
@@ -27,7 +28,7 @@ def distance_m(a: Floats, b: Floats) -> Floats:
 def node_degrees(streets: Streets) -> tuple[Floats, Floats]:
     """The longitude and latitude of every node."""
     nodes = streets.nodes
-    lon, lat = nodes.numbers("lon"), nodes.numbers("lat")
+    lon, lat = nodes.numbers("lon", lists="gap"), nodes.numbers("lat", lists="gap")
     # Older OSMnx keeps lon and lat beside projected x and y, but not on nodes that it merged.
     missing = np.isnan(lon) | np.isnan(lat)
     if missing.any():
@@ -41,7 +42,23 @@ def node_degrees(streets: Streets) -> tuple[Floats, Floats]:
         "If they are swapped, swap them back; if they are projected, name their system, such as "
         "EPSG:32618, in the graph's crs attribute or in a file crs.info beside nodes.csv",
     )
+    if not streets.crs and not is_inhabited(lat).any() and is_inhabited(lon).all():
+        raise InputError(
+            f"{nodes.source}: longitude and latitude seem to be swapped, since latitude "
+            f"{lat[0]:g} is polar. Swap the names of the two. If they are right, say EPSG:4326 in "
+            "the graph's crs attribute or in a file crs.info beside nodes.csv."
+        )
     return lon, lat
+
+
+def is_inhabited(lat: ArrayLike) -> Bools:
+    """Whether any town lies at this latitude."""
+    return np.greater(lat, -60) & np.less(lat, 79)
+
+
+def in_degrees(crs: str | None) -> bool:
+    """Whether x and y in this system are a longitude and a latitude as they stand."""
+    return not (crs := (crs or "").strip()) or bool(_DEGREES.fullmatch(crs))
 
 
 def edge_bends(streets: Streets, rows: Ints, tails: Floats) -> tuple[Ints, Floats]:
@@ -69,12 +86,21 @@ def edge_bends(streets: Streets, rows: Ints, tails: Floats) -> tuple[Ints, Float
     return np.searchsorted(edge[inner], np.arange(len(rows) + 1)), points[inner]
 
 
+def joined_bends(
+    bend_start: Ints, bends: Floats, heads: Floats, start: Ints
+) -> tuple[Ints, Floats]:
+    """The bends of lines that each run along the edges from `start[i]` up to `start[i + 1]`."""
+    joints = np.setdiff1d(np.arange(len(heads)), start - 1)
+    points = np.insert(bends, bend_start[joints + 1], heads[joints], axis=0)
+    return bend_start[start] + np.searchsorted(joints, start), points
+
+
 def _to_degrees(streets: Streets, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-    crs = (streets.crs or "").strip()
-    if not crs or _DEGREES.fullmatch(crs):
+    if in_degrees(streets.crs):
         return x, y
     import pyproj
 
+    crs = str(streets.crs).strip()
     # Old releases of OSMnx wrote "+init=epsg:32618", or the same as a Python dictionary.
     if old := re.search(r"init\W+(epsg:\d+)", crs, re.IGNORECASE):
         crs = old[1]

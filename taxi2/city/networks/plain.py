@@ -2,17 +2,22 @@
 
 import codecs
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import polars as pl
 
 from taxi2.city.ids import encoding_notes
-from taxi2.city.networks.streets import Rows, Streets, check_size
-from taxi2.city.tables import numbers, read_table, require_columns
-from taxi2.city.tables.small import open_tables
+from taxi2.city.networks.headers import missing_column
+from taxi2.city.networks.places import in_degrees
+from taxi2.city.networks.streets import GAP, Rows, Streets, check_size
+from taxi2.city.networks.units import UNITS
+from taxi2.city.tables import numbers
+from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.small import Table, listed, open_table, read_whole
 from taxi2.errors import InputError
 
-_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet")
+_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet", ".xlsx")
 # Our name for a column, then the others that it goes by: FleetPy's and OSMnx's among them.
 _NODE_NAMES = {
     "id": ("node_index", "node_id", "osmid", "node"),
@@ -25,13 +30,62 @@ _NODE_NAMES = {
 _EDGE_NAMES = {
     "from": ("from_node", "u", "source"),
     "to": ("to_node", "v", "target"),
-    "length": ("distance", "length_m"),
-    "travel_time": ("travel_time_s", "time_s"),
-    "speed_kph": (),
-    "maxspeed": (),
-    "highway": (),
-    "geometry": (),
+    "length": ("distance",),
+    **{name: (name.replace("length", "distance"),) for name in UNITS["length"]},
+    "travel_time": (),
+    **{name: (name.removeprefix("travel_"),) for name in UNITS["travel_time"]},
+    "speed_kph": ("speed_kmh",),
+    "oneway": ("is_oneway",),
+    **dict.fromkeys((*UNITS["speed_kph"], "maxspeed", "highway", "geometry"), ()),
+    **dict.fromkeys(("reversed", "junction"), ()),
 }
+
+
+class _Columns:
+    """A table under our names for its columns, which remembers those that were asked for."""
+
+    def __init__(
+        self, path: Path, names: Mapping[str, tuple[str, ...]], encoding: str | None
+    ) -> None:
+        known = [name for ours in names for name in (ours, *names[ours])]
+        self.path = path
+        self.table: Table = open_table(path, known, encoding)
+        self._all = read_whole(self.table, known)
+        self.theirs = {
+            ours: found[0]
+            for ours, others in names.items()
+            if (found := [name for name in (ours, *others) if name in self._all.columns])
+        }
+        self._used = {LINE: self._all[LINE]}
+
+    def first(self, *names: str) -> str | None:
+        return next((name for name in names if name in self.theirs), None)
+
+    def require(self, *names: str) -> None:
+        for name in names:
+            if name not in self.theirs:
+                nodes = self.path.name.lower().startswith("nodes")
+                raise missing_column(self.table, name, nodes=nodes, headed=bool(self.theirs))
+
+    def use_text(self, *names: str) -> None:
+        self._used |= {name: self._all[self.theirs[name]] for name in names if name in self.theirs}
+
+    def use_numbers(self, name: str, *, gaps: bool = False, degrees: bool = False) -> None:
+        """Gaps, if allowed, and OSMnx's lists among them, stay as they are for `Rows.numbers`."""
+        column = self.theirs[name]
+        cell = pl.col(column)
+        as_is = (cell.str.contains(GAP) | cell.str.starts_with("[")) & gaps
+        plain = self._all.with_columns(pl.when(~as_is).then(cell).alias(column))
+        values = numbers(plain, column, self.path, allow_empty=gaps, never_thousands=degrees)
+        number = pl.lit(pl.Series(values, nan_to_null=True)).cast(pl.String)
+        self._used[name] = self._all.select(pl.when(as_is).then(cell).otherwise(number)).to_series()
+
+    def rows(self) -> Rows:
+        return Rows(str(self.path), pl.DataFrame(self._used), unit=self.table.row_word)
+
+    def unused(self) -> list[str]:
+        used = {self.theirs.get(name, name) for name in self._used}
+        return [name for name in self._all.columns if name not in used]
 
 
 def is_table(path: Path) -> bool:
@@ -50,55 +104,63 @@ def read_tables(folder: Path, encoding: str | None) -> Streets:
             "nodes.csv (id,lon,lat) and edges.csv (from,to,length,travel_time); "
             "for a GraphML, GeoPackage or OSM file, name the file itself."
         )
-    nodes, headers = _table(nodes_path, _NODE_NAMES, encoding)
-    check_size(str(nodes_path), nodes=nodes.height)
-    edges, _ = _table(edges_path, _EDGE_NAMES, encoding)
-    check_size(str(edges_path), edges=edges.height)
-
-    projected = "x" in nodes.columns and "lon" not in nodes.columns
+    crs = _crs(folder / "crs.info")
+    nodes = _Columns(nodes_path, _NODE_NAMES, encoding)
+    check_size(str(nodes_path), nodes=len(nodes.rows()))
+    projected = nodes.first("lon", "x") == "x"
     place = ("x", "y") if projected else ("lon", "lat")
-    require_columns(nodes, ("id", *place), nodes_path)
-    if "length" not in edges.columns:
-        require_columns(edges, ("from", "to", "travel_time"), edges_path)
-    require_columns(edges, ("from", "to"), edges_path)
-    nodes = nodes.with_columns(pl.Series(c, numbers(nodes, c, nodes_path)) for c in place)
-    # With a travel_time column, a blank in it is a mistake, not a request to guess.
-    if "travel_time" in edges.columns:
-        time_s = numbers(edges, "travel_time", edges_path)
-        edges = edges.with_columns(travel_time=time_s)
-    else:
-        edges = edges.with_columns(
-            pl.Series(c, numbers(edges, c, edges_path, allow_empty=True), nan_to_null=True)
-            for c in ("length", "speed_kph")
-            if c in edges.columns
-        )
+    nodes.require("id", *place)
+    nodes.use_text("id", "is_stop_only")
+    for name in place:
+        nodes.use_numbers(name, degrees=not projected or in_degrees(crs))
+    edges = _Columns(edges_path, _EDGE_NAMES, encoding)
+    check_size(str(edges_path), edges=len(edges.rows()))
+    _use_edge_columns(edges)
+
+    notes = encoding_notes(nodes.rows().frame["id"], [nodes.table])
+    if unused := [f"{listed(t.unused())} in {t.path.name}" for t in (nodes, edges) if t.unused()]:
+        notes.append(f"Columns that are not used: {'; '.join(unused)}.")
+    for path, *others in (_found(folder, "nodes"), _found(folder, "edges")):
+        notes += [f"{other.name} is not used: {path.name} is read instead." for other in others]
+    if folder.name == "base" and any(folder.parent.glob("*/edges_td_att.csv")):
+        notes.append("FleetPy's times by time of day (edges_td_att.csv) are not used.")
     return Streets(
         source=str(folder),
-        format="FleetPy tables" if "node_index" in headers else "plain tables",
-        nodes=Rows(str(nodes_path), nodes),
-        edges=Rows(str(edges_path), edges),
-        crs=_crs(folder / "crs.info") if projected else None,
-        notes=tuple(encoding_notes(nodes["id"], open_tables(nodes_path, headers, encoding))),
+        format="FleetPy tables" if nodes.theirs["id"] == "node_index" else "plain tables",
+        nodes=nodes.rows(),
+        edges=edges.rows(),
+        crs=crs if projected or in_degrees(crs) else None,
+        notes=tuple(notes),
     )
 
 
-def _find(folder: Path, stem: str) -> Path | None:
+def _use_edge_columns(edges: _Columns) -> None:
+    length, time, speed = (edges.first(quantity, *units) for quantity, units in UNITS.items())
+    edges.require("from", "to", time or length or "travel_time")
+    edges.use_text("from", "to", "geometry")
+    if edges.first("oneway", "reversed"):
+        edges.use_text("oneway", "reversed", "junction", "highway")
+    if time:
+        # Without a speed to fall back on, a gap is a mistake, not a request to guess.
+        edges.use_numbers(time, gaps=bool(length and (speed or edges.first("maxspeed"))))
+    if time and edges.rows().stated(time).str.contains(r"^[^\[]").fill_null(False).all():
+        # Lengths then only help to tell the times' unit, so a bad one does no harm.
+        with suppress(InputError):
+            if length:
+                edges.use_numbers(length, gaps=True)
+        return
+    edges.use_text("maxspeed", "highway")
+    for name in filter(None, (length, speed)):
+        edges.use_numbers(name, gaps=True)
+
+
+def _found(folder: Path, stem: str) -> list[Path]:
     files = {path.name.lower(): path for path in sorted(folder.iterdir())}
-    return next((files[stem + end] for end in _ENDINGS if stem + end in files), None)
+    return [files[stem + end] for end in _ENDINGS if stem + end in files]
 
 
-def _table(
-    path: Path, names: Mapping[str, tuple[str, ...]], encoding: str | None
-) -> tuple[pl.DataFrame, list[str]]:
-    """The table under our names for its columns, and the names that it had."""
-    known = [name for ours in names for name in (ours, *names[ours])]
-    table = read_table(path, known=known, encoding=encoding)
-    renamed = {
-        found[0]: ours
-        for ours, others in names.items()
-        if (found := [name for name in (ours, *others) if name in table.columns])
-    }
-    return table.rename(renamed), table.columns
+def _find(folder: Path, stem: str) -> Path | None:
+    return next(iter(_found(folder, stem)), None)
 
 
 def _crs(path: Path) -> str | None:

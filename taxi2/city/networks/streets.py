@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Literal, NoReturn
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,13 @@ from taxi2.errors import InputError
 MAX_NODES = 1_000_000
 MAX_EDGES = 3_000_000
 NODE_FIELDS = ("x", "y", "lon", "lat", "is_stop_only")
-EDGE_FIELDS = ("length", "travel_time", "speed_kph", "maxspeed", "highway", "geometry")
+EDGE_FIELDS = (
+    *("length", "length_m", "travel_time", "travel_time_s", "speed_kph", "maxspeed", "highway"),
+    *("oneway", "reversed", "junction", "geometry"),
+)
+YES, NO = ("true", "1", "1.0", "yes", "y", "wahr"), ("false", "0", "0.0", "no", "n", "falsch")
+# How pandas, R and databases spell a gap.
+GAP = r"(?i)^(nan|none|null|<na>|na)$"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +42,34 @@ class Rows:
             return pl.repeat(None, len(self), dtype=pl.String, eager=True)
         return self.frame[column].cast(pl.String).str.strip_chars().replace("", None)
 
-    def numbers(self, column: str) -> Floats:
-        """A column as numbers, NaN where it is blank or absent. Anything else is refused."""
-        text = self.text(column)
+    def stated(self, column: str) -> pl.Series:
+        """As `text`, and null for NaN and its like too."""
+        return self.text(column).str.replace(GAP, "").replace("", None)
+
+    def flags(self, column: str) -> Bools:
+        """Where a column says yes."""
+        return self.text(column).str.to_lowercase().is_in(YES).fill_null(False).to_numpy()
+
+    def numbers(self, column: str, *, lists: Literal["mean", "gap"] | None = None) -> Floats:
+        """A column as numbers, NaN where it has a gap or is absent. Anything else is refused.
+
+        When OSMnx merges edges or nodes, it lists their distinct values. `lists` says what such
+        a list counts as.
+        """
+        text = self.stated(column)
         values = text.cast(pl.Float64, strict=False).to_numpy(writable=True)
         bad = text.is_not_null().to_numpy() & ~np.isfinite(values)
+        if lists and bad.any():
+            # NumPy 2 prints np.float64(30.0).
+            items = text.str.replace_all(r"np\.\w+\(|[)' ]", "").str.extract(r"^\[(.+)\]$")
+            item = pl.element().str.replace(GAP, "nan").cast(pl.Float64, strict=False)
+            listed = items.str.split(",").list.eval(item)
+            readable = listed.list.eval(pl.element().is_finite() | pl.element().is_nan())
+            is_list = (readable.list.sum() == listed.list.len()).fill_null(False).to_numpy()
+            if lists == "mean":
+                means = listed.list.eval(pl.element().drop_nans().sort()).list.mean()
+                values[is_list] = means.to_numpy()[is_list]
+            bad &= ~is_list
         self.refuse(bad, f"its {column} is not a number", "Correct it", show=column)
         return values
 
@@ -63,7 +92,8 @@ class Rows:
 class Streets:
     """Nodes have `id` and some of NODE_FIELDS. Edges have `from`, `to` and some of EDGE_FIELDS.
 
-    Edges are directed. `geometry` is a WKT line in the nodes' x and y, drawn in either direction.
+    Edges are as listed; `directions.as_driven` tells which ways they run. `geometry` is a WKT line
+    in the nodes' x and y, drawn in either direction.
     """
 
     source: str

@@ -47,7 +47,14 @@ def find_header(lines: Sequence[str], known: Collection[str]) -> Header | None:
         found = [header for rows in group if (header := _by_shape(rows))]
         if found:
             return max(found, key=lambda header: len(header.cells))
-    return next((rows[0] for rows in readings if rows), None)
+    # Without a header, a comma beside another separator is a decimal comma.
+    even = (rows for rows in (*readings[1:-1], readings[0], readings[-1]) if _is_even(rows))
+    return next((rows[0] for rows in (*even, *readings) if rows), None)
+
+
+def _is_even(rows: list[Header]) -> bool:
+    widths = {len(row.cells) for row in rows}
+    return len(widths) == 1 and widths != {1}
 
 
 def _by_shape(rows: list[Header]) -> Header | None:

@@ -13,13 +13,18 @@ _WITH_COMMA = r"^[-+]?(?:\d*|[1-9]\d{0,2}(?:\.\d{3})+)(?:,\d*)?(?:[eE][-+]?\d+)?
 
 
 def numbers(
-    table: pl.DataFrame, column: str, path: str | Path, *, allow_empty: bool = False
+    table: pl.DataFrame,
+    column: str,
+    path: str | Path,
+    *,
+    allow_empty: bool = False,
+    never_thousands: bool = False,
 ) -> Floats:
     """A column of `read_table` as finite numbers, or an error that names the first bad line.
 
     With `allow_empty`, an empty cell becomes NaN.
     """
-    values = parse_numbers(table, column, str(path))
+    values = parse_numbers(table, column, str(path), never_thousands=never_thousands)
     bad = values.is_null() & table[column].is_not_null() if allow_empty else values.is_null()
     if bad.any():
         line, text = table.filter(bad).select(LINE, column).row(0)

@@ -73,7 +73,7 @@ def test_parallel_edges_loops_and_dead_ends_are_counted_and_dropped():
     ("edge", "message"),
     [
         (("a", "b", {"travel_time": -1}), "line 8, edge 'a' to 'b': its travel_time is negative"),
-        (("a", "b", {"travel_time": "nan"}), "line 8.*not a number"),
+        (("a", "b", {"travel_time": "nan"}), "line 8.*neither a travel_time nor a length"),
         (("a", "b", {"travel_time": "inf"}), "line 8.*not a number"),
         (("a", "b", {"travel_time": 1e12}), "line 8.*more than 1,000,000 s"),
         (("a", "b", {"maxspeed": 30}), "line 8.*neither a travel_time nor a length"),
