@@ -38,12 +38,12 @@ _REWRITES = (
 )
 
 
-def split_times(values: pl.Series) -> pl.DataFrame:
+def split_times(values: pl.Series, *, are_dates: bool = False) -> pl.DataFrame:
     """Read what can be read without knowing the order of day and month.
 
     `dmy`, `mdy` and `ymd` hold the day since 1970 in each order, where that gives a date. `second`
     is the second of the day, `offset` the time zone's in seconds. `dated` tells whether the cell
-    has a date, and `timed` whether it has a time of day.
+    has a date, and `timed` whether it has a time of day. `are_dates` rules out plain seconds.
     """
     if isinstance(values.dtype, pl.Datetime):
         wall = values.dt.replace_time_zone(None).dt.epoch("s")
@@ -63,7 +63,7 @@ def split_times(values: pl.Series) -> pl.DataFrame:
         return _from_wall(quick.dt.epoch("s"), None)
     # A second is shared by several trips, so each spelling is read once.
     spellings = text.unique()
-    parts = _from_text(spellings).with_columns(spellings)
+    parts = _from_text(spellings, are_dates).with_columns(spellings)
     joined = text.to_frame().join(parts, on="text", how="left", maintain_order="left")
     return joined.drop("text").with_columns(pl.col("dated", "timed").fill_null(False))
 
@@ -79,12 +79,12 @@ def _from_wall(wall: pl.Series, offset: pl.Series | None) -> pl.DataFrame:
     )
 
 
-def _from_text(text: pl.Series) -> pl.DataFrame:
+def _from_text(text: pl.Series, are_dates: bool) -> pl.DataFrame:
     text = text.str.to_lowercase().str.strip_chars(" '")
     for pattern, replacement in _REWRITES:
         text = text.str.replace_all(pattern, replacement)
     number = text.str.replace(",", ".").cast(pl.Float64, strict=False)
-    counted = _from_number(number)
+    counted = _from_number(number, are_dates)
     # A bare 12.50 is a number, not ten to one.
     text = pl.select(pl.when(number.is_null()).then(text)).to_series()
     fields = text.str.extract_groups(_SPELLING).struct.unnest()
@@ -108,7 +108,7 @@ def _from_text(text: pl.Series) -> pl.DataFrame:
     )
 
 
-def _from_number(number: pl.Series) -> pl.DataFrame:
+def _from_number(number: pl.Series, are_dates: bool) -> pl.DataFrame:
     """Unix time in seconds down to nanoseconds, and a spreadsheet's day number."""
     value = pl.col("number")
     unix = pl.coalesce(
@@ -116,11 +116,8 @@ def _from_number(number: pl.Series) -> pl.DataFrame:
         for scale in (1.0, 1e3, 1e6, 1e9)
     )
     # Seconds of the day lie in the same range, but are whole or spread much wider.
-    is_serial = (
-        value.is_between(36_526, 55_000)
-        & (value != value.floor()).any()
-        & (value.max() - value.min() <= 366)
-    )
+    no_seconds = (value != value.floor()).any() & (value.max() - value.min() <= 366)
+    is_serial = value.is_between(36_526, 55_000) & (no_seconds | are_dates)
     serial = pl.when(is_serial).then(((value - 25_569) * DAY_S).round())
     frame = number.to_frame("number").select(
         wall=pl.coalesce(unix, serial).cast(pl.Int64),

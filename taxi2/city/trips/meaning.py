@@ -69,6 +69,8 @@ def review_layout(
         cells |= _first_cells(table, spare)
         if role == "time_s" and not chosen.get(role):
             _refuse_a_duration(table, at[role], spare, cells)
+            instead = _comes_from("time comes", [table.columns[at[role]]])
+            notes |= {n: instead for n in spare if _kinds(cells[n])[:1] == ["date"]}
         if "date" not in chosen:
             notes |= _lost_dates(table, layout, spare, cells)
     notes = dict(_rivals(table, layout, chosen, spare)) | notes
@@ -100,9 +102,12 @@ def _rivals(
         if role in (*COORDINATES, *NODES, *ZONES):
             used = layout.ends
         if asked or role == "earliest" or not all(map(chosen.get, used)):
-            names = listed([table.columns[at[each]] for each in used])
             what = "ends come" if used == layout.ends else f"{used[0].removesuffix('_s')} comes"
-            yield position, f"the {what} from {names}, unless --columns names another"
+            yield position, _comes_from(what, [table.columns[at[each]] for each in used])
+
+
+def _comes_from(what: str, names: Sequence[str]) -> str:
+    return f"the {what} from {listed(names)}, unless --columns names another"
 
 
 def _refuse_a_duration(
@@ -151,18 +156,20 @@ def _lost_dates(
 
 
 def _other_days(times: pl.Series, dates: pl.Series) -> bool:
-    ours, theirs = split_times(times), split_times(dates)
+    ours, theirs = split_times(times), split_times(dates, are_dates=True)
     same = pl.DataFrame({f"{a}{b}": ours[a] == theirs[b] for a in DATE_ORDERS for b in DATE_ORDERS})
     return any(False in row and True not in row for row in same.rows())
 
 
 def _kinds(cells: pl.Series) -> list[str]:
     """What the cells that can be read hold, the most frequent first."""
-    parts = split_times(cells)
     number = cells.str.replace(",", ".").cast(pl.Float64, strict=False).is_finite().fill_null(False)
+    if number.sum() == cells.count():
+        return ["number"] if number.any() else []
+    parts = split_times(cells)
     counts = {
         "number": number.sum(),
-        "date": (parts["dated"] & ~number).sum(),
+        "date": (parts.select(pl.coalesce(DATE_ORDERS)).to_series().is_not_null() & ~number).sum(),
         "time of day": (parts["second"].is_not_null() & ~parts["dated"]).sum(),
     }
     return sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True)

@@ -98,7 +98,7 @@ class Pickups:
     def _split(self, batch: pl.DataFrame) -> pl.DataFrame:
         parts = split_times(batch["time"])
         if "date" in batch.columns and not parts["dated"].all():
-            days = split_times(batch["date"])
+            days = split_times(batch["date"], are_dates=True)
             parts = parts.with_columns(
                 *(pl.when("dated").then(o).otherwise(days[o]).alias(o) for o in DATE_ORDERS),
                 dated=True,

@@ -40,6 +40,12 @@ def test_days_that_are_not_used_get_a_note(tmp_path, header, rows):
     assert f"{header.split(',')[0]!r} is not used" in riders.notes[0]
 
 
+@pytest.mark.parametrize("days", [(45_425, 45_426), (20240513, 20240514)])
+def test_dates_as_numbers(tmp_path, days):
+    riders = load(tmp_path, table("trip_date,time", *(f"{day},08:00" for day in days)))
+    assert (seconds(riders), riders.clock_start) == ([0, 86_400], "2024-05-13T08:00:00")
+
+
 def test_a_date_beside_whole_times_asks_for_nothing(tmp_path):
     rows = ("05/06/2024,2024-06-05 08:00", "05/06/2024,", "05/06/2024,2024-06-05 08:01")
     riders = load(tmp_path, table("trip_date,time", *rows))
@@ -104,6 +110,7 @@ def test_plain_seconds_beside_other_times_stay_with_a_note(tmp_path, header, row
     [
         ("request_time,pickup_time", "08:00,08:05", "request_time", "pickup_time"),
         ("requested_at,pickup_time", "08:00,08:05", "requested_at", "pickup_time"),
+        ("Abfahrt,time_s", "2024-05-13 08:00,5", "Abfahrt", "time_s"),
         ("time_s,rq_time", "0,5", "rq_time", "time_s"),
         ("id,trip_id,time_s", "a,b,0", "id", "trip_id"),
         ("time_s,origin_node", "0,2", "origin_node", "origin"),
