@@ -16,27 +16,26 @@ if TYPE_CHECKING:
     import polars as pl
 
 PARTIAL_PREFIX = ".partial-"
+_CHECK_FOLDER = "Check that the folder exists and that you may write to it."
 
 
 @contextmanager
-def writing(path: Path) -> Iterator[None]:
+def writing(path: Path, *, remedy: str = _CHECK_FOLDER) -> Iterator[None]:
     """Turn the system's refusal to write `path` into an error that names the remedy."""
     try:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             remedy = "Free some space and give the same command again; finished work is kept."
-        else:
-            remedy = "Check that the folder exists and that you may write to it."
         raise Taxi2Error(f"Cannot write {path}: {error.strerror or error}. {remedy}") from error
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def atomic(path: Path, *, remedy: str = _CHECK_FOLDER) -> Iterator[Path]:
     """Yield a scratch path, with the same ending, that becomes `path` if the block succeeds."""
     scratch = path.with_name(f"{PARTIAL_PREFIX}{uuid.uuid4().hex[:8]}-{path.name}")
     try:
-        with writing(path):
+        with writing(path, remedy=remedy):
             path.parent.mkdir(parents=True, exist_ok=True)
             yield scratch
             with scratch.open("rb+") as file:

@@ -21,12 +21,18 @@ def report(
         int | None,
         typer.Option(metavar="SECOND", help="Where the replay of a very large run starts."),
     ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PATH", help="An .html file or a folder for the page, in place of RUN."
+        ),
+    ] = None,
 ) -> None:
     """Write RUN/report.html: figures and a replay on the map, or a sweep's runs compared."""
     from taxi2.report.writing import export_tables, save_figures, write_report
 
-    page = write_report(folder, replay_from_s=replay_from)
+    page = write_report(folder, out=out, replay_from_s=replay_from)
     say(f"Wrote {page} ({page.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
-    for write, out in ((save_figures, figures), (export_tables, tables)):
-        if out is not None:
-            say(f"Wrote {len(write(folder, out=out))} files into {out}.")
+    for write, into in ((save_figures, figures), (export_tables, tables)):
+        if into is not None:
+            say(f"Wrote {len(write(folder, out=into))} files into {into}.")

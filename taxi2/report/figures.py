@@ -15,6 +15,7 @@ from taxi2.report.streets import attribution, edge_points, in_metres, node_point
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
 from taxi2.results.run import Run
 from taxi2.results.tables import indices
+from taxi2.text import figure_text
 
 _WIDE = (8.6, 2.9)
 _BINS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)
@@ -54,8 +55,8 @@ def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Ax
     ax.set_ylim(0, 1.45 * 100 * counts.max() / len(seconds))
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
     facts = (
-        f"{none}: {style.rounded(100 - 100 * len(some) / len(seconds), 1)}% (not drawn)\n"
-        f"mean {seconds.mean():,.1f} s, worst {worst:,} s\n"
+        f"{none}: {figure_text(100 - 100 * len(some) / len(seconds), 1)}% (not drawn)\n"
+        f"mean {figure_text(seconds.mean(), 1)} s, worst {worst:,} s\n"
         f"95% within {np.quantile(seconds, 0.95, method='inverted_cdf'):,.0f} s"
     )
     box = {"facecolor": "white", "edgecolor": "none", "pad": 2}
@@ -83,7 +84,7 @@ def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
             )
             below = above
     ax.set(ylabel="vehicles", ylim=(0, len(run.fleet)))
-    clock_axis(ax, run, edges[0], edges[-1], ticks=11)
+    clock_axis(ax, run, edges[0], edges[-1], ticks=11 if style.is_wide(ax) else 6)
     legend_above(ax)
     return ax
 
@@ -102,7 +103,7 @@ def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
             ax.stairs(above, edges, baseline=below, fill=True, color=colour, label=label)
             below = above
     ax.set(ylabel="riders", ylim=(0, max(1, 1.05 * below.max())))
-    clock_axis(ax, run, edges[0], edges[-1], ticks=11)
+    clock_axis(ax, run, edges[0], edges[-1], ticks=11 if style.is_wide(ax) else 6)
     legend_above(ax)
     return ax
 
@@ -226,7 +227,7 @@ def plot_window_proofs(run: Run, ax: Axes | None = None) -> Axes:
 
 
 # By the name of its file.
-FIGURES: dict[str, Callable[[Run], Axes]] = {
+FIGURES: dict[str, Callable[..., Axes]] = {
     "waiting": plot_waiting,
     "detour": plot_detour,
     "lateness": plot_lateness,

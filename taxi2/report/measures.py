@@ -19,11 +19,9 @@ def rider_times(run: Run) -> pl.DataFrame:
 
 def waits_until(run: Run) -> pl.Expr:
     """When a rider leaves the kerb: by boarding, or by giving up."""
-    gives_up = (
-        pl.when(col("unserved_reason") == "deadline")
-        .then(col("latest_arrival_s") - col("direct_s"))
-        .otherwise(col("earliest_departure_s") + run.settings.patience)
-    )
+    gives_up = col("earliest_departure_s") + run.settings.patience
+    if run.settings.deadlines == "strict":
+        gives_up = pl.min_horizontal(gives_up, col("latest_arrival_s") - col("direct_s"))
     return col("pickup_s").fill_null(gives_up)
 
 

@@ -6,6 +6,7 @@ import json
 import shlex
 from dataclasses import dataclass
 from datetime import datetime
+from numbers import Real
 
 import numpy as np
 import polars as pl
@@ -36,6 +37,10 @@ class Period:
 def choose_period(run: Run, *, start_s: int | None = None) -> Period:
     """All of the run if that fits the page; else what fits, from `start_s` or when busiest."""
     first, last = span_s(run)
+    if start_s is not None:
+        if isinstance(start_s, bool) or not isinstance(start_s, Real) or start_s % 1:
+            raise InputError(f"--replay-from must be a whole number of seconds, not {start_s!r}.")
+        start_s = int(start_s)
     if start_s is not None and not first <= start_s < last:
         raise InputError(
             f"--replay-from {start_s} is outside the run in {run.folder}. "
@@ -60,7 +65,7 @@ def replay_data(run: Run, period: Period) -> str:
     trips = run.assignments.join(windows, on="window", how="semi", maintain_order="left")
     riders = _riders(run, period, trips)
     arrays = _streets(run, turn) | _drives(run, period) | _people(run, period, riders, trips)
-    start = clock_start(run)
+    start, name = clock_start(run), run.folder.resolve().name
     about = {
         "arrays": [[name, len(values)] for name, values in arrays.items()],
         "unitsPerMetre": _UNITS_PER_M,
@@ -69,7 +74,7 @@ def replay_data(run: Run, period: Period) -> str:
         "lengthS": period.end_s - period.start_s,
         "clockS": None if start is None else (start - datetime(1970, 1, 1)).total_seconds(),
         "colours": {state: colour for state, (_, colour) in STATES.items()},
-        "folder": shlex.quote(str(run.folder.resolve())),
+        "folder": shlex.quote(f"./{name}" if name.startswith("-") else name),
         "riderIds": riders["request_id"].to_list(),
         "vehicleIds": run.fleet["vehicle"].to_list(),
         "windows": run.windows.select(_FACTS.split())

@@ -20,7 +20,7 @@ from taxi2.report.measures import span_s
 from taxi2.report.paper import NOT_THE_PAPERS_DATA, applicable_row
 from taxi2.report.replay import Period, replay_data
 from taxi2.report.streets import attribution
-from taxi2.report.style import STATES, clock_start, clock_text, figure_of
+from taxi2.report.style import STATES, clock_start, clock_text, figure_of, styled
 from taxi2.results.check import check_run
 from taxi2.results.run import Run
 from taxi2.results.summary import DEFINITIONS
@@ -65,7 +65,10 @@ def run_page(run: Run, period: Period) -> bytes:
 
 def _pictures(run: Run, captions: dict[str, str]) -> Iterator[Html]:
     for name, caption in captions.items():
-        yield picture(figure_of(FIGURES[name](run)), name, caption)
+        figure = figure_of(FIGURES[name](run))
+        wide = figure.get_figwidth() > 5
+        narrow = figure_of(FIGURES[name](run, styled(None, ""))) if wide else None
+        yield picture(figure, name, caption, narrow=narrow)
 
 
 def _changed(settings: Settings) -> dict[str, object]:
@@ -76,7 +79,7 @@ def _changed(settings: Settings) -> dict[str, object]:
 def _lead(run: Run, problems: list[str]) -> Html:
     settings, summary = run.settings, run.summary
     others = [
-        name.replace("_", " ") + ("" if value is True else f" {value}")
+        name.replace("_", " ") + ("" if value is True else f" {plain(value)}")
         for name, value in _changed(settings).items()
         if name not in ("vehicles", "slack")
     ]
@@ -91,9 +94,9 @@ def _lead(run: Run, problems: list[str]) -> Html:
     ]
     return tag(
         "div",
-        tag("p", str(run.manifest["inputs"].get("description", ""))),
+        tag("p", plain(run.manifest["inputs"].get("description", ""))),
         tag("ul", *chips, class_="chips"),
-        *(tag("p", problem, class_="warning") for problem in problems),
+        *(tag("p", plain(problem), class_="warning") for problem in problems),
     )
 
 
@@ -192,5 +195,5 @@ def _inputs(run: Run) -> Html:
         "Solver": f"{run.settings.solver} ({manifest.get('solver_route')})",
         "Versions": ", ".join(f"{name} {value}" for name, value in manifest["versions"].items()),
     }
-    rows += [(name, str(fact)) for name, fact in facts.items() if fact]
+    rows += [(name, plain(fact)) for name, fact in facts.items() if fact]
     return section("Inputs", table((), rows, kind="inputs"))

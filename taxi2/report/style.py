@@ -22,13 +22,6 @@ STATES = {
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 43_200, 86_400)
 
 
-def rounded(value: float, decimals: int) -> str:
-    """With more decimals if these would turn nearly all into 100, or a few into 0."""
-    while decimals < 6 and value != round(value, decimals) in (0, 100):
-        decimals += 1
-    return f"{value:,.{decimals}f}"
-
-
 def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) -> Axes:
     """The given axes, or those of a new figure that pyplot does not track."""
     if ax is None:
@@ -46,15 +39,20 @@ def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) 
     return ax
 
 
+def is_wide(ax: Axes) -> bool:
+    return ax.bbox.width > 4 * ax.figure.dpi
+
+
 def legend_above(ax: Axes) -> None:
-    """A row of keys between the title and the plot."""
+    """A row of keys, or two, between the title and the plot."""
     handles, labels = ax.get_legend_handles_labels()
+    rows = 1 if is_wide(ax) or sum(map(len, labels)) <= 40 else 2
     ax.legend(
         handles,
         labels,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=len(labels),
+        ncols=-(-len(labels) // rows),
         frameon=False,
         fontsize=8,
         borderpad=0,
@@ -64,7 +62,7 @@ def legend_above(ax: Axes) -> None:
         columnspacing=1.1,
     )
     title = ax.get_title(loc="left")
-    ax.set_title(title, loc="left", pad=19, fontsize=10.5, fontweight="bold", color=INK)
+    ax.set_title(title, loc="left", pad=5 + 14 * rows, fontsize=10.5, fontweight="bold", color=INK)
 
 
 def say_instead(ax: Axes, words: str) -> None:

@@ -12,11 +12,13 @@ from taxi2.arrays import Floats
 from taxi2.errors import InputError
 from taxi2.report import style
 from taxi2.report.paper import applicable_row
+from taxi2.report.paths import pathless_sweep
 from taxi2.results.paper import PaperRow
 from taxi2.results.run import Run
 from taxi2.results.summary import DEFINITIONS
 from taxi2.settings import nearest
 from taxi2.studies.folder import Sweep
+from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")
 _IN_SECONDS = ("window", "notice", "patience", "penalty", "lookahead", "late_penalty", "time_limit")
@@ -37,25 +39,27 @@ def plot_sweep(
         varied = ", ".join(sweep.varied) or "nothing"
         raise InputError(f"x must be a setting that the sweep varies ({varied}), not {x!r}.")
     ax = style.styled(ax, DEFINITIONS[figure][0], (5.2, 3.4))
-    _draw(ax, sweep, figure, x or _main_setting(sweep), paper_rows(sweep))
+    _draw(ax, pathless_sweep(sweep), figure, x or _main_setting(sweep), paper_rows(sweep))
     if 0 < len(ax.get_legend_handles_labels()[0]) <= _MOST_KEYS:
         ax.legend(frameon=False, fontsize=8)
     return ax
 
 
-def sweep_figure(sweep: Sweep) -> Figure:
-    """The six main figures of a sweep, side by side."""
+def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
+    """The six main figures of a sweep: side by side or, if `narrow`, one below another."""
+    sweep = pathless_sweep(sweep)
     x, rows = _main_setting(sweep), paper_rows(sweep)
     bars = x is None or _numbers(sweep.means[x]) is None
     height = min(max(2.7, 0.8 + 0.24 * len(sweep.means)), 12) if bars else 2.7
-    whole = Figure(figsize=(11, 2 * height + 0.7), layout="constrained")
+    down, across, width, letters = (6, 1, 4.2, 55) if narrow else (2, 3, 11, 140)
+    whole = Figure(figsize=(width, down * height + 0.7), layout="constrained")
     whole.set_layout_engine("constrained", wspace=0.05, hspace=0.06)
-    axes = list(whole.subplots(2, 3, sharey=bars).flat)
+    axes = list(whole.subplots(down, across, sharey=bars).flat)
     for ax, figure in zip(axes, COMPARED, strict=True):
         _draw(style.styled(ax, DEFINITIONS[figure][0]), sweep, figure, x, rows)
     handles, labels = axes[0].get_legend_handles_labels()
     if 0 < len(labels) <= _MOST_KEYS:
-        columns = max(1, min(len(labels), 140 // (8 + max(map(len, labels)))))
+        columns = max(1, min(len(labels), letters // (8 + max(map(len, labels)))))
         whole.legend(
             handles, labels, loc="outside upper center", ncols=columns, frameon=False, fontsize=9
         )
@@ -64,7 +68,7 @@ def sweep_figure(sweep: Sweep) -> Figure:
         notes.append(f"The {len(labels)} series are too many for a key; see the table of means.")
     if sweep.generated:
         notes.append("A generated city, not real data.")
-    whole.supxlabel(" ".join(notes), fontsize=8.5, color=style.MUTED)
+    whole.supxlabel(textwrap.fill(" ".join(notes), letters + 10), fontsize=8.5, color=style.MUTED)
     return whole
 
 
@@ -186,7 +190,7 @@ def _draw_bars(ax: Axes, sweep: Sweep, figure: str, x: str | None) -> None:
             ax.errorbar(mean, place, xerr=ci95, fmt="none", ecolor=style.INK, lw=1, capsize=2)
         for at, value, end in zip(place, mean, mean + np.nan_to_num(ci95), strict=True):
             if not np.isnan(value):
-                text = style.rounded(value, 0 if np.nanmax(mean) >= 200 else 1)
+                text = figure_text(value, 0 if np.nanmax(mean) >= 200 else 1)
                 ax.annotate(
                     text, (end, at), (4, 0), textcoords="offset points", va="center", size=8
                 )

@@ -1,7 +1,10 @@
 """The page that compares the runs of a sweep."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import fields
+from pathlib import Path
+from urllib.parse import quote
 
 from taxi2.report.markup import (
     PAGE,
@@ -16,6 +19,7 @@ from taxi2.report.markup import (
     tag,
 )
 from taxi2.report.paper import NOT_THE_PAPERS_DATA
+from taxi2.report.paths import pathless_sweep
 from taxi2.report.sweep_figures import COMPARED, paper_rows, sweep_figure
 from taxi2.results.summary import DEFINITIONS
 from taxi2.settings import Settings
@@ -25,15 +29,18 @@ _SHOWN = (*COMPARED, "mean_wait_s", "solve_ms_mean")
 _HEADS = [DEFINITIONS[name][0] for name in _SHOWN]
 
 
-def sweep_page(sweep: Sweep) -> bytes:
+def sweep_page(sweep: Sweep, folder: Path) -> bytes:
+    """The page, as it will stand in `folder`."""
+    sweep = pathless_sweep(sweep)
     caption = f"The main figures against {' and '.join(sweep.varied) or 'the seeds'}."
+    chart = picture(sweep_figure(sweep), "sweep", caption, narrow=sweep_figure(sweep, narrow=True))
     return page(
         sweep.title,
         _lead(sweep),
-        tag("section", picture(sweep_figure(sweep), "sweep", caption)),
+        tag("section", chart),
         _means(sweep),
         *_paper(sweep),
-        _runs(sweep),
+        _runs(sweep, folder.resolve()),
         tag("div", _definitions(), _settings(sweep), class_="halves"),
     )
 
@@ -57,7 +64,7 @@ def _lead(sweep: Sweep) -> Html:
         "div",
         tag("p", "; ".join(cities[:3]) + more),
         tag("ul", *chips, class_="chips"),
-        *(tag("p", f"{f.run} failed: {f.cause}", class_="warning") for f in sweep.failures),
+        *(tag("p", f"{f.run} failed: {plain(f.cause)}", class_="warning") for f in sweep.failures),
     )
 
 
@@ -97,12 +104,16 @@ def _paper(sweep: Sweep) -> Iterator[Html]:
         yield section("The paper's Table 1", table(head, cells, kind="numbers"), note)
 
 
-def _runs(sweep: Sweep) -> Html:
+def _runs(sweep: Sweep, folder: Path) -> Html:
     def cells() -> Iterator[list[Content]]:
         for row in sweep.runs.iter_rows(named=True):
             name: Content = row["run"]
-            if (sweep.folder / row["run"] / PAGE).is_file():
-                name = tag("a", name, href=f"./{row['run']}/{PAGE}")
+            own = sweep.folder.resolve() / row["run"] / PAGE
+            # A link that climbed out of the folder would spell out where the sweep is.
+            if own.is_file() and own.is_relative_to(folder):
+                name = tag(
+                    "a", name, href=f"./{quote(os.fsencode(own.relative_to(folder).as_posix()))}"
+                )
             if row["status"] == "finished":
                 proof = f"{row['windows_proven']:,} of {row['windows']:,}"
                 yield [name, *(number(row[figure]) for figure in _SHOWN), proof]
@@ -113,14 +124,14 @@ def _runs(sweep: Sweep) -> Html:
         "p",
         "For a run's own page and replay, give ",
         tag("code", "taxi2 report"),
-        " its folder. This page links to those that existed when it was written.",
+        " its folder. This page links to those that were below its own folder when it was written.",
         class_="note",
     )
     return section("Runs", table(["Run", *_HEADS, "Proven"], cells(), kind="numbers"), note)
 
 
 def _definitions() -> Html:
-    return section("Definitions", table((), (DEFINITIONS[name] for name in _SHOWN)))
+    return section("Definitions", table((), (DEFINITIONS[name] for name in _SHOWN), kind="terms"))
 
 
 def _settings(sweep: Sweep) -> Html:

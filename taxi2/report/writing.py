@@ -7,10 +7,10 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from taxi2.errors import InputError
-from taxi2.files import atomic, write_file
+from taxi2.files import atomic, writing
 from taxi2.report.exports import write_tables
 from taxi2.report.figures import FIGURES
-from taxi2.report.markup import PAGE
+from taxi2.report.markup import PAGE, SIGNATURE
 from taxi2.report.replay import choose_period
 from taxi2.report.run_page import run_page
 from taxi2.report.style import figure_of
@@ -21,21 +21,45 @@ from taxi2.results.run import Run
 from taxi2.studies.folder import Sweep, is_sweep
 
 
-def write_report(source: Run | Sweep | str | Path, *, replay_from_s: int | None = None) -> Path:
-    """Write report.html into the folder of a run or a sweep, and return its path.
+def write_report(
+    source: Run | Sweep | str | Path,
+    *,
+    out: str | Path | None = None,
+    replay_from_s: int | None = None,
+) -> Path:
+    """Write the page of a run or a sweep, and return its path.
 
+    `out` is an .html file, or a folder for report.html; by default, that of the run or sweep.
     `replay_from_s` is the second at which a run's replay starts. By default it holds the whole
     run or, if that is too large, its busiest part.
     """
     opened = _open(source)
-    if isinstance(opened, Run):
-        content = run_page(opened, choose_period(opened, start_s=replay_from_s))
-    elif replay_from_s is None:
-        content = sweep_page(opened)
-    else:
+    if isinstance(opened, Sweep) and replay_from_s is not None:
         raise _for_one_run("--replay-from", opened)
-    write_file(opened.folder / PAGE, content)
-    return opened.folder / PAGE
+    path = opened.folder / PAGE if out is None else _page_at(Path(out).expanduser())
+    with atomic(path, remedy="Give --out a place that you may write to.") as scratch:
+        scratch.touch()  # Fail before the work rather than after it.
+        if isinstance(opened, Run):
+            scratch.write_bytes(run_page(opened, choose_period(opened, start_s=replay_from_s)))
+        else:
+            scratch.write_bytes(sweep_page(opened, path.parent))
+    return path
+
+
+def _page_at(out: Path) -> Path:
+    is_page = out.suffix.lower() in (".html", ".htm") and not out.is_dir()
+    path = out if is_page else out / PAGE
+    with writing(out):
+        taken = out.is_file() and not is_page
+        if path.is_file():
+            with path.open("rb") as file:
+                taken = f"{SIGNATURE}</title>".encode() not in file.read(1 << 16)
+    if taken:
+        raise InputError(
+            f"{path if path.is_file() else out} exists and is not a report of taxi2. Nothing was "
+            "changed. Give --out a folder, or a new name that ends in .html."
+        )
+    return path
 
 
 def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[Path]:

@@ -30,3 +30,13 @@ def states_at(run, time_s):
         waiting += since <= time_s < until
     states |= {vehicle: {1: "one", 2: "two"}[load] for vehicle, load in loads.items()}
     return Counter(states.values()) + Counter(waiting=waiting)
+
+
+def assert_fits_a_phone(page):
+    """At 390 px nothing scrolls sideways, and no chart is shrunk by more than a sixth."""
+    page.set_viewport_size({"width": 390, "height": 844})
+    page.wait_for_function(
+        "() => [...document.images].every((i) => i.naturalWidth < 1.2 * i.width)"
+    )
+    parts = "[document.documentElement, ...document.querySelectorAll('.scroll')]"
+    assert page.evaluate(f"{parts}.filter((p) => p.scrollWidth > p.clientWidth).length") == 0

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 
 from taxi2 import Settings
 from taxi2.report import figures
+from taxi2.report.markup import number
 from taxi2.report.measures import fleet_states, span_s
 from taxi2.report.paper import applicable_row
 from taxi2.report.streets import attribution
-from taxi2.report.style import rounded
 from tests.report.samples import states_at
 
 
@@ -34,7 +34,7 @@ def test_a_figure_draws_on_the_axes_given(run, plot):
 
 
 def test_rounding_never_hides_one_unserved_or_late_rider():
-    shown = [rounded(value, 2) for value in (100, 99.9958, 0.0042, 0, 1700.104)]
+    shown = [number(value) for value in (100.0, 99.9958, 0.0042, 0.0, 1700.104)]
     assert shown == ["100.00", "99.996", "0.004", "0.00", "1,700.10"]
 
 

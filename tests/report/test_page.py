@@ -1,6 +1,11 @@
 """The page of a run, in a real browser."""
 
+import base64
+import gzip
+import json
 import shlex
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,12 +15,13 @@ from typer.testing import CliRunner
 import taxi2
 from taxi2.city.times import TravelTimes
 from taxi2.cli.app import app
-from taxi2.report import replay
+from taxi2.report import replay, writing
 from taxi2.report.measures import span_s
+from taxi2.report.paths import pathless
 from taxi2.report.streets import in_metres
 from taxi2.report.writing import write_report
 from taxi2.results.summary import DEFINITIONS
-from tests.report.samples import MARKUP, states_at
+from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
 from tests.results.towns import copy_of, first_row, grid_town, quick_run, rewrite
 
 COUNTS = ("two", "one", "empty", "rebalancing", "standing", "waiting")
@@ -129,6 +135,7 @@ def test_a_window_shows_its_trips_and_a_command_that_works(
     assert any("en route" in row[4] for row in rows)
     assert page.locator("#made").count() == 0
 
+    shutil.copytree(run.folder, tmp_path / run.folder.name)
     monkeypatch.chdir(tmp_path)
     program, *arguments = shlex.split(page.inner_text("#window-command"))
     assert (program, CliRunner().invoke(app, arguments).exit_code) == ("taxi2", 0)
@@ -173,3 +180,63 @@ def test_a_spoiled_run_is_marked_or_refused(run, tmp_path):
 def test_the_replay_cannot_start_outside_the_run(run):
     with pytest.raises(taxi2.InputError, match="--replay-from 99999 is outside the run"):
         write_report(run, replay_from_s=99_999)
+
+
+def test_the_replay_starts_at_any_whole_number(run):
+    assert replay.replay_data(run, replay.choose_period(run, start_s=np.int32(300))) == (
+        replay.replay_data(run, replay.choose_period(run, start_s=300))
+    )
+    for start_s in (300.5, float("nan"), True, np.True_, "300"):
+        with pytest.raises(taxi2.InputError, match="whole number of seconds"):
+            write_report(run, replay_from_s=start_s)
+
+
+def test_the_page_fits_a_phone(report, visit):
+    assert_fits_a_phone(visit(report))
+
+
+def test_the_page_holds_no_path_of_this_machine(run, tmp_path):
+    folder = copy_of(run, tmp_path)
+    manifest = json.loads((folder / "run.json").read_text())
+    manifest["settings"] |= {"model": str(tmp_path / "my models/mine.mzn"), "prune": "none"}
+    (folder / "run.json").write_text(json.dumps(manifest))
+    (folder / "windows/0001.dzn").unlink()
+    text = write_report(folder).read_text()
+    packed = text.partition('id="replay-data">')[2].partition("<")[0]
+    assert "model mine.mzn" in text and tmp_path.name not in text
+    assert tmp_path.name.encode() not in gzip.decompress(base64.b64decode(packed))
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        ("/a/b c/m.mzn fails on /d/0001.dzn: no", "m.mzn fails on 0001.dzn: no"),
+        (r"dll=C:\Program Files\g\g.dll", "dll=g.dll"),
+        (r"(\\server\share\m.mzn)", "(m.mzn)"),
+        ("models/m.mzn, 30 km/h, 1 / 2 / 3, https://a.org/b/c", None),
+    ],
+)
+def test_only_absolute_paths_are_cut(text, shown):
+    assert pathless(text) == (shown or text)
+
+
+def test_out_takes_the_page_of_a_run_that_cannot_be_written_to(run, tmp_path, monkeypatch):
+    touch = Path.touch
+
+    def read_only(path):  # Root may write anywhere, whatever the folder's mode.
+        if path.is_relative_to(run.folder):
+            raise PermissionError(13, "Permission denied")
+        touch(path)
+
+    monkeypatch.setattr(Path, "touch", read_only)
+    monkeypatch.setattr(writing, "run_page", lambda *_: "<title>a · TAXI2</title>".encode())
+    with pytest.raises(taxi2.Taxi2Error, match=r"Permission denied\. Give --out"):
+        write_report(run)
+    for out, page in (("a.html", "a.html"), ("a.html", "a.html"), ("b", "b/report.html")):
+        result = CliRunner().invoke(app, ["report", str(run.folder), "--out", str(tmp_path / out)])
+        assert f"Wrote {tmp_path / page} " in result.output
+    for name in ("trips.csv", "thesis.html"):
+        (tmp_path / name).write_text("mine")
+        with pytest.raises(taxi2.InputError, match="is not a report of taxi2"):
+            write_report(run, out=tmp_path / name)
+        assert (tmp_path / name).read_text() == "mine"

@@ -12,7 +12,7 @@ from taxi2.report.writing import export_tables, save_figures, write_report
 from taxi2.results.paper import paper_row
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
-from tests.report.samples import MARKUP
+from tests.report.samples import MARKUP, assert_fits_a_phone
 
 
 def sweep_of(folder, top="", varied=""):
@@ -81,6 +81,23 @@ def test_the_page_compares_the_runs(sweep, visit):
     assert f"{sweep.failures[0].run} failed: {MARKUP}" in text
     assert page.locator("#made, #paper").count() == 0
     assert page.get_attribute("a", "href") == f"./{sweep.run_folders[0].name}/report.html"
+    assert_fits_a_phone(page)
+
+
+def test_a_page_elsewhere_holds_no_path_and_still_tells_models_apart(sweep, tmp_path):
+    folder = shutil.copytree(sweep.folder, tmp_path / "copy")
+    (folder / sweep.run_folders[0].name / "report.html").write_text("")
+    manifest = json.loads((folder / "sweep.json").read_text())
+    for run in manifest["runs"]:
+        model = f"/home/private/{'a' if run['labels']['policy'] == '_shared' else 'b'}/m.mzn"
+        run["labels"]["policy"] = run["settings"]["model"] = model
+    manifest["runs"][-1]["error"] = "Cannot write /home/private/out/journal.log: no space."
+    (folder / "sweep.json").write_text(json.dumps(manifest))
+    text = write_report(folder, out=tmp_path / "pages/sweep.html").read_text()
+    assert "policy: a/m.mzn, b/m.mzn" in text and "Cannot write journal.log: no space." in text
+    assert "private" not in text and "<a " not in text
+    labels = plot_sweep(open_sweep(folder), x="policy").get_yticklabels()
+    assert [label.get_text() for label in labels] == ["a/m.mzn", "b/m.mzn"]
 
 
 def test_a_sweep_that_varies_nothing_saves_its_figures_if_a_run_finished(tmp_path):
