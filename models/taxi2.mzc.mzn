@@ -50,5 +50,10 @@ output let {
     "INCORRECT: the assignment costs \(cost) s, not \(total_s) s.\n"
   else
     "CORRECT: \(card(served)) of \(length(c_n)) riders served, at a cost of \(cost) s.\n"
-  endif
+  endif,
+  if pruned then
+    "This checks the assignment, not that it is the best. The window is pruned, so an optimum\n"
+    ++ "holds for the shipped taxi2.mzn only. For a changed model, get the full window:\n"
+    ++ "taxi2 export RUN --window N --full --out DIR\n"
+  else "" endif
 ];

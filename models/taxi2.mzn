@@ -10,7 +10,7 @@
 
 int: format_version;
 int: time_s;   % The clock at this decision.
-bool: pruned;  % Whether columns that no optimum of THIS model uses were left out.
+bool: pruned;  % Whether columns that no optimum of the SHIPPED model uses were left out.
 
 % Riders.
 array[int] of string: rider_id;
@@ -30,12 +30,14 @@ array[F] of int: pair_k;
 array[F] of int: pair_l;
 
 % The columns x_ij and y_i<k,l>, as lists: a full window has one for every vehicle and trip.
-array[int] of int: cost_ij;  % The empty drive to j.
+% A column's cost is the empty drive plus what the run's policy adds or takes off, such as the price
+% of lateness. So it can be negative, and is a driving time under the paper's policy only.
+array[int] of int: cost_ij;  % Sending the vehicle to j.
 set of int: X = 1..length(cost_ij);
 array[X] of int: x_vehicle;
 array[X] of int: x_rider;
 
-array[int] of int: cost_ik;  % The empty drive to k.
+array[int] of int: cost_ik;  % Sending the vehicle to k.
 set of int: Y = 1..length(cost_ik);
 array[Y] of int: y_vehicle;
 array[Y] of int: y_pair;
@@ -102,7 +104,7 @@ constraint forall(s in Cuts)(
 
 %% Objective
 
-% Equation 1: empty and loaded driving, plus the penalties.
+% Equation 1: the chosen columns and their trips, plus the penalties.
 var int: total_s =
     sum(c in X)((cost_ij[c] + cost_j[x_rider[c]]) * x[c])
   + sum(c in Y)((cost_ik[c] + cost_kl[y_pair[c]]) * y[c])
@@ -119,7 +121,11 @@ output
   ++ ["vehicle " ++ vehicle_id[x_vehicle[c]] ++ " takes " ++ rider_id[x_rider[c]]
       ++ " alone: \(cost_ij[c]) + \(cost_j[x_rider[c]]) s\n" | c in X where fix(x[c]) = 1]
   ++ ["rider " ++ rider_id[n] ++ " is unserved: \(c_n[n]) s\n" | n in R where fix(N[n]) = 1]
-  ++ ["Window at \(time_s) s: total cost \(total_s) s\n"];
+  ++ ["Window at \(time_s) s: total cost \(total_s) s\n"]
+  ++ [if pruned then
+        "This window is pruned: the result holds for the shipped taxi2.mzn only. For a changed\n"
+        ++ "model, get the full window: taxi2 export RUN --window N --full --out DIR\n"
+      else "" endif];
 
 %% Indexing
 
