@@ -2,8 +2,9 @@
 
 import difflib
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, fields
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
 from fractions import Fraction
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,6 +13,8 @@ from typing import Any, Literal
 from taxi2.errors import InputError
 
 DAY_S = 86_400
+# A table of names and values, or one or more texts NAME=VALUE.
+SolverOptions = Mapping[str, Any] | Sequence[str] | None
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -54,7 +57,8 @@ class Settings:
     `slack` is a percentage ("20%") or a share (0.2), and is kept as a percentage. `solver=None`
     means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact", or
     "none" with a `model` of your own. `search_limit` bounds the splits of a window's search: unlike
-    `time_limit`, it stops at the same point on every run.
+    `time_limit`, it stops at the same point on every run. `solver_options` go to the solver, and
+    are kept as a table of texts.
     """
 
     vehicles: int = 2000
@@ -67,6 +71,7 @@ class Settings:
     penalty: int = 20_000
 
     solver: str | None = None
+    solver_options: SolverOptions = field(default=None, hash=False)
     prune: Literal["exact", "none"] | None = None
     model: str | Path | None = None
     time_limit: float | None = None
@@ -85,6 +90,8 @@ class Settings:
     rebalance_beyond: int = 75
 
     def __post_init__(self) -> None:
+        for name, value in list(vars(self).items()):
+            self._set(name, python_value(value))
         for name, (low, high) in _WHOLE_NUMBERS.items():
             self._set(name, _whole_number(name, getattr(self, name), low, high))
         self._set("slack", _percentage(self.slack))
@@ -102,9 +109,11 @@ class Settings:
                 raise _refusal(name, getattr(self, name), "true or false")
         if not isinstance(self.solver, str | None) or self.solver == "":
             raise _refusal("solver", self.solver, "a name that `taxi2 solvers` lists")
+        self._set("solver", self.solver and self.solver.lower())
+        self._set("solver_options", option_texts(self.solver_options) or None)
         if not isinstance(self.model, str | Path | None):
             raise _refusal("model", self.model, "the path of a .mzn file")
-        if self.model is not None:
+        if isinstance(self.model, Path):
             self._set("model", str(self.model))
         self._refuse_contradictions()
 
@@ -133,7 +142,7 @@ class Settings:
         """A named policy ("paper" or "best"), with `changes` on top of it."""
         if not isinstance(name, str) or name not in PRESETS:
             raise _refusal("preset", name, " or ".join(PRESETS))
-        known = [field.name for field in fields(cls)]
+        known = [setting.name for setting in fields(cls)]
         for key in changes:
             if key not in known:
                 raise InputError(f"There is no setting {key!r}. {nearest(key, [*known, 'preset'])}")
@@ -151,9 +160,48 @@ class Settings:
 
 
 def nearest(key: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known key most like a misspelt one."""
-    (best,) = difflib.get_close_matches(key.lower().replace("-", "_"), list(known), n=1, cutoff=0)
-    return f"Did you mean {best!r}?"
+    """A sentence that offers the known key most like a misspelt one or, if none is near, all."""
+    spelt = {name.lower().replace("-", "_"): name for name in known}
+    for best in difflib.get_close_matches(key.lower().replace("-", "_"), spelt, n=1, cutoff=0.7):
+        return f"Did you mean {spelt[best]!r}?"
+    return f"The names are: {', '.join(sorted(spelt.values())) or 'none'}."
+
+
+def python_value(value: Any) -> Any:
+    """A NumPy scalar as the Python value that it prints as, and an array as a list of those."""
+    if type(value).__module__ != "numpy" or not hasattr(value, "dtype"):
+        return value
+    if value.ndim:
+        return [python_value(item) for item in value]
+    if value.dtype.kind in "mM":
+        return str(value)  # A span of nanoseconds must not become a count of seconds.
+    # Widened bit by bit, float32's 0.2 would be 0.20000000298.
+    return float(str(value)) if value.dtype.kind == "f" else value.item()
+
+
+def option_texts(options: SolverOptions) -> dict[str, str]:
+    """A solver's options by name, sorted, with each value as the text that the solver gets."""
+    given = [options] if isinstance(options, str) else [] if options is None else options
+    if isinstance(given, Mapping):
+        pairs = [(name, python_value(value)) for name, value in given.items()]
+    elif isinstance(given, list | tuple) and all(isinstance(text, str) for text in given):
+        pairs = [text.partition("=")[::2] for text in given]
+    else:
+        raise InputError(f"solver_options (--solver-option) must be NAME=VALUE, not {options!r}.")
+    texts: dict[str, str] = {}
+    for written, value in pairs:
+        name = str(written).strip().lstrip("-")
+        text = str(value).lower() if isinstance(value, bool) else str(value)
+        simple = isinstance(value, str | int | float | Path) and text and text.isprintable()
+        if not (simple and re.fullmatch(r"[A-Za-z][\w./:-]*", name, re.ASCII)):
+            raise InputError(
+                "solver_options (--solver-option) must be NAME=VALUE, such as random_seed=1, "
+                f"not {written!r} with the value {value!r}."
+            )
+        if name.lower() in map(str.lower, texts):
+            raise InputError(f"solver_options (--solver-option) has {name} twice. Give it once.")
+        texts[name] = text
+    return dict(sorted(texts.items()))
 
 
 def _refusal(name: str, value: object, expected: str) -> InputError:

@@ -48,6 +48,7 @@ def run(
     patience: flags.Patience = None,
     penalty: flags.Penalty = None,
     solver: flags.Solver = None,
+    solver_options: flags.SolverOptions = None,
     prune: flags.Prune = None,
     model: flags.Model = None,
     time_limit: flags.TimeLimit = None,
@@ -116,9 +117,22 @@ def export(
     full: Annotated[bool, typer.Option("--full", help="The paper's whole ILP, unpruned.")] = False,
 ) -> None:
     """Put one window into a folder, with the model and a project for the MiniZinc IDE."""
+    from taxi2.results.folder import stored_model
     from taxi2.results.one_window import export_window
     from taxi2.results.run import open_run
+    from taxi2.solvers.model_files import OURS
 
-    dzn = export_window(open_run(folder), window, out=out, full=full)
+    finished = open_run(folder)
+    dzn = export_window(finished, window, out=out, full=full)
+    files = stored_model(folder) or {OURS.name: OURS.read_bytes()}
+    command = ["taxi2", "solve", str(dzn)]
+    pruned = not full and finished.settings.prune == "exact"
+    if not pruned:
+        command += ["--model", str(out / next(iter(files)))]
     say(f"Wrote {dzn}. Open {out / 'taxi2.mzp'} in the MiniZinc IDE, or:")
-    say(f"  taxi2 solve {shlex.quote(str(dzn))}")
+    say(f"  {shlex.join(command)}")
+    if pruned:
+        say("The window is pruned for the shipped model. To change the model, export with --full.")
+    for name, content in files.items():
+        if (out / name).read_bytes() != content:
+            say(f"{out / name} was there and is kept. It differs from the run's model.")

@@ -40,6 +40,10 @@ Penalty = Annotated[int | None, _service("penalty", "SECONDS", "The cost of an u
 Solver = Annotated[
     str | None, _solving("solver", "NAME", "One that `taxi2 solvers` lists. Default: highs.")
 ]
+SolverOptions = Annotated[
+    list[str] | None,
+    _solving("solver_option", "NAME=VALUE", "An option of the solver's own. Repeat it for more."),
+]
 Prune = Annotated[
     str | None, _solving("prune", "exact|none", "none writes the paper's full ILP. Default: exact.")
 ]

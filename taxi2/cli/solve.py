@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from taxi2.cli.inputs import say
+from taxi2.cli.sweep import SolverOptions
 from taxi2.errors import InputError
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ def solve(
     solver: Annotated[
         str | None, typer.Option(metavar="NAME", help="One that `taxi2 solvers` lists.")
     ] = None,
+    solver_options: SolverOptions = None,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE.mzn", help="A changed model; needs a full window.")
     ] = None,
@@ -34,7 +37,7 @@ def solve(
     from taxi2.window.dzn import read_dzn
 
     program = read_dzn(window)
-    chosen = get_solver(solver, model=model)
+    chosen = get_solver(solver, model=model, options=solver_options)
     if solver is None and chosen.name != "highs":
         typer.echo(f"MiniZinc was not found, so this uses {chosen.name}.", err=True)
     started = time.perf_counter()
@@ -57,7 +60,9 @@ def solve(
         typer.echo(f"vehicle {_shown(trip['vehicle'])} takes {riders}{alone}: {trip['cost_s']} s")
     for rider in report["unserved"] or ():
         typer.echo(f"rider {_shown(rider)} is unserved")
-    typer.echo(f"{_verdict(outcome)} ({chosen.name}, {solve_ms:,} ms)")
+    typer.echo(
+        f"{_verdict(outcome, limited=time_limit is not None)} ({chosen.name}, {solve_ms:,} ms)"
+    )
 
 
 def _assignment(program: "Program", outcome: "Outcome") -> dict[str, Any]:
@@ -77,13 +82,15 @@ def _assignment(program: "Program", outcome: "Outcome") -> dict[str, Any]:
     return {"trips": trips, "unserved": [ids[n] for n, count in enumerate(counts) if not count]}
 
 
-def _verdict(outcome: "Outcome") -> str:
+def _verdict(outcome: "Outcome", *, limited: bool) -> str:
     if outcome.status == "optimal":
         return f"Objective {outcome.objective}, proven optimal"
-    bound = "" if outcome.bound is None else f"; the bound is {outcome.bound:.1f}"
+    ending = " within the time limit" if limited else ""
+    if outcome.bound is not None:
+        ending += f"; the bound is {outcome.bound:.10g}"
     if outcome.status == "feasible":
-        return f"Objective {outcome.objective}, not proven within the time limit{bound}"
-    return f"No assignment was found within the time limit{bound}"
+        return f"Objective {outcome.objective}, not proven{ending}"
+    return f"No assignment was found{ending}"
 
 
 def _shown(name: str) -> str:
@@ -91,13 +98,18 @@ def _shown(name: str) -> str:
     return name if name.isprintable() and name else repr(name)
 
 
-def solvers() -> None:
+def solvers(
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="Try only this one.")] = None,
+    solver_options: SolverOptions = None,
+) -> None:
     """Try each solver on a tiny window: which work, by which route, and how to get the rest."""
     from taxi2.solvers.choice import try_solvers
 
-    for trial in try_solvers():
+    for trial in try_solvers(solver, solver_options):
         if trial.solver is None:
-            typer.echo(f"{trial.name:<13} unusable  {trial.problem}")
+            say(f"{trial.name:<13} unusable  {trial.problem}")
         else:
             versions = ", ".join(" ".join(pair) for pair in trial.solver.versions.items())
-            typer.echo(f"{trial.name:<13} works     {trial.solver.route} ({versions})")
+            say(f"{trial.name:<13} works     {trial.solver.route} ({versions})")
+            if trial.problem:
+                say(f"{'':<23} {trial.problem}")

@@ -23,6 +23,10 @@ Data = Annotated[
     _option("DIR", "A data folder. Default: data/ if it exists, else a generated city."),
 ]
 Solver = Annotated[str | None, _option("NAME", "A name that `taxi2 solvers` lists.")]
+SolverOptions = Annotated[
+    list[str] | None,
+    typer.Option("--solver-option", metavar="NAME=VALUE", help="An option of the solver's own."),
+]
 Seeds = Annotated[int | None, _option("N", "Run seeds 0 to N - 1. Several give error bars.")]
 Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each core.")]
 Scheduler = Annotated[
@@ -44,6 +48,7 @@ def sweep(
     network: Annotated[Path | None, _option("PATH", "In place of the file's network.")] = None,
     trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
     solver: Solver = None,
+    solver_options: SolverOptions = None,
     seeds: Seeds = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -62,6 +67,7 @@ def sweep(
             network=network,
             trips=trips or None,
             solver=solver,
+            solver_options=solver_options or None,
             seeds=seeds,
             overwrite=overwrite,
             progress=display.show,
@@ -75,6 +81,7 @@ def table1(
     *,
     data: Data = None,
     solver: Solver = None,
+    solver_options: SolverOptions = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Its folder.")] = Path("runs/table1"),
     seeds: Seeds = None,
     jobs: Jobs = None,
@@ -90,6 +97,7 @@ def table1(
             out=out,
             data=data,
             solver=solver,
+            solver_options=solver_options or None,
             seeds=seeds,
             jobs=jobs,
             scheduler=scheduler,

@@ -23,9 +23,13 @@ from taxi2.results.run import (
 )
 from taxi2.settings import Settings
 from taxi2.solvers.base import Solver
+from taxi2.solvers.model_files import Files, PinnedModel, pinned, read_archive, write_archive
 
+# A changed model's files, as they were when the run began.
+MODEL_COPY = "model.zip"
+_MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
-_OURS = (SUMMARY, JOURNAL, NETWORK, *(f"{table}.parquet" for table in TABLES))
+_OURS = (SUMMARY, JOURNAL, NETWORK, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
 _WINDOW_FILE = re.compile(r"\d{4,}\.dzn")
 
 
@@ -34,14 +38,17 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
     riders = city.riders
     sources = [asdict(source) for source in city.sources]
     if settings.model is not None:
-        model = Path(settings.model)
-        sources.append({"role": "model", "name": model.name, "sha256": sha256(model)})
+        model = pinned(settings.model)
+        roles = {model.name: "model", model.checker: "checker"}
+        for name, digest in model.hashes.items():
+            sources.append({"role": roles.get(name, "included"), "name": name, "sha256": digest})
     manifest = {
         "format_version": FORMAT_VERSION,
         "settings": settings.as_mapping(),
         "inputs": {
             "description": city.description,
             "sources": sources,
+            **({} if settings.model is None else {"model_copy": MODEL_COPY}),
             "options": dict(city.options),
             "network_sha256": city.network.digest,
             "riders_sha256": riders.digest,
@@ -59,8 +66,11 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
     return dict(json.loads(json.dumps(manifest)))
 
 
-def differences(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str]:
-    """What two run.json differ in, as far as it decides the result. File names do not."""
+def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
+    """What the folder's run differs in, as far as it decides the result. File names do not."""
+    saved = read_manifest(folder)
+    if "model_copy" not in saved["inputs"]:
+        saved = _with_model_parts(saved, wanted, folder)
     there, here = _identity(saved), _identity(wanted)
     found = []
     for key in {**there, **here}:
@@ -68,6 +78,25 @@ def differences(saved: Mapping[str, Any], wanted: Mapping[str, Any]) -> list[str
             hashed = key.startswith("the ")
             found.append(key if hashed else f"{key} ({there.get(key)} there, {here.get(key)} now)")
     return found
+
+
+def _with_model_parts(
+    saved: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path
+) -> dict[str, Any]:
+    """A run.json that has the hash of a model's top file only, with those of its other files.
+
+    They are taken from windows/, where a finished run keeps some. The rest must be trusted.
+    """
+    inputs = saved["inputs"]
+    if saved["settings"].get("model") is None or "model_copy" not in wanted["inputs"]:
+        return dict(saved)
+    parts = [dict(part) for part in wanted["inputs"]["sources"] if part["role"] in _MODEL_PARTS]
+    for part in parts:
+        kept = folder / WINDOWS / part["name"]
+        if (folder / SUMMARY).exists() and kept.is_file():
+            part["sha256"] = sha256(kept)
+    more = {"sources": [*inputs["sources"], *parts], "model_copy": MODEL_COPY}
+    return {**saved, "inputs": {**inputs, **more}}
 
 
 def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
@@ -87,7 +116,7 @@ def refuse_other_run(folder: Path, manifest: Mapping[str, Any]) -> None:
     """Raise if writing this run into the folder would spoil something. Touches nothing."""
     remedy = "Nothing was changed. Choose another --out, or add --overwrite to replace it."
     if (folder / MANIFEST).exists():
-        if differing := differences(read_manifest(folder), manifest):
+        if differing := differences(folder, manifest):
             raise InputError(
                 f"{folder} holds another run, which differs in {', '.join(differing)}. {remedy}"
             )
@@ -110,11 +139,33 @@ def begin(folder: Path, manifest: Mapping[str, Any]) -> None:
                 path.unlink()
     if (folder / MANIFEST).exists():
         saved, versions = read_manifest(folder), manifest["versions"]
+        whole = "model_copy" in saved["inputs"]
+        manifest = saved if whole else _with_model_parts(saved, manifest, folder)
         earlier = saved.get("resumed_with", [])
-        if versions in (saved["versions"], *earlier):
+        if versions not in (saved["versions"], *earlier):
+            manifest = {**manifest, "resumed_with": [*earlier, versions]}
+        if manifest == saved:
             return
-        manifest = {**saved, "resumed_with": [*earlier, versions]}
     write_file(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+
+def keep_model(folder: Path, model: PinnedModel) -> PinnedModel:
+    """Store a run's model as it begins, and return the one that all its windows are solved with."""
+    if (folder / MODEL_COPY).exists():
+        # The user's files are known to be the same, but ours may have been upgraded.
+        return model.with_shipped_from(read_archive(folder / MODEL_COPY))
+    write_archive(folder / MODEL_COPY, model.files)
+    return model
+
+
+def stored_model(folder: Path) -> Files | None:
+    """The files of a run's changed model, with the one to solve first."""
+    manifest = read_manifest(folder)
+    if (model := manifest["settings"].get("model")) is None:
+        return None
+    if "model_copy" in manifest["inputs"]:
+        return read_archive(folder / MODEL_COPY)
+    return pinned(folder / WINDOWS / Path(model).name).files
 
 
 def _run_files(folder: Path) -> Iterator[Path]:

@@ -12,10 +12,11 @@ from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.errors import InputError
 from taxi2.files import write_file, writing
+from taxi2.results.folder import stored_model
 from taxi2.results.run import MANIFEST, WINDOWS, Run
 from taxi2.results.runner import start_simulation
 from taxi2.results.tables import Ids, indices, recorded_decisions
-from taxi2.settings import Settings
+from taxi2.settings import Settings, SolverOptions, python_value
 from taxi2.simulation.decide import offered_trips, window_name
 from taxi2.simulation.loop import Simulation
 from taxi2.solvers.choice import get_solver
@@ -30,10 +31,10 @@ from taxi2.window.pruning import prune
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's answer. Only a time limit gives a status other than "optimal"."""
+    """A solver's answer. Its status is "optimal" only with the solver's proof."""
 
     status: Status
-    objective: int | None
+    objective: float | None
     bound: float | None
     # A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
     trips: pl.DataFrame
@@ -49,7 +50,7 @@ def build_window(
     """
     settings = settings or Settings()
     simulation = start_simulation(city, settings)[0]
-    simulation.skip_to(time_s)
+    simulation.skip_to(_whole("time_s", time_s))
     full = full or settings.prune == "none"
     window = window_of(simulation, merge_alike=not full)
     if full:
@@ -63,11 +64,14 @@ def solve_window(
     solver: str | None = None,
     model: str | Path | None = None,
     time_limit: float | None = None,
+    solver_options: SolverOptions = None,
 ) -> Solution:
     """Solve a window, or the .dzn at that path, as it stands."""
-    asked = Settings(solver=solver, model=model, time_limit=time_limit)
+    asked = Settings(
+        solver=solver, model=model, time_limit=time_limit, solver_options=solver_options
+    )
     program = window if isinstance(window, Program) else read_dzn(Path(window))
-    outcome = get_solver(solver, model=None if model is None else Path(model)).solve(
+    outcome = get_solver(asked.solver, model=asked.model, options=asked.solver_options).solve(
         program,
         dzn=None if isinstance(window, Program) else Path(window),
         time_limit_s=asked.time_limit,
@@ -92,7 +96,7 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
 
     With `full`, it is the paper's whole ILP, built again from the run's record.
     """
-    count = run.summary.windows
+    count, number = run.summary.windows, _whole("The window's number", number)
     if not 1 <= number <= count:
         raise InputError(f"{run.folder} has windows 1 to {count}, so no window {number}.")
     folder, name = Path(out), window_name(number)
@@ -111,10 +115,17 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
         dzn = folder / name
         with writing(dzn):
             write_file(dzn, (saved / name).read_bytes())
-    model = None if run.settings.model is None else saved / Path(run.settings.model).name
+    model = stored_model(run.folder)
     others = sorted(path.name for path in folder.glob("[!.]*.dzn") if path != dzn)
     write_project(folder, model=model, windows=[dzn.name, *others], keep_models=True)
     return dzn
+
+
+def _whole(name: str, value: object) -> int:
+    number = python_value(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or number % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {number!r}.")
+    return int(number)
 
 
 def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:

@@ -17,7 +17,14 @@ from taxi2.arrays import Ints
 from taxi2.city.load import City
 from taxi2.errors import InputError, Taxi2Warning
 from taxi2.files import write_file
-from taxi2.results.folder import begin, clear, manifest_of, refuse_other_run
+from taxi2.results.folder import (
+    begin,
+    clear,
+    keep_model,
+    manifest_of,
+    refuse_other_run,
+    stored_model,
+)
 from taxi2.results.journal import Journal
 from taxi2.results.lock import locked
 from taxi2.results.run import (
@@ -39,6 +46,7 @@ from taxi2.simulation.loop import Simulation
 from taxi2.simulation.warm_up import warm_up
 from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import get_solver
+from taxi2.solvers.model_files import pinned
 from taxi2.solvers.project import write_project
 
 
@@ -86,14 +94,19 @@ def run(
         refuse_other_run(folder, manifest)
         if not (folder / SUMMARY).exists():
             begin(folder, manifest)
+            if settings.model is not None:
+                kept = keep_model(folder, pinned(settings.model))
+                solver = get_solver(settings.solver, model=kept, options=settings.solver_options)
             _simulate(simulation, solver, folder, progress)
             _record(city, simulation, ids, folder)
     return Run(folder)
 
 
 def effective(city: City, settings: Settings) -> tuple[Settings, Solver]:
-    """The settings with the solver's name and the fleet's size filled in, and that solver."""
-    solver = get_solver(settings.solver, model=_model(settings))
+    """The settings with the solver's name, model's files and fleet's size, and that solver."""
+    if settings.model is not None:
+        settings = replace(settings, model=pinned(settings.model))
+    solver = get_solver(settings.solver, model=settings.model, options=settings.solver_options)
     vehicles = settings.vehicles if city.fleet is None else len(city.fleet)
     return replace(settings, solver=solver.name, vehicles=vehicles), solver
 
@@ -114,10 +127,6 @@ def _fleet(city: City, settings: Settings) -> tuple[pl.Series, Ints]:
         return city.fleet.ids, city.fleet.node
     node = np.random.default_rng(settings.seed).integers(len(city.network), size=settings.vehicles)
     return pl.Series(np.arange(1, settings.vehicles + 1)).cast(pl.String), node
-
-
-def _model(settings: Settings) -> Path | None:
-    return None if settings.model is None else Path(settings.model)
 
 
 def _in_temporary_folder(
@@ -175,7 +184,7 @@ def _record(city: City, simulation: Simulation, ids: Ids, folder: Path) -> None:
         write_file(folder / f"{name}.parquet", content.getvalue())
     city.network.save(folder / NETWORK)
     names = [window_name(number) for number in windows["window"]]
-    write_project(folder / WINDOWS, model=_model(simulation.settings), windows=names)
+    write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
     summary = summarise(riders, legs, windows)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
     journal.path.unlink()

@@ -3,17 +3,23 @@
 import json
 import shlex
 import sys
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
 from taxi2 import __version__
+from taxi2.solvers.bridge.options import VARIABLE
 
 PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
+# The bridge is started by a shell script.
+RUNS_HERE = sys.platform != "win32"
 FLAGS = ("-a", "-i", "-s", "-t")
 _TITLES = {"highs": "HiGHS", "gurobi": "Gurobi"}
 
 
-def script(backend: str, *, until_s: float | None = None) -> str:
+def script(
+    backend: str, *, until_s: float | None = None, options: Mapping[str, str] | None = None
+) -> str:
     """A shell script that starts the bridge; it stops at `until_s` on the monotonic clock."""
     # Naming the few folders that it imports from spares Python its search of site-packages.
     specs = (find_spec(name) for name in (PACKAGES[backend], "numpy"))
@@ -24,7 +30,9 @@ def script(backend: str, *, until_s: float | None = None) -> str:
     command = [sys.executable, *lean, "-c", code, backend]
     if until_s is not None:
         command += ["--until", repr(until_s)]
-    return f'#!/bin/sh\nOPENBLAS_NUM_THREADS=1 exec {shlex.join(command)} "$@"\n'
+    lines = shlex.quote("\n".join(map("=".join, (options or {}).items())))
+    variables = f"OPENBLAS_NUM_THREADS=1 {VARIABLE}={lines}"
+    return f'#!/bin/sh\n{variables} exec {shlex.join(command)} "$@"\n'
 
 
 def declaration(backend: str) -> str:

@@ -1,52 +1,61 @@
 """The model to solve: ours, or a user's changed one."""
 
 import re
+import tempfile
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
-from taxi2.bundled import MODELS
 from taxi2.errors import InputError
+from taxi2.files import writing
 from taxi2.solvers.driver import driver_at, minizinc
-
-OURS = MODELS / "taxi2.mzn"
+from taxi2.solvers.model_files import OURS, PinnedModel, spread
 
 
 @dataclass(frozen=True)
 class Model:
-    """A model file and its goal."""
+    """Our model or a `changed` one, and its goal."""
 
-    path: Path = OURS
+    changed: PinnedModel | None = None
     method: minizinc.Method = minizinc.Method.MINIMIZE
-    changed: bool = False
 
     @property
-    def flags(self) -> dict[str, str]:
-        """Lets a changed model say `include "taxi2.mzn";` without a copy beside it."""
-        return {} if self.path.with_name(OURS.name).exists() else {"-I": str(MODELS)}
+    def name(self) -> str:
+        return self.changed.name if self.changed else OURS.name
+
+    def file_in(self, scratch: Path) -> Path:
+        """The file for MiniZinc. It needs no `-I`, behind which MiniZinc would not see the goal."""
+        if self.changed is None:
+            return OURS
+        spread(self.changed.files, scratch / "model")
+        return scratch / "model" / self.name
 
 
-def changed_model(path: Path, executable: Path) -> Model:
+def changed_model(model: PinnedModel, executable: Path) -> Model:
     """Have MiniZinc read a user's model, and check that its answers can be understood."""
-    if not path.is_file() or path.suffix != ".mzn":
-        raise InputError(f"{path} is not an existing .mzn file. Give --model a MiniZinc model.")
-    flags = Model(path).flags
-    arguments: list[str | Path] = ["--model-interface-only", "--solver", "org.minizinc.mzn-fzn"]
-    arguments += ["-Glinear", *(word for flag in flags.items() for word in flag), path.absolute()]
+    # MiniZinc reads our copy, and would warn of the user's own files beside it.
+    warnings.filterwarnings("ignore", "file .* included from library, but also exists")
+    arguments = ["--model-interface-only", "--solver", "org.minizinc.mzn-fzn", "-Glinear"]
     try:
-        said = driver_at(executable)._run(arguments).stdout
+        with (
+            writing(Path(tempfile.gettempdir())),
+            tempfile.TemporaryDirectory(prefix="taxi2-") as scratch,
+        ):
+            file = Model(model).file_in(Path(scratch))
+            said = driver_at(executable)._run([*arguments, file]).stdout
         interface = next(
             item for item in minizinc.json.decode_json_stream(said) if item["type"] == "interface"
         )
     except minizinc.MiniZincError as error:
-        raise InputError(f"MiniZinc cannot read {path}: {described(error)} Mend it.") from error
+        raise InputError(f"MiniZinc cannot read {model}: {described(error)} Mend it.") from error
     for name in ("x", "y"):
         output = interface["output"].get(name, {})
         if output.get("dim") != 1 or output.get("type") not in ("int", "bool"):
             raise InputError(
-                f"{path} does not output a list of decisions named {name}. Keep x and y as "
+                f"{model} does not output a list of decisions named {name}. Keep x and y as "
                 f"{OURS.name} declares them: the assignment is read from those."
             )
-    return Model(path.absolute(), minizinc.Method.from_string(interface["method"]), changed=True)
+    return Model(model, minizinc.Method.from_string(interface["method"]))
 
 
 def described(error: minizinc.MiniZincError) -> str:

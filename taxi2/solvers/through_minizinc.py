@@ -5,9 +5,11 @@ import re
 import tempfile
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from taxi2.solvers import launcher
 from taxi2.solvers.bridge.main import PREFIX
 from taxi2.solvers.driver import Job, Reply, minizinc, run
 from taxi2.solvers.model import Model, described
+from taxi2.solvers.options import Options, flags_for
 from taxi2.window.deadline import Deadline
 from taxi2.window.dzn import read_text, write_dzn
 from taxi2.window.program import Outcome, Program
@@ -37,6 +40,9 @@ class ThroughMiniZinc:
     executable: Path
     model: Model
     listed: minizinc.Solver | None = None
+    options: Options = field(default_factory=dict)
+    # Why a better route to this solver is not taken.
+    passed_over: str = ""
 
     def solve(
         self,
@@ -50,7 +56,7 @@ class ThroughMiniZinc:
         if self.model.changed and program.pruned:
             raise InputError(
                 f"{dzn or 'This window'} is pruned, which keeps the optimum of our model only, "
-                f"not of {self.model.path.name}. Write the full window with "
+                f"not of {self.model.name}. Write the full window with "
                 "`taxi2 export RUN --window N --full --out DIR`, and solve that."
             )
         if time_limit_s == math.inf:
@@ -69,10 +75,10 @@ class ThroughMiniZinc:
             scratch = Path(folder)
             job = Job(
                 executable=self.executable,
-                solver=self.listed or _bridge(self.name, scratch, until_s),
+                solver=self.listed or _bridge(self.name, scratch, until_s, self.options),
                 method=self.model.method,
-                files=(self.model.path, _data(program, dzn, scratch)),
-                flags=self.model.flags | self._gap_flags(),
+                files=(self.model.file_in(scratch), _data(program, dzn, scratch)),
+                flags=self._flags,
                 scratch=scratch,
                 stop=stop,
                 end=end,
@@ -83,18 +89,26 @@ class ThroughMiniZinc:
                 raise SolverError(self._failure(error, dzn)) from error
         return self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
 
-    def _gap_flags(self) -> dict[str, str]:
+    @cached_property
+    def _flags(self) -> dict[str, Any]:
         """MiniZinc's own MIP interfaces would stop within a relative gap. The bridge never does."""
-        if self.listed is None or self.listed.executable or "mip" not in self.listed.tags:
+        if self.listed is None:
             return {}
-        return {"--relGap": "0", "--absGap": "1e-6" if self.model.changed else "0.99"}
+        gaps = {"--relGap": "0", "--absGap": "1e-6" if self.model.changed else "0.99"}
+        built_in_mip = "mip" in self.listed.tags and not self.listed.executable
+        return {
+            **(gaps if built_in_mip else {}),
+            **flags_for(self.listed, self.options, self.executable),
+        }
 
     def _failure(self, error: minizinc.MiniZincError | OSError, dzn: Path | None) -> str:
-        what = f"{self.name} failed on {self.model.path.name} with {dzn or 'a window'}"
+        what = f"{self.name} failed on {self.model.name} with {dzn or 'a window'}"
         if isinstance(error, OSError):
             return f"{what}: {error}. `taxi2 solvers` shows which solvers work."
         if told := re.search(f"{PREFIX}(.*)", str(error)):
             return f"{what}. {told[1]}"
+        if "single-use" in str(error).lower():
+            return f"{what}: {described(error)} Such a licence allows a sweep --jobs 1 only."
         if error.location:
             return f"{what}: {described(error)} Mend the model or the data."
         return f"{what}: {described(error)} `taxi2 solvers` shows which solvers work."
@@ -105,14 +119,13 @@ class ThroughMiniZinc:
         said, model = reply.status, self.model
         if said in (_Said.UNSATISFIABLE, _Said.UNBOUNDED):
             raise SolverError(
-                f"{self.name} finds {model.path.name} unsatisfiable or unbounded on {window}. "
+                f"{self.name} finds {model.name} unsatisfiable or unbounded on {window}. "
                 "A model must allow an assignment in every window: let riders stay unserved."
             )
-        proven = reply.solution is not None and (
-            said in (_Said.OPTIMAL_SOLUTION, _Said.ALL_SOLUTIONS)
-            or model.method == minizinc.Method.SATISFY
-        )
-        if not (proven or limited):
+        # A model that only satisfies ends at its first solution, which proves nothing of its cost.
+        satisfied = model.method == minizinc.Method.SATISFY and reply.solution is not None
+        finished = said == _Said.OPTIMAL_SOLUTION and reply.solution is not None
+        if not (finished or satisfied or limited or self.options):
             raise SolverError(
                 f"{self.name} stopped on {window} without a proof, and with no time limit. "
                 "It may have run out of memory; `taxi2 solvers` shows which solvers work."
@@ -121,15 +134,32 @@ class ThroughMiniZinc:
         if reply.solution is None:
             return Outcome("unknown", bound=bound)
         chosen = self._chosen(reply.solution, program, window)
-        objective = getattr(reply.solution, "objective", program.value(chosen))
+        if satisfied:
+            return Outcome("feasible", chosen, program.value(chosen))
+        objective = reply.solution.objective
+        if isinstance(objective, float):
+            # The last digits are the noise of the solver's sums.
+            objective = float(f"{objective:.13g}")
+            objective = int(objective) if objective.is_integer() else objective
         if not model.changed and objective != program.value(chosen):
             raise SolverError(
                 f"{self.name} gave {objective} for {window}, but its assignment costs "
                 f"{program.value(chosen)}. Use another --solver, and please report this."
             )
-        if proven:
-            return Outcome("optimal", chosen, round(objective), float(objective))
-        return Outcome("feasible", chosen, round(objective), bound)
+        if finished and self._gap_is_closed(objective, bound):
+            return Outcome("optimal", chosen, objective, float(objective))
+        return Outcome("feasible", chosen, objective, bound)
+
+    def _gap_is_closed(self, objective: float, bound: float | None) -> bool:
+        """A MIP solver says "optimal" within its gap. Where we did not set that, its bound decides.
+
+        The bridge makes this test itself.
+        """
+        listed = self.listed
+        if listed is None or "mip" not in listed.tags or not (listed.executable or self.options):
+            return True
+        gap = 1e-6 if self.model.changed else 0.99
+        return bound is not None and abs(objective - bound) <= gap
 
     def _chosen(self, solution: SimpleNamespace, program: Program, window: Path | str) -> Ints:
         solo = int((program.trip < program.riders).sum())
@@ -140,14 +170,18 @@ class ThroughMiniZinc:
                 return chosen
         remedy = "Keep x, y and constraints 1 to 10" if self.model.changed else "Please report this"
         raise SolverError(
-            f"{self.name}'s answer to {self.model.path.name} is no assignment for {window}: it "
+            f"{self.name}'s answer to {self.model.name} is no assignment for {window}: it "
             f"has other columns, or uses a rider or a vehicle twice. {remedy}."
         )
 
 
-def _bridge(backend: str, scratch: Path, until_s: float | None) -> minizinc.Solver:
+def _bridge(
+    backend: str, scratch: Path, until_s: float | None, options: Options
+) -> minizinc.Solver:
     program, declaration = scratch / f"fzn-{backend}", scratch / f"{backend}.msc"
-    program.write_text(launcher.script(backend, until_s=until_s), errors="surrogateescape")
+    program.write_text(
+        launcher.script(backend, until_s=until_s, options=options), errors="surrogateescape"
+    )
     program.chmod(0o700)
     declaration.write_text(launcher.declaration(backend))
     solver: minizinc.Solver = minizinc.Solver.load(declaration)

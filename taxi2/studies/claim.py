@@ -45,7 +45,7 @@ def refuse_other_sweep(folder: Path, plan: Plan, *, overwrite: bool) -> None:
         wanted, there = manifest_of(run.city, run.settings, DirectHighs()), folder / run.name
         if not (there / run_format.MANIFEST).exists():
             refuse_other_run(there, wanted)
-        elif differing := differences(run_format.read_manifest(there), wanted):
+        elif differing := differences(there, wanted):
             raise InputError(
                 f"{folder} holds another sweep: its run {run.name} differs in "
                 f"{', '.join(differing)}. {_REMEDY}"

@@ -9,7 +9,7 @@ import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -18,8 +18,9 @@ from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_wo
 from taxi2 import __version__
 from taxi2.city.load import City
 from taxi2.errors import InputError, Taxi2Error
+from taxi2.settings import SolverOptions
 from taxi2.studies import turns
-from taxi2.studies.plan import PlannedRun
+from taxi2.studies.plan import PlannedRun, try_solver
 from taxi2.studies.worker import Update, Workers
 
 _CONNECT_S = 10
@@ -65,9 +66,11 @@ class Cluster:
     def __str__(self) -> str:
         return f"on the cluster at {self._address}"
 
-    def try_solver(self, name: str | None, model: Path | None) -> tuple[str, str]:
+    def try_solver(
+        self, name: str | None, model: str | Path | None, options: SolverOptions
+    ) -> tuple[str, str]:
         """Try it on a worker: this machine needs neither the solver nor its licence."""
-        trial = partial(turns.try_sent_solver, name, model, turns.model_files(model))
+        trial = partial(try_solver, name, model, options)
         try:
             found: tuple[str, str] = self._submit(trial, "solver", 0).result()
         except Taxi2Error as error:
@@ -83,16 +86,13 @@ class Cluster:
         # Named after the folder, a sweep's plugin replaces the one that its killed self left.
         place = ascii((socket.gethostname(), folder.resolve())).encode()
         supplies = f"taxi2-{hashlib.sha256(place).hexdigest()[:16]}"
-        model_files = cache(turns.model_files)
         waiting, numbers = as_completed(loop=self._client.loop), {}
         failed_last: set[int] = set()
 
         def send(number: int) -> None:
             run = runs[number]
             so_far = turns.run_so_far(folder / run.name)
-            turn = turns.Turn(
-                run.settings, model_files(run.settings.model), so_far, self._checkpoint_s
-            )
+            turn = turns.Turn(run.settings, so_far, self._checkpoint_s)
             task = partial(_take_turn, supplies, number, __version__, turn)
             future = self._submit(task, run.name, -number)
             numbers[future.key] = number
@@ -135,7 +135,7 @@ class Cluster:
     def _receive(self, future: Any, run: PlannedRun, folder: Path) -> Update:
         try:
             outcome: turns.Outcome = future.result()
-            turns.put_in_place(outcome, folder / run.name, run.settings)
+            turns.put_in_place(outcome, folder / run.name)
         except Exception as error:
             return Update(run.name, "failed", cause=self._cause(error))
         if outcome.finished:

@@ -12,7 +12,7 @@ from typing import Any
 
 from taxi2.errors import InputError
 from taxi2.results.summary import DEFINITIONS
-from taxi2.settings import Settings
+from taxi2.settings import Settings, python_value
 from taxi2.studies import keys
 
 FORMAT_VERSION = 1
@@ -64,7 +64,7 @@ class Experiment:
 
     def with_flags(self, *, seeds: int | Sequence[int] | None = None, **flags: Any) -> "Experiment":
         """The experiment with the flags that are not None in place of its fixed values."""
-        given = {key: value for key, value in flags.items() if value is not None}
+        given = {key: python_value(value) for key, value in flags.items() if value is not None}
         if "data" in given and {"network", "trips"} <= given.keys():
             raise InputError("--data cannot go with both --network and --trips. Leave it out.")
         replaced = set(given)
@@ -77,6 +77,7 @@ class Experiment:
         for axis in self.axes:
             for key in sorted(axis.sets & replaced):
                 flag = key if key in given else "data" if key in ("network", "trips") else "trips"
+                flag = flag.replace("solver_options", "solver-option")
                 raise InputError(f"{self.path} varies {key}, so --{flag} cannot fix it. Drop one.")
         kept = {key: value for key, value in self.fixed.items() if key not in replaced}
         chosen = self.seeds if seeds is None else _seeds(seeds)
@@ -188,7 +189,7 @@ def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
     for written in listed:
         value = keys.value_of(key, written, folder)
         label = written if isinstance(written, Label) else str(written)
-        if key in ("slack", "late_rate", "time_limit"):
+        if key in ("slack", "late_rate", "time_limit", "solver"):
             # 0.2 and "20%" are one slack, and get one name.
             label = getattr(Settings(**{key: value}), key)
         if str(label) in choices:
@@ -218,9 +219,11 @@ def _variants_axis(name: str, listed: object, folder: Path) -> Axis:
 
 
 def _seeds(seeds: object) -> tuple[int, ...]:
+    seeds = python_value(seeds)
     if type(seeds) is int and 1 <= seeds <= MAX_RUNS:
         return tuple(range(seeds))
     if isinstance(seeds, list | tuple | range) and seeds:
+        seeds = [python_value(seed) for seed in seeds]
         whole = all(type(seed) is int and 0 <= seed < 2**63 for seed in seeds)
         if whole and len(set(seeds)) == len(seeds):
             return tuple(seeds)

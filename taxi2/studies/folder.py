@@ -165,7 +165,13 @@ def _column(name: str, values: Sequence[Any]) -> pl.Series:
         return pl.Series(name, values)
     if kinds in ({float}, {int, float}):
         return pl.Series(name, values, pl.Float64)
-    return pl.Series(name, [None if v is None else printable(str(v)) for v in values], pl.String)
+    return pl.Series(name, [None if v is None else _text(v) for v in values], pl.String)
+
+
+def _text(value: object) -> str:
+    if isinstance(value, dict):
+        value = " ".join(f"{name}={text}" for name, text in value.items())
+    return printable(str(value))
 
 
 def is_finished(run_folder: Path) -> bool:

@@ -63,7 +63,7 @@ def value_of(key: str, value: Any, folder: Path) -> Any:
         flag_for_number = isinstance(value, bool) and bool not in types
         if not isinstance(value, types) or mixed or flag_for_number or value in ("", []):
             raise _refusal(key, value, expected)
-    elif isinstance(value, list | dict):
+    elif isinstance(value, list | dict) and key != "solver_options":
         raise _refusal(key, value, "one value")
     if key in _PATHS and isinstance(value, str):
         return _path(value, folder)

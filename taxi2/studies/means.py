@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 
 from taxi2.results.summary import DEFINITIONS
+from taxi2.text import figure_text
 
 
 def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:
@@ -34,4 +35,8 @@ def with_interval(mean: float | None, ci95: float | None, decimals: int) -> str:
     """Such as `18.4 ± 0.3`. A figure that no run gave is a dash."""
     if mean is None:
         return "-"
-    return f"{mean:,.{decimals}f}" + ("" if ci95 is None else f" ± {ci95:,.{decimals}f}")
+    # A whole number is a time or a count, for which 0 and 100 are figures like any other.
+    texts = (
+        figure_text(n, decimals) if decimals else f"{n:,.0f}" for n in (mean, ci95) if n is not None
+    )
+    return " ± ".join(texts)

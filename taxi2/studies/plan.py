@@ -7,8 +7,9 @@ from pathlib import Path
 
 from taxi2.city.load import City
 from taxi2.errors import InputError
-from taxi2.settings import Settings
+from taxi2.settings import Settings, SolverOptions, option_texts
 from taxi2.solvers.choice import get_solver
+from taxi2.solvers.model_files import pinned
 from taxi2.studies.cities import Cities
 from taxi2.studies.experiment import Experiment, Label, blaming
 from taxi2.studies.names import run_name
@@ -43,27 +44,32 @@ class Plan:
         return any(run.city.options.get("generated") for run in self.runs)
 
 
-def try_solver(name: str | None, model: Path | None) -> tuple[str, str]:
+def try_solver(
+    name: str | None, model: str | Path | None, options: SolverOptions = None
+) -> tuple[str, str]:
     """The name and route of a solver that works on this machine."""
-    solver = get_solver(name, model=model)
+    solver = get_solver(name, model=model, options=options)
     return solver.name, solver.route
 
 
 def plan_sweep(
-    experiment: Experiment, try_solver: Callable[[str | None, Path | None], tuple[str, str]]
+    experiment: Experiment,
+    try_solver: Callable[[str | None, str | None, SolverOptions], tuple[str, str]],
 ) -> Plan:
     """`try_solver` is asked where the runs will be solved."""
     combinations, tried = experiment.combinations(), cache(try_solver)
-    solvers = []
+    # Each model is read once, so an edit while the sweep is under way reaches none of its runs.
+    solvers, models, pin = [], [], cache(pinned)
     for combination in combinations:
         settings = combination.settings
-        model = None if settings.model is None else Path(settings.model)
+        options = tuple(map("=".join, option_texts(settings.solver_options).items()))
         with blaming(experiment.path):
-            solvers.append(tried(settings.solver, model))
+            models.append(None if settings.model is None else pin(settings.model))
+            solvers.append(tried(settings.solver, models[-1], options))
 
     cities = Cities()
     runs: dict[str, PlannedRun] = {}
-    for combination, (solver, _) in zip(combinations, solvers, strict=True):
+    for combination, model, (solver, _) in zip(combinations, models, solvers, strict=True):
         for seed in experiment.seeds:
             varies_city = any(axis.sets & combination.city.keys() for axis in experiment.axes)
             with blaming(experiment.path, combination.labels if varies_city else None):
@@ -71,7 +77,9 @@ def plan_sweep(
                 if not len(city.riders):
                     raise InputError("the city has no riders. `taxi2 inspect` shows why.")
             vehicles = combination.settings.vehicles if city.fleet is None else len(city.fleet)
-            settings = replace(combination.settings, seed=seed, solver=solver, vehicles=vehicles)
+            settings = replace(
+                combination.settings, seed=seed, solver=solver, model=model, vehicles=vehicles
+            )
             name = run_name(combination.labels, seed, runs)
             runs[name] = PlannedRun(name, combination.labels, settings, city)
     varied = tuple(axis.name for axis in experiment.axes)

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.files import write_csv
 from taxi2.results.lock import locked
+from taxi2.settings import SolverOptions, python_value
 from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
 from taxi2.studies.local import Local
-from taxi2.studies.plan import Plan, plan_sweep
+from taxi2.studies.plan import Plan, plan_sweep, try_solver
 from taxi2.studies.worker import Update
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ def run_sweep(
     network: str | Path | None = None,
     trips: str | Path | Sequence[str | Path] | None = None,
     solver: str | None = None,
+    solver_options: SolverOptions = None,
     seeds: int | Sequence[int] | None = None,
     overwrite: bool = False,
     progress: Callable[[Update], object] | None = None,
@@ -48,12 +50,17 @@ def run_sweep(
     failed runs are warnings.
     """
     experiment = read_experiment(file).with_flags(
-        data=data, network=network, trips=trips, solver=solver, seeds=seeds
+        data=data,
+        network=network,
+        trips=trips,
+        solver=solver,
+        solver_options=solver_options,
+        seeds=seeds,
     )
     asked = {combination.settings.solver for combination in experiment.combinations()}
     folder, tell = Path(out).expanduser(), notify or (lambda line: None)
-    with _place(jobs, scheduler, checkpoint_s, tell) as place:
-        plan = plan_sweep(experiment, place.try_solver)
+    with _place(python_value(jobs), scheduler, python_value(checkpoint_s), tell) as place:
+        plan = plan_sweep(experiment, try_solver if isinstance(place, Local) else place.try_solver)
         if plan.generated:
             (notify or _warn)(GENERATED)
         if None in asked and "highs" not in plan.solvers:
@@ -90,7 +97,7 @@ def _place(
 ) -> Iterator["Local | Cluster"]:
     if jobs is not None and (type(jobs) is not int or jobs < 1):
         raise InputError(f"--jobs must be a whole number from 1, not {jobs!r}.")
-    if not isinstance(checkpoint_s, int | float) or not checkpoint_s >= 0:
+    if type(checkpoint_s) not in (int, float) or not checkpoint_s >= 0:
         raise InputError(f"--checkpoint must be seconds, from 0, not {checkpoint_s!r}.")
     if scheduler is None:
         yield Local(jobs)

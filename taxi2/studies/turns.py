@@ -4,33 +4,27 @@ A turn takes the run's journal, solves windows for some seconds, and returns the
 other machine keeps nothing, so any machine can take the next turn, or a lost one again.
 """
 
-import json
-import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from taxi2.city.load import City
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, write_file, writing
+from taxi2.results.folder import MODEL_COPY, stored_model
 from taxi2.results.lock import LOCK, locked
 from taxi2.results.run import JOURNAL, MANIFEST, SUMMARY, WINDOWS
 from taxi2.results.runner import Progress
 from taxi2.settings import Settings
+from taxi2.solvers.model_files import Files
 from taxi2.solvers.project import write_project
-from taxi2.studies.plan import try_solver
 from taxi2.studies.worker import Job, Workers
-
-# Contents by path within a folder.
-Files = Mapping[str, bytes]
 
 
 @dataclass(frozen=True)
 class Turn:
-    """What goes out: the settings, a user's model with what it includes, and the run so far."""
+    """What goes out: the settings, which carry a user's model, and the run so far."""
 
     settings: Settings
-    model_files: Files
     run_files: Files
     seconds: float
 
@@ -48,42 +42,23 @@ class Outcome:
         return SUMMARY in self.files
 
 
-def model_files(model: str | Path | None) -> Files:
-    """A user's model, with the files that it includes from its own folder or below."""
-    if model is None:
-        return {}
-    with tempfile.TemporaryDirectory(prefix="taxi2-") as scratch:
-        write_project(Path(scratch), model=Path(model))
-        return _gathered(Path(scratch))
-
-
 def run_so_far(folder: Path) -> Files:
     """All that a run needs to go on."""
-    names = [name for name in (MANIFEST, JOURNAL) if (folder / name).exists()]
+    names = [name for name in (MANIFEST, MODEL_COPY, JOURNAL) if (folder / name).exists()]
     with writing(folder):
         return {name: (folder / name).read_bytes() for name in names}
 
 
-def try_sent_solver(name: str | None, model: Path | None, files: Files) -> tuple[str, str]:
-    """On the other machine: `try_solver`, with the model that was sent."""
-    with tempfile.TemporaryDirectory(prefix="taxi2-") as scratch:
-        _spread(files, Path(scratch))
-        return try_solver(name, model and Path(scratch, model.name))
-
-
 def take_turn(turn: Turn, city: City, workers: Workers, scratch: Path) -> Outcome:
     """On the other machine: go on with the run in the empty folder `scratch`."""
-    folder, settings = scratch / "run", turn.settings
+    folder = scratch / "run"
     _spread(turn.run_files, folder)
-    if settings.model is not None:
-        _spread(turn.model_files, scratch / "model")
-        settings = replace(settings, model=scratch / "model" / Path(settings.model).name)
     heard: list[Progress] = []
-    cause = workers.run(Job(city, settings, folder, turn.seconds), heard.append)
+    cause = workers.run(Job(city, turn.settings, folder, turn.seconds), heard.append)
     return Outcome(_gathered(folder), heard[-1] if heard else None, cause)
 
 
-def put_in_place(outcome: Outcome, folder: Path, settings: Settings) -> None:
+def put_in_place(outcome: Outcome, folder: Path) -> None:
     """Write a turn's files in a local run's order, so that a kill leaves a run that can go on.
 
     The journal follows the windows that it names, and summary.json, the mark of a whole run, is
@@ -92,20 +67,18 @@ def put_in_place(outcome: Outcome, folder: Path, settings: Settings) -> None:
     files = dict(outcome.files)
     if MANIFEST not in files:
         return
-    manifest = json.loads(files.pop(MANIFEST))
-    manifest["settings"]["model"] = settings.model
-    text = json.dumps(manifest, indent=2) + "\n"
+    first = {name: files.pop(name) for name in (MANIFEST, MODEL_COPY) if name in files}
     last = {name: files.pop(name) for name in (JOURNAL, SUMMARY) if name in files}
     with locked(folder), writing(folder):
         for path in list(folder.rglob(f"{PARTIAL_PREFIX}*")):
             path.unlink()
-        if not (folder / MANIFEST).exists() or (folder / MANIFEST).read_text() != text:
-            write_file(folder / MANIFEST, text)
+        for name, content in first.items():
+            if not (folder / name).exists() or (folder / name).read_bytes() != content:
+                write_file(folder / name, content)
         _spread(files, folder)
         if outcome.finished:
             # The IDE project names this machine's Python and this folder.
-            model = None if settings.model is None else Path(settings.model)
-            write_project(folder / WINDOWS, model=model)
+            write_project(folder / WINDOWS, model=stored_model(folder))
         _spread(last, folder)
         if outcome.finished:
             (folder / JOURNAL).unlink(missing_ok=True)

@@ -1,5 +1,7 @@
 """A program handed straight to HiGHS's branch and bound."""
 
+from collections.abc import Mapping
+
 import highspy
 import numpy as np
 
@@ -9,16 +11,32 @@ from taxi2.window.deadline import Deadline
 from taxi2.window.highs import checked, new_highs
 from taxi2.window.program import NOBODY, Outcome, Program
 
+# Costs are whole seconds, so a gap under 1 is closed.
+_CLOSED_GAP = 0.99
+_STOPPED = ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kObjectiveTarget")
 
-def solve_mip(program: Program, deadline: Deadline, start: Ints | None = None) -> Outcome:
-    """The program's optimum, or the best that is known at the deadline."""
+
+def solve_mip(
+    program: Program,
+    deadline: Deadline,
+    start: Ints | None = None,
+    options: Mapping[str, str] | None = None,
+) -> Outcome:
+    """The program's optimum, or the best that is known at the deadline. `options` are a user's."""
     columns = len(program.trip)
     if not columns:
         value = int(program.penalty.sum())
         return Outcome("optimal", np.zeros(0, np.int64), value, value)
 
-    # Costs are whole seconds, so a gap under 1 is closed.
-    highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=0.99)
+    highs = new_highs(log_to_console=False, mip_rel_gap=0.0, mip_abs_gap=_CLOSED_GAP)
+    for name, text in (options or {}).items():
+        if name.lower() == "threads":
+            raise SolverError(
+                "highs-direct cannot take the option threads: it shares HiGHS's threads with "
+                "pruning. Use --solver highs."
+            )
+        if highs.setOptionValue(name.lower(), text) == highspy.HighsStatus.kError:
+            raise SolverError(f"HiGHS has no option {name}, or refuses {text!r} for it.")
     _load(highs, program)
     if start is not None:
         known = highspy.HighsSolution()
@@ -30,7 +48,7 @@ def solve_mip(program: Program, deadline: Deadline, start: Ints | None = None) -
 
     status, info = highs.getModelStatus(), highs.getInfo()
     optimal = status == highspy.HighsModelStatus.kOptimal
-    if not optimal and status != highspy.HighsModelStatus.kTimeLimit:
+    if not optimal and status.name not in _STOPPED:
         raise SolverError(f"HiGHS ended the window as {highs.modelStatusToString(status)}.")
     bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else None
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
@@ -39,13 +57,16 @@ def solve_mip(program: Program, deadline: Deadline, start: Ints | None = None) -
     if not program.allows(chosen):
         raise SolverError("HiGHS used a rider or a vehicle twice. Please report this.")
     value = program.value(chosen)
+    if options:
+        # Under a user's gap HiGHS calls an answer optimal that is not, so the bound decides.
+        optimal = optimal and bound is not None and value - bound <= _CLOSED_GAP
     return Outcome("optimal" if optimal else "feasible", chosen, value, value if optimal else bound)
 
 
 def _load(highs: highspy.Highs, program: Program) -> None:
     """The columns and then one for each unserved rider; rows for riders, vehicles and cuts."""
     riders, columns = program.riders, len(program.trip)
-    size = np.concatenate([np.ones(riders), program.alike])
+    size = np.concatenate([np.ones(riders), program.alike]).astype(float)
     members = np.stack([program.first, program.second, riders + program.vehicle], axis=1)
     alone = np.full((riders, 3), NOBODY)
     alone[:, 0] = np.arange(riders)

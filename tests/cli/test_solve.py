@@ -51,3 +51,16 @@ def test_solvers_tells_which_work():
     rows = {line.split()[0]: line.split()[1] for line in taxi2("solvers").splitlines()}
     assert {rows[name] for name in ("highs", "highs-direct", "gurobi", "gecode")} == {"works"}
     assert rows["cplex"] in ("works", "unusable")
+
+
+def test_options_and_any_letter_case_reach_the_solver(tmp_path):
+    log = tmp_path / "it's $HOME; `x`=1.log"
+    options = "--solver-option", "output_flag=true", "--solver-option", f"log_file={log}"
+    assert "proven optimal (highs," in taxi2("solve", EXAMPLE, "--solver", "HiGHS", *options)
+    assert "Optimal" in log.read_text()
+
+
+def test_solvers_says_why_minizincs_own_interface_was_refused():
+    said = taxi2("solvers", "--solver", "Gurobi", "--solver-option", "gurobi-dll=/no/such.so")
+    assert said.startswith("gurobi") and "own interface was refused" in said
+    assert "/no/such.so" in said and said.count("\n") == 1

@@ -2,7 +2,7 @@ import pytest
 
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
-from taxi2.solvers import driver
+from taxi2.solvers import choice, driver, launcher
 from taxi2.solvers.choice import get_solver, try_solvers
 
 
@@ -28,6 +28,17 @@ def test_a_solver_has_its_full_id_too():
 def test_an_unknown_name_is_refused(name):
     with pytest.raises(SolverError, match="no solver named"):
         get_solver(name)
+
+
+def test_where_the_bridge_cannot_run_minizinc_needs_its_own_highs(monkeypatch):
+    monkeypatch.setattr(launcher, "RUNS_HERE", False)
+    monkeypatch.setattr(choice, "_working", choice._working.__wrapped__)
+    if "highs" in choice._listed(driver.find_minizinc()):
+        assert "own interface" in get_solver(None).route
+    else:
+        assert get_solver(None).name == "highs-direct"
+        with pytest.raises(SolverError, match="needs a POSIX shell"):
+            get_solver("highs")
 
 
 def test_without_minizinc_only_the_default_changes(empty_path):

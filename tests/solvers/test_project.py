@@ -1,10 +1,13 @@
 import json
 import shutil
 import subprocess
+from dataclasses import replace
 
 from taxi2.bundled import MODELS
 from taxi2.solvers.driver import find_minizinc
+from taxi2.solvers.model_files import pinned
 from taxi2.solvers.project import write_project
+from taxi2.window.dzn import read_dzn, write_dzn
 
 
 def run_as_the_ide_does(mzp):
@@ -23,6 +26,18 @@ def test_a_saved_window_solves_from_its_project(tmp_path):
     shutil.copy(MODELS / "example.dzn", folder / "0001.dzn")
     printed = run_as_the_ide_does(write_project(folder))
     assert "% CORRECT" in printed and "total cost 20910 s" in printed and "=" * 10 in printed
+    assert "pruned" not in printed
+
+
+def test_the_model_and_the_checker_say_what_a_pruned_window_holds_for(tmp_path):
+    write_dzn(replace(read_dzn(MODELS / "example.dzn"), pruned=True), tmp_path / "0001.dzn")
+    mzp = write_project(tmp_path)
+    with (tmp_path / "taxi2.mzn").open("a") as model:
+        model.write("constraint sum(y) = 0;")
+    lines = run_as_the_ide_does(mzp).splitlines()
+    for of_checker in (True, False):
+        said = " ".join(line for line in lines if line.startswith("%") == of_checker)
+        assert "for the shipped taxi2.mzn only" in said and "--window N --full" in said
 
 
 def test_a_changed_model_comes_with_what_it_includes(tmp_path):
@@ -32,7 +47,7 @@ def test_a_changed_model_comes_with_what_it_includes(tmp_path):
     (mine / "rules" / "no pairs.mzn").write_text("constraint sum(y) = 0;")
     folder.mkdir()
     shutil.copy(MODELS / "example.dzn", folder / "0007.dzn")
-    mzp = write_project(folder, model=mine / "solo.mzn", windows=["0007.dzn"])
+    mzp = write_project(folder, model=pinned(mine / "solo.mzn").files, windows=["0007.dzn"])
     shutil.rmtree(mine)
     assert "total cost 60690 s" in run_as_the_ide_does(mzp)
 

@@ -111,7 +111,7 @@ def changed(folder, text, name="highs"):
         (OURS.replace(GOAL, "solve maximize sum(r in R)(1 - N[r]);"), 4, 2),
         (OURS.replace(GOAL, "solve minimize 0.5 * total_s;"), 10_455, 2),
         (OURS.replace(GOAL, "solve minimize total_s + 10 * max(x ++ y) * max(N);"), 20_920, 2),
-        (OURS.replace(GOAL, "constraint sum(N) = 5; solve satisfy;"), 100_000, 0),
+        (OURS.replace(GOAL, "solve minimize total_s / 4;"), 5_227.5, 2),
     ],
     ids=[
         "constraint",
@@ -122,7 +122,7 @@ def changed(folder, text, name="highs"):
         "maximise",
         "float",
         "product",
-        "satisfy",
+        "fraction",
     ],
 )
 def test_a_changed_model_gives_its_own_optimum(tmp_path, text, objective, trips):

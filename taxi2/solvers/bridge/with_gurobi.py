@@ -8,12 +8,14 @@ from math import inf
 import gurobipy
 from gurobipy import GRB
 
-from . import linear
+from . import linear, options
 from .linear import Answer, BridgeError, Problem
 
 _VERDICTS = {
     GRB.OPTIMAL: linear.OPTIMAL,
-    GRB.TIME_LIMIT: linear.STOPPED,
+    **dict.fromkeys((GRB.TIME_LIMIT, GRB.ITERATION_LIMIT, GRB.NODE_LIMIT), linear.STOPPED),
+    **dict.fromkeys((GRB.SOLUTION_LIMIT, GRB.USER_OBJ_LIMIT, GRB.WORK_LIMIT), linear.STOPPED),
+    GRB.MEM_LIMIT: linear.STOPPED,
     GRB.INFEASIBLE: linear.UNSATISFIABLE,
     GRB.UNBOUNDED: linear.UNBOUNDED,
     GRB.INF_OR_UNBD: linear.UNSATISFIABLE_OR_UNBOUNDED,
@@ -25,8 +27,17 @@ def solve(
 ) -> Answer:
     """Stop at `until_s` on the monotonic clock, and tell of `every` improvement."""
     try:
-        with gurobipy.Env(params={"OutputFlag": 0}) as env, gurobipy.Model(env=env) as model:
-            return _solve(model, problem, until_s, tell if every else None)
+        with gurobipy.Env(empty=True) as env:
+            # Parameters are set before the start, since some say where the licence is.
+            exact = {"Threads": 1, "MIPGap": 0.0, "MIPGapAbs": problem.closed_gap()}
+            for name, value in {"OutputFlag": 0, "LogToConsole": 0, **exact}.items():
+                env.setParam(name, value)
+            for name, text in options.given().items():
+                _set(env, name, text)
+            env.start()
+            with gurobipy.Model(env=env) as model:
+                answer = _solve(model, problem, until_s, tell if every else None)
+        return options.judged(answer, problem)
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise BridgeError(
@@ -35,8 +46,24 @@ def solve(
                 "for small models only. Get a full licence, or use --solver highs."
             ) from error
         raise BridgeError(
-            f"Gurobi refused: {error}. Check its licence, or use --solver highs."
+            f"Gurobi refused: {error}. Check its licence, or use --solver highs. A single-use "
+            "licence allows one solve at a time, so give a sweep --jobs 1."
         ) from error
+
+
+def _set(env: gurobipy.Env, name: str, text: str) -> None:
+    """Set a user's option. Gurobi would pass over a name that it lacks, and converts no text."""
+    known = {each.lower(): each for each in dir(GRB.Param)}
+    if (parameter := known.get(name.lower().replace("_", ""))) is None:
+        raise BridgeError(f"gurobipy has no parameter {name}.")
+    for kind in (int, float, str):
+        try:
+            with suppress(ValueError, TypeError, AttributeError, OverflowError):
+                env.setParam(parameter, kind({"true": "1", "false": "0"}.get(text, text)))
+                return
+        except gurobipy.GurobiError as error:
+            raise BridgeError(f"Gurobi refuses {text!r} for {parameter}: {error}.") from error
+    raise BridgeError(f"Gurobi refuses {text!r} for {parameter}: it takes a number.")
 
 
 def _solve(
@@ -66,9 +93,6 @@ def _solve(
             known = bound(model.cbGet(GRB.Callback.MIPSOL_OBJBND))
             tell(Answer(linear.STOPPED, model.cbGetSolution(columns), known))
 
-    model.Params.Threads = 1
-    model.Params.MIPGap = 0.0
-    model.Params.MIPGapAbs = problem.closed_gap()
     model.Params.TimeLimit = max(0.0, until_s - time.monotonic())
     model.optimize(improved if tell else None)
     if model.Status not in _VERDICTS:

@@ -9,7 +9,7 @@ from itertools import accumulate
 from math import inf
 from types import ModuleType
 
-from . import linear
+from . import linear, options
 from .linear import Answer, BridgeError, Problem
 
 TYPE_CHECKING = False
@@ -21,7 +21,8 @@ _FEW_COLUMNS = 5000
 _VERDICTS = {
     "kOptimal": linear.OPTIMAL,
     "kModelEmpty": linear.OPTIMAL,
-    "kTimeLimit": linear.STOPPED,
+    **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kSolutionLimit"), linear.STOPPED),
+    "kObjectiveTarget": linear.STOPPED,
     "kInfeasible": linear.UNSATISFIABLE,
     "kUnbounded": linear.UNBOUNDED,
     "kUnboundedOrInfeasible": linear.UNSATISFIABLE_OR_UNBOUNDED,
@@ -59,7 +60,7 @@ def solve(
         search.on_improvement(tell)
     answer = search.until(until_s)
     answer.bound = max(answer.bound, bound)
-    return answer
+    return options.judged(answer, problem)
 
 
 class _Run:
@@ -70,10 +71,13 @@ class _Run:
         self._highs = highs = core._Highs()
         self._offset = problem.offset
         self._mip = whole and any(problem.whole)
-        self._set(output_flag=False, threads=1)
+        self._set(output_flag=False, log_to_console=False, threads=1)
         if not whole or len(problem.whole) <= _FEW_COLUMNS:
             self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
+        for name, value in options.given().items():
+            if highs.setOptionValue(name.lower(), value) == core.HighsStatus.kError:
+                raise BridgeError(f"HiGHS has no option {name}, or refuses {value!r} for it.")
         for _ in problem.whole:
             highs.addVar(0.0, 0.0)
         for column, cost in problem.cost.items():
@@ -115,8 +119,8 @@ class _Run:
             answer.bound = info.mip_dual_bound + self._offset
         return answer
 
-    def _set(self, **options: bool | float | str) -> None:
-        for name, value in options.items():
+    def _set(self, **values: bool | float | str) -> None:
+        for name, value in values.items():
             self._check(self._highs.setOptionValue(name, value), f"set its option {name}")
 
     def _check(self, status: object, step: str) -> None:

@@ -1,0 +1,153 @@
+"""A user's model with every file that it reads, taken once so that a later edit cannot mix in."""
+
+import hashlib
+import io
+import os
+import posixpath
+import re
+import zipfile
+from collections.abc import Mapping
+from copy import copy
+from pathlib import Path, PureWindowsPath
+
+from taxi2.bundled import MODELS
+from taxi2.errors import InputError
+from taxi2.files import write_file
+
+OURS = MODELS / "taxi2.mzn"
+# Contents by path within a folder.
+Files = Mapping[str, bytes]
+
+_COMMENT = rb"%[^\n]*+|/\*.*?\*/"
+_TEXT = rb'(?:[^"\\\n]|\\.)*+'
+# Comments, strings and quoted names are matched too, so that an include within one is passed over.
+_INCLUDE = re.compile(
+    rb'(\binclude(?:\s|%b)*+)"(%b)"|%b|"%b"|\'[^\'\n]*+\'' % (_COMMENT, _TEXT, _COMMENT, _TEXT),
+    re.DOTALL,
+)
+
+
+class PinnedModel(str):
+    """The path of a model, which carries its files to wherever the settings go.
+
+    `files` solve in any folder: those from outside the model's own are under included/, and
+    the includes that name them are rewritten. `hashes` are of the user's files as they were read.
+    `shipped` is the name of our taxi2.mzn among the files, if the model includes it.
+    """
+
+    files: dict[str, bytes]
+    hashes: dict[str, str]
+    shipped: str | None
+
+    @property
+    def name(self) -> str:
+        return Path(self).name
+
+    @property
+    def checker(self) -> str:
+        return f"{Path(self).stem}.mzc.mzn"
+
+    def with_shipped_from(self, stored: Files) -> "PinnedModel":
+        """The same model on the taxi2.mzn that a run began with."""
+        model = copy(self)
+        if self.shipped and self.shipped in stored:
+            model.files = {**self.files, self.shipped: stored[self.shipped]}
+        return model
+
+
+def pinned(model: str | Path) -> PinnedModel:
+    """Read a model, what it includes and its checker. MiniZinc's own library is left out."""
+    if isinstance(model, PinnedModel):
+        return model
+    path, result = Path(model), PinnedModel(model)
+    if not _is_file(path) or path.suffix != ".mzn":
+        raise InputError(f"{path} is not an existing .mzn file. Give --model a MiniZinc model.")
+    result.files, result.hashes, result.shipped = {}, {}, None
+    # MiniZinc follows links before it looks beside a file.
+    top, ours = path.resolve(), OURS.resolve()
+    names, folders = {top: result.name}, dict[Path, int]()
+    if _is_file(checker := path.with_name(result.checker)):
+        names[checker.resolve()] = result.checker
+    queue = list(names)
+
+    def name_of(file: Path) -> str:
+        if file not in names:
+            if file == ours:
+                name = OURS.name
+            elif file.is_relative_to(top.parent):
+                name = file.relative_to(top.parent).as_posix()
+            else:
+                name = f"included/{folders.setdefault(file.parent, len(folders) + 1)}/{file.name}"
+            while name in names.values():
+                name = f"included/{name}"
+            names[file] = name
+            queue.append(file)
+        return names[file]
+
+    def relocated(file: Path, content: bytes) -> bytes:
+        def include(match: re.Match[bytes]) -> bytes:
+            if match[1] is None:
+                return match[0]
+            written = re.sub(rb"\\(.)", rb"\1", match[2]).decode(errors="surrogateescape")
+            places = [file.parent / written]
+            if posixpath.normpath(written) == OURS.name:
+                places = [top.with_name(OURS.name), *places, ours]
+            found = next(filter(_is_file, places), None)
+            if found is None:
+                return match[0]
+            target = posixpath.relpath(
+                f"/{name_of(found.resolve())}", posixpath.dirname(f"/{names[file]}")
+            )
+            return b'%b"%b"' % (match[1], re.sub(rb'["\\]', rb"\\\g<0>", os.fsencode(target)))
+
+        return _INCLUDE.sub(include, content)
+
+    for file in queue:
+        try:
+            content = file.read_bytes()
+        except OSError as error:
+            raise InputError(f"Cannot read {file}: {error.strerror}. {path} needs it.") from error
+        result.files[names[file]] = relocated(file, content)
+        if file == ours != top:
+            result.shipped = names[file]
+        else:
+            result.hashes[names[file]] = hashlib.sha256(content).hexdigest()
+    return result
+
+
+def _is_file(path: Path) -> bool:
+    # Unlike Path.is_file, this takes any text: a name that is too long is no file.
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def spread(files: Files, folder: Path) -> None:
+    """Write files into a scratch folder."""
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_bytes(content)
+
+
+def write_archive(path: Path, files: Files) -> None:
+    """A zip file keeps the model out of reach of an editor, and is written whole or not at all."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, file in files.items():
+            archive.writestr(zipfile.ZipInfo(name), file)
+    write_file(path, content.getvalue())
+
+
+def read_archive(path: Path) -> dict[str, bytes]:
+    """The files in the order that they were written, the model itself first."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            files = {name: archive.read(name) for name in archive.namelist()}
+        if not files:
+            raise ValueError("it is empty")
+        for name in files:
+            if PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts:
+                raise ValueError(f"{name!r} leads out of it")
+    except (OSError, ValueError, RuntimeError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"{path} is damaged ({error}). Restore it, or run again with --overwrite."
+        ) from error
+    return files

@@ -1,0 +1,147 @@
+"""No route to a model and no way of stopping gives a proof that the solver did not give."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from taxi2.bundled import MODELS
+from taxi2.errors import SolverError
+from taxi2.solvers.choice import _listed, get_solver
+from taxi2.solvers.driver import Reply, find_minizinc, minizinc
+from taxi2.window.dzn import read_dzn
+from tests.solvers.windows import random_program
+
+EXAMPLE = read_dzn(MODELS / "example.dzn")
+OURS = (MODELS / "taxi2.mzn").read_text()
+GOAL = "solve minimize total_s;"
+GOALS = {"minimise": GOAL, "maximise": "solve maximize -total_s;", "satisfy": "solve satisfy;"}
+# Ann is served only if 36 numbers split evenly in six ways at once, which no solver settles soon.
+WEIGHTS = np.random.default_rng(0).integers(100, size=(6, 36))
+HARD = "array[1..36] of var 0..1: z;" + "".join(
+    f"constraint abs(sum(j in 1..36)({row.tolist()}[j] * z[j]) - {row.sum() // 2}) <= 9999 * N[1];"
+    for row in WEIGHTS
+)
+EARLY = {
+    "highs": [{"mip_max_nodes": 1}, {"mip_rel_gap": 0.9}, {"mip_max_improving_sols": 1}],
+    "gurobi": [{"NodeLimit": 1}, {"MIPGap": 0.9}, {"SolutionLimit": 1}],
+    "gecode": [{"node": 300}, {"fail": 20}, {"node": 1}],
+}
+
+
+def model(folder, route, goal, rest=""):
+    base = OURS.replace(GOAL, GOALS[goal])
+    if route == "inline":
+        text = base
+    else:
+        # Our own file has one goal, so another needs a copy of it.
+        if goal != "minimise":
+            (folder / "taxi2.mzn").write_text(base)
+        (folder / "parts").mkdir()
+        (folder / "parts" / "base.mzn").write_text('include "taxi2.mzn";')
+        text = 'include "taxi2.mzn";' if route == "included" else 'include "parts/base.mzn";'
+    (folder / "mine.mzn").write_text(text + rest)
+    return folder / "mine.mzn"
+
+
+ROUTES = ["inline", "included", "nested"]
+# Each route meets each goal, and each solver meets each route and each goal.
+CASES = [
+    (route, goal, list(EARLY)[(i + j) % 3])
+    for i, route in enumerate(ROUTES)
+    for j, goal in enumerate(GOALS)
+]
+
+
+def assert_unproven(outcome, goal):
+    assert outcome.status != "optimal"
+    if outcome.objective is not None and outcome.bound is not None:
+        assert (outcome.bound > outcome.objective) == (goal == "maximise")
+
+
+@pytest.mark.parametrize(("route", "goal", "name"), CASES)
+def test_a_search_that_ends_is_a_proof_only_of_an_objective(tmp_path, route, goal, name):
+    outcome = get_solver(name, model=model(tmp_path, route, goal)).solve(EXAMPLE)
+    if goal == "satisfy":
+        assert (outcome.status, outcome.bound) == ("feasible", None)
+        assert outcome.objective == EXAMPLE.value(outcome.chosen)
+    else:
+        best = 20_910 if goal == "minimise" else -20_910
+        assert (outcome.status, outcome.objective, outcome.bound) == ("optimal", best, best)
+
+
+@pytest.mark.parametrize(("route", "goal", "name"), [c for c in CASES if c[1] != "satisfy"])
+def test_a_time_limit_is_no_proof(tmp_path, route, goal, name):
+    solver = get_solver(name, model=model(tmp_path, route, goal, HARD))
+    assert_unproven(solver.solve(EXAMPLE, time_limit_s=1), goal)
+
+
+@pytest.mark.parametrize("name", EARLY)
+@pytest.mark.parametrize("way", range(3))
+def test_an_option_that_stops_early_is_no_proof(tmp_path, name, way):
+    goal = ["maximise", "minimise"][way % 2]
+    mine = model(tmp_path, ROUTES[way], goal, HARD)
+    outcome = get_solver(name, model=mine, options=EARLY[name][way]).solve(EXAMPLE)
+    assert_unproven(outcome, goal)
+    assert name == "gecode" or way == 0 or outcome.status == "feasible"
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [("highs", "random_seed=2"), ("gurobi", "seed=2"), ("gecode", "random-seed=2")],
+)
+def test_a_harmless_option_keeps_the_proof(name, options):
+    program = random_program(7, riders=7, vehicles=2, pairs=14, pruned=False, cuts=0)
+    outcome = get_solver(name, options=options).solve(program)
+    assert outcome.status == "optimal"
+    assert outcome.objective == get_solver("highs-direct").solve(program).objective
+
+
+@pytest.mark.parametrize(
+    ("name", "option", "reason"),
+    [
+        ("highs", "objective_bound=5", "proof could be false"),
+        ("highs", "mip_feasibility_tolerance=0.4", "proof could be false"),
+        ("gurobi", "Cutoff=5", "proof could be false"),
+        ("gurobi", "TimeLimit=5", "--time-limit"),
+        ("gurobi", "WLSSecret=5", "licence file"),
+        ("highs", "nonesuch=1", "no option nonesuch"),
+        ("highs", "random_seed=much", "refuses 'much'"),
+        ("gurobi", "nonesuch=1", "no parameter nonesuch"),
+        ("gurobi", "MIPFocus=9", "refuses '9'"),
+        ("gurobi", "MIPGap=much", "refuses 'much'"),
+        ("gecode", "cmdline-data=a=1", "no option 'cmdline-data'"),
+        ("gecode", "restart=--help", "dash"),
+    ],
+)
+def test_an_option_is_refused_with_the_reason(name, option, reason):
+    with pytest.raises(SolverError, match=reason):
+        get_solver(name, options=option)
+
+
+@pytest.mark.parametrize(
+    ("bound", "status"), [(20_909.5, "optimal"), (20_900.0, "feasible"), (None, "feasible")]
+)
+@pytest.mark.parametrize("built_in", [True, False])
+def test_a_mip_interface_under_a_gap_that_we_did_not_set_needs_its_bound(built_in, bound, status):
+    # None of these interfaces has a licence here, so its reply is written out.
+    listed = _listed(find_minizinc())["gurobi"]
+    change = {"options": {"relGap": "0.1"}, "listed": listed}
+    if not built_in:
+        change = {"listed": SimpleNamespace(tags=["mip"], executable="fzn-other")}
+    taken, solo = np.isin(np.arange(len(EXAMPLE.trip)), [10, 15]), len(EXAMPLE.rider_ids) * 2
+    solution = SimpleNamespace(x=taken[:solo].tolist(), y=taken[solo:].tolist(), objective=20_910)
+    reply = Reply(minizinc.Status.OPTIMAL_SOLUTION, solution, bound)
+    solver = replace(get_solver("highs"), **change)
+    assert solver._outcome(reply, EXAMPLE, "a window", limited=False).status == status
+
+
+def test_the_route_names_pips_licence_only_if_that_refuses():
+    solver = get_solver("GUROBI")
+    try:
+        solver.solve(random_program(0, riders=30, vehicles=70, pairs=5, pruned=False))
+    except SolverError:
+        assert "2,000 variables" in solver.route
+    else:
+        assert "2,000" not in solver.route
