@@ -33,7 +33,7 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
     stop_only = _stop_only(streets.nodes)[order.to_numpy()]
     tail, head = (_ends(streets.edges, column, ids) for column in ("from", "to"))
     edges, named_units, conversions = in_our_units(streets.edges)
-    edges, tail, head, notes = as_driven(edges, tail, head)
+    edges, tail, head, notes = as_driven(edges, tail, head, order.to_numpy())
     time_s, timed, guessed, time_notes = _edge_times(edges, default_kph)
     places = np.column_stack([lon, lat])
     notes += unit_notes(edges, time_s, timed, (places[tail], places[head]), named_units)
@@ -46,7 +46,8 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
     if inside.sum() < 2:
         raise InputError(
             f"{streets.source}: no two nodes can be driven between in both directions. "
-            "Edges are directed, so list a two-way street once in each direction."
+            "Edges are directed, so list a two-way street once in each direction, "
+            "or mark it in a column oneway."
         )
     kept = quickest[inside[tail[quickest]] & inside[head[quickest]]]
     if inside.mean() < 0.5:

@@ -12,6 +12,8 @@ CIRCLES = ("roundabout", "circular")
 AGAINST = ("-1", "-1.0", "reverse")
 _BOTH_WAYS = (*NO, "b", "both", "reversible", "alternating")
 _KEEP_DIRECTIONS = "Use the directed graph, or make it undirected with osmnx.convert.to_undirected"
+# So many one-way streets do not all follow the order of the nodes by chance.
+_MANY_ONE_WAYS = 20
 
 
 def graph_edges(edges: pl.DataFrame, *, undirected: pl.Expr) -> pl.DataFrame:
@@ -34,8 +36,13 @@ def graph_edges(edges: pl.DataFrame, *, undirected: pl.Expr) -> pl.DataFrame:
     )
 
 
-def as_driven(edges: Rows, tail: Ints, head: Ints) -> tuple[Rows, Ints, Ints, list[str]]:
-    """One row for each direction that may be driven, its two ends, and notes."""
+def as_driven(
+    edges: Rows, tail: Ints, head: Ints, node_row: Ints
+) -> tuple[Rows, Ints, Ints, list[str]]:
+    """One row for each direction that may be driven, its two ends, and notes.
+
+    `node_row` is each node's position in the file.
+    """
     one_way, two_way, against, notes = _marks(edges)
     undirected, street = edges.flags("undirected"), tail != head
     edges.refuse(
@@ -44,6 +51,14 @@ def as_driven(edges: Rows, tail: Ints, head: Ints) -> tuple[Rows, Ints, Ints, li
         _KEEP_DIRECTIONS,
     )
     back = undirected & ~one_way
+    # NetworkX lists an undirected edge from its earlier node, and files made from it keep that.
+    telling = one_way.sum() >= _MANY_ONE_WAYS or (one_way.any() and edges.flags("reversed").any())
+    if telling and (node_row[tail] <= node_row[head]).all():
+        notes.append(
+            "Every edge runs from an earlier node to a later one, as after NetworkX's "
+            f"to_undirected(). If so, one-way streets' directions are lost. {_KEEP_DIRECTIONS}."
+        )
+    loop = two_way & ~street & ~undirected
     one_way, two_way = one_way & street & ~undirected, two_way & street & ~undirected
     if one_way.any() or two_way.any():
         size = max(tail.max(), head.max()) + 1
@@ -52,16 +67,11 @@ def as_driven(edges: Rows, tail: Ints, head: Ints) -> tuple[Rows, Ints, Ints, li
         # The whole file decides: one that lists both directions may lack some on purpose.
         listed_once = 2 * lone.sum() > (two_way & ~lone).sum()
         if listed_once:
-            back |= two_way & ~twinned
+            back |= (two_way & ~twinned) | loop
             notes.append(
                 f"{(two_way & ~twinned).sum():,} streets are listed once, and by their oneway "
                 "value are driven both ways."
             )
-            if one_way.any() and edges.flags("reversed").any():
-                notes.append(
-                    "These edges seem to come from an undirected graph, so the directions of "
-                    f"one-way streets may be lost. {_KEEP_DIRECTIONS}."
-                )
         elif lone.any():
             notes.append(
                 f"oneway is not used for {lone.sum():,} edges that it calls two-way: other streets "

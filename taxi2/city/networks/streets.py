@@ -38,16 +38,23 @@ class Rows:
 
     def text(self, column: str) -> pl.Series:
         """A column as text, null where it is blank or absent."""
-        if column not in self.frame.columns:
+        if not self.has(column):
             return pl.repeat(None, len(self), dtype=pl.String, eager=True)
         return self.frame[column].cast(pl.String).str.strip_chars().replace("", None)
 
     def stated(self, column: str) -> pl.Series:
         """As `text`, and null for NaN and its like too."""
-        return self.text(column).str.replace(GAP, "").replace("", None)
+        text = self.text(column)
+        return text.str.replace(GAP, "").replace("", None) if self.has(column) else text
+
+    def has(self, column: str) -> bool:
+        """Whether any row has a cell in this column."""
+        return column in self.frame.columns and self.frame[column].null_count() < len(self)
 
     def flags(self, column: str) -> Bools:
         """Where a column says yes."""
+        if not self.has(column):
+            return np.zeros(len(self), bool)
         return self.text(column).str.to_lowercase().is_in(YES).fill_null(False).to_numpy()
 
     def numbers(self, column: str, *, lists: Literal["mean", "gap"] | None = None) -> Floats:

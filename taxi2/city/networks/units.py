@@ -48,9 +48,13 @@ def in_our_units(edges: Rows) -> tuple[Rows, set[str], list[str]]:
     """Metres, seconds and km/h from columns that name a unit; the quantities so given; notes."""
     named, notes = {}, []
     for quantity, units in UNITS.items():
-        name = next((c for c in (quantity, *units) if edges.stated(c).is_not_null().any()), None)
-        if name in units:
-            values = edges.numbers(name) * units[name]
+        given = [name for name in units if edges.has(name)]
+        if given and edges.stated(quantity).is_null().all():
+            name = given[0]
+            values = (
+                edges.numbers(name, lists="mean" if quantity == "speed_kph" else "gap")
+                * units[name]
+            )
             named[quantity] = pl.Series(values, nan_to_null=True)
             notes += [f"{name} is read as {_WORDS[name]}."] if name in _WORDS else []
     return replace(edges, frame=edges.frame.with_columns(**named)), set(named), notes

@@ -1,5 +1,7 @@
 """Two-way streets listed once, and graphs that have lost their directions."""
 
+from itertools import chain
+
 import osmnx as ox
 import pytest
 
@@ -53,7 +55,7 @@ def saved(graph, form, folder):
 def test_every_form_that_osmnx_writes_is_driven_as_its_map(tmp_path, monkeypatch, form, all_oneway):
     monkeypatch.setattr(ox.settings, "all_oneway", all_oneway)
     network = read_network(saved(osmnx_graph(tmp_path), form, tmp_path))
-    assert pairs(network) == DRIVEN
+    assert pairs(network) == DRIVEN and "lost" not in " ".join(network.reading.notes)
     assert edge_times(network) == pytest.approx(edge_times(read_network(tmp_path / "map.osm")))
 
 
@@ -70,8 +72,15 @@ def test_networkx_loses_the_directions(tmp_path, form):
 
 def test_lost_directions_are_noted_where_the_file_hides_them(tmp_path):
     lost = osmnx_graph(tmp_path).to_undirected()
-    for source in (lost.to_directed(), saved(lost, "tables", tmp_path)):
+    files = (saved(lost, form, tmp_path) for form in ("tables", "package", "directed package"))
+    for source in chain([lost.to_directed()], files):
         assert "lost" in " ".join(read_network(source).reading.notes)
+
+
+def test_tables_of_osmnx_s_undirected_graph_keep_their_directions(tmp_path):
+    graph = ox.convert.to_undirected(osmnx_graph(tmp_path))
+    network = read_network(saved(graph, "tables", tmp_path))
+    assert pairs(network) == DRIVEN and "lost" not in " ".join(network.reading.notes)
 
 
 def test_a_direction_that_was_removed_stays_closed(tmp_path):

@@ -104,6 +104,7 @@ def test_lengths_show_that_coordinates_are_swapped():
         {"speed_kph": [50.0, 22.0]},
         {"speed_kph": [np.float64(50), np.float64(22), np.nan]},
         {"speed_kph": ["50", "22"], "travel_time": [1.0, 2.0]},
+        {"speed_kph": 36, "travel_time_s": [1.0, 2.0]},
         {"speed_kph": np.nan, "maxspeed": "36", "travel_time": np.float32("nan")},
     ],
 )
