@@ -126,13 +126,14 @@ def export(
     dzn = export_window(finished, window, out=out, full=full)
     files = stored_model(folder) or {OURS.name: OURS.read_bytes()}
     command = ["taxi2", "solve", str(dzn)]
-    pruned = not full and finished.settings.prune == "exact"
-    if not pruned:
-        command += ["--model", str(out / next(iter(files)))]
+    with_model = shlex.join([*command, "--model", str(out / next(iter(files)))])
     say(f"Wrote {dzn}. Open {out / 'taxi2.mzp'} in the MiniZinc IDE, or:")
-    say(f"  {shlex.join(command)}")
-    if pruned:
+    say(f"  {with_model if finished.settings.model else shlex.join(command)}")
+    if not full and finished.settings.prune == "exact":
         say("The window is pruned for the shipped model. To change the model, export with --full.")
+    elif finished.settings.model is None:
+        say("After you change the model there:")
+        say(f"  {with_model}")
     for name, content in files.items():
         if (out / name).read_bytes() != content:
             say(f"{out / name} was there and is kept. It differs from the run's model.")

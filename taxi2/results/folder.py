@@ -23,7 +23,14 @@ from taxi2.results.run import (
 )
 from taxi2.settings import Settings
 from taxi2.solvers.base import Solver
-from taxi2.solvers.model_files import Files, PinnedModel, pinned, read_archive, write_archive
+from taxi2.solvers.model_files import (
+    SHIPPED,
+    Files,
+    PinnedModel,
+    pinned,
+    read_archive,
+    write_archive,
+)
 
 # A changed model's files, as they were when the run began.
 MODEL_COPY = "model.zip"
@@ -106,7 +113,8 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
     identity = {**inputs["options"], **settings, "model": None}
     for source in inputs["sources"]:
         role = f"the {source['role']} file"
-        identity[role] = sorted([*identity.get(role, []), source["sha256"]])
+        digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
+        identity[role] = sorted([*identity.get(role, []), digest])
     identity["the travel times"] = inputs["network_sha256"]
     identity["the riders"] = inputs["riders_sha256"]
     return identity
@@ -153,7 +161,7 @@ def keep_model(folder: Path, model: PinnedModel) -> PinnedModel:
     """Store a run's model as it begins, and return the one that all its windows are solved with."""
     if (folder / MODEL_COPY).exists():
         # The user's files are known to be the same, but ours may have been upgraded.
-        return model.with_shipped_from(read_archive(folder / MODEL_COPY))
+        return model.with_files(read_archive(folder / MODEL_COPY))
     write_archive(folder / MODEL_COPY, model.files)
     return model
 

@@ -15,6 +15,11 @@ from taxi2.errors import InputError
 from taxi2.files import write_file
 
 OURS = MODELS / "taxi2.mzn"
+# The hash of each taxi2.mzn that was shipped. As --model itself, they are all one model.
+SHIPPED = (
+    "1d159264c738c6e1720d43dc98fff5554740f58ff8f5355edd2689edbce49531",
+    "b8136d9c6e825bbd8a83f1d428031a0ff9d3da258f92b760c71900cfb10de1d6",
+)
 # Contents by path within a folder.
 Files = Mapping[str, bytes]
 
@@ -32,26 +37,23 @@ class PinnedModel(str):
 
     `files` solve in any folder: those from outside the model's own are under included/, and
     the includes that name them are rewritten. `hashes` are of the user's files as they were read.
-    `shipped` is the name of our taxi2.mzn among the files, if the model includes it.
+    Our taxi2.mzn, if it is included, has no hash: an upgrade does not change whose model it is.
     """
 
     files: dict[str, bytes]
     hashes: dict[str, str]
-    shipped: str | None
 
     @property
     def name(self) -> str:
-        return Path(self).name
+        return next(iter(self.files))
 
     @property
     def checker(self) -> str:
         return f"{Path(self).stem}.mzc.mzn"
 
-    def with_shipped_from(self, stored: Files) -> "PinnedModel":
-        """The same model on the taxi2.mzn that a run began with."""
+    def with_files(self, files: dict[str, bytes]) -> "PinnedModel":
         model = copy(self)
-        if self.shipped and self.shipped in stored:
-            model.files = {**self.files, self.shipped: stored[self.shipped]}
+        model.files = files
         return model
 
 
@@ -62,10 +64,10 @@ def pinned(model: str | Path) -> PinnedModel:
     path, result = Path(model), PinnedModel(model)
     if not _is_file(path) or path.suffix != ".mzn":
         raise InputError(f"{path} is not an existing .mzn file. Give --model a MiniZinc model.")
-    result.files, result.hashes, result.shipped = {}, {}, None
+    result.files, result.hashes = {}, {}
     # MiniZinc follows links before it looks beside a file.
     top, ours = path.resolve(), OURS.resolve()
-    names, folders = {top: result.name}, dict[Path, int]()
+    names, folders = {top: path.name}, dict[Path, int]()
     if _is_file(checker := path.with_name(result.checker)):
         names[checker.resolve()] = result.checker
     queue = list(names)
@@ -108,9 +110,7 @@ def pinned(model: str | Path) -> PinnedModel:
         except OSError as error:
             raise InputError(f"Cannot read {file}: {error.strerror}. {path} needs it.") from error
         result.files[names[file]] = relocated(file, content)
-        if file == ours != top:
-            result.shipped = names[file]
-        else:
+        if file == top or file != ours:
             result.hashes[names[file]] = hashlib.sha256(content).hexdigest()
     return result
 

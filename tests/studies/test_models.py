@@ -9,12 +9,14 @@ import pytest
 from taxi2 import InputError, Settings, export_window, open_run, run, run_sweep, solve_window
 from taxi2.bundled import MODELS
 from taxi2.city.load import load_data_folder
+from taxi2.files import sha256
 from taxi2.results.one_window import build_window
 from taxi2.solvers import model_files
 from taxi2.solvers.model_files import pinned
 from taxi2.studies.means import with_interval
 from tests.cli.test_solve import taxi2
 from tests.studies.town import data_folder, study
+from tests.test_stored import STORED
 
 NOBODY_SERVED = "constraint sum(x) + sum(y) = 0;"
 
@@ -87,6 +89,20 @@ def test_neither_an_edit_nor_an_upgrade_reaches_a_run_that_began(tmp_path, city,
     solution = solve_window(folder / "0001.dzn", model=folder / "mine.mzn")
     assert solution.objective == finished.windows["objective"][0] and not solution.unserved
     assert (folder / "taxi2.mzn").read_text() == (MODELS / "taxi2.mzn").read_text()
+
+
+def test_our_own_file_as_the_model_is_one_model_in_every_release(tmp_path, city):
+    ours = tmp_path / "taxi2.mzn"
+    shutil.copy(STORED / "format_1/model/windows/taxi2.mzn", ours)
+    settings, out = Settings(vehicles=3, model=ours), tmp_path / "run"
+    with pytest.raises(KeyboardInterrupt):
+        run(city, settings, out=out, progress=stop_after_a_window)
+    shutil.copy(MODELS / "taxi2.mzn", ours)
+    assert sha256(ours) in model_files.SHIPPED, "A changed taxi2.mzn adds its hash to SHIPPED."
+    assert run(city, settings, out=out).summary.served == 3
+    ours.write_text(ours.read_text() + NOBODY_SERVED)
+    with pytest.raises(InputError, match="differs in the model file"):
+        run(city, settings, out=out)
 
 
 def test_a_run_that_hashed_only_the_top_file_is_compared_with_its_windows(tmp_path, city, mine):
