@@ -50,9 +50,10 @@ def get_solver(
             )
         from taxi2.solvers.direct import DirectHighs
 
-        direct = DirectHighs()
+        direct = DirectHighs(texts)
         if texts:
-            raise SolverError(f"{DIRECT} takes no solver options. Use --solver highs.")
+            # A run may never call it, and must not pass over an option that it refuses.
+            direct.solve(read_dzn(_EXAMPLE))
         return direct
     if executable is None:
         raise SolverError(f"{model or name} needs MiniZinc, which was not found. {HOW_TO_INSTALL}")

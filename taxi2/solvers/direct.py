@@ -27,6 +27,9 @@ class DirectHighs:
     name = "highs-direct"
     route = "highspy, without MiniZinc"
 
+    def __init__(self, options: Mapping[str, str] | None = None) -> None:
+        self._options = dict(options or {})
+
     @property
     def versions(self) -> Mapping[str, str]:
         return {"highs": metadata.version("highspy")}
@@ -40,16 +43,18 @@ class DirectHighs:
         start: Ints | None = None,
     ) -> Outcome:
         solve = solve_mip if len(program.trip) <= MOST_COLUMNS_IN_PROCESS else _in_own_process
-        return solve(program, Deadline(time_limit_s), start)
+        return solve(program, Deadline(time_limit_s), start, self._options)
 
 
-def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) -> Outcome:
+def _in_own_process(
+    program: Program, deadline: Deadline, start: Ints | None, given: Mapping[str, str]
+) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as scratch:
         question, answer = Path(scratch, "question"), Path(scratch, "answer")
         # HiGHS is told to stop early, so that what it has found gets back in time.
         with writing(question):
             question.write_bytes(
-                pickle.dumps((program, start, time.time() + 0.8 * deadline.left_s))
+                pickle.dumps((program, start, given, time.time() + 0.8 * deadline.left_s))
             )
         command = [sys.executable, "-P", "-m", __name__, str(question), str(answer)]
         with (
@@ -74,10 +79,10 @@ def _in_own_process(program: Program, deadline: Deadline, start: Ints | None) ->
 
 
 def _answer(question: Path, answer: Path) -> None:
-    program, start, until = pickle.loads(question.read_bytes())
+    program, start, given, until = pickle.loads(question.read_bytes())
     result: Outcome | SolverError
     try:
-        result = solve_mip(program, Deadline(until - time.time()), start)
+        result = solve_mip(program, Deadline(until - time.time()), start, given)
     except SolverError as error:
         result = error
     answer.write_bytes(pickle.dumps(result))

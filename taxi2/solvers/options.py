@@ -18,7 +18,7 @@ _REFUSED = {
     r"|^step$": "it changes what counts as a solution or a bound, so a proof could be false",
     r"^(solver)?time(limit)?$": "--time-limit bounds a window's time",
     r"logtoconsole": "the console carries the solver's answers; name a log file",
-    r"secret|password": "options are written into run.json; put it in the licence file",
+    r"secret|password|authtoken": "options are written into run.json; put it in the licence file",
 }
 # The long names of the standard flags that a FlatZinc solver may declare.
 _STANDARD = {"-f": "--free-search", "-p": "--parallel", "-r": "--random-seed"}

@@ -8,6 +8,7 @@ import pytest
 
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
+from taxi2.solvers import direct
 from taxi2.solvers.choice import _listed, get_solver
 from taxi2.solvers.driver import Reply, find_minizinc, minizinc
 from taxi2.window.dzn import read_dzn
@@ -89,13 +90,32 @@ def test_an_option_that_stops_early_is_no_proof(tmp_path, name, way):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("highs", "random_seed=2"), ("gurobi", "seed=2"), ("gecode", "random-seed=2")],
+    [
+        ("highs", "random_seed=2"),
+        ("highs-direct", "Random_Seed=2"),
+        ("gurobi", "seed=2"),
+        ("gecode", "random-seed=2"),
+    ],
 )
 def test_a_harmless_option_keeps_the_proof(name, options):
     program = random_program(7, riders=7, vehicles=2, pairs=14, pruned=False, cuts=0)
     outcome = get_solver(name, options=options).solve(program)
     assert outcome.status == "optimal"
     assert outcome.objective == get_solver("highs-direct").solve(program).objective
+
+
+@pytest.mark.parametrize(
+    ("option", "most_columns"),
+    [("mip_rel_gap=1", 10**6), ("mip_max_improving_sols=1", 10**6), ("mip_abs_gap=1e9", 0)],
+)
+def test_highs_direct_proves_nothing_within_a_users_gap(option, most_columns, monkeypatch):
+    program = random_program(2, riders=31, vehicles=16, pairs=90, keep=0.3, cuts=0)
+    best = get_solver("highs-direct").solve(program).objective
+    solver = get_solver("highs-direct", options=[option, "presolve=off"])
+    monkeypatch.setattr(direct, "MOST_COLUMNS_IN_PROCESS", most_columns)
+    outcome = solver.solve(program)
+    assert outcome.status == "feasible" and outcome.objective > best
+    assert outcome.bound is None or outcome.bound <= best
 
 
 @pytest.mark.parametrize(
@@ -108,6 +128,8 @@ def test_a_harmless_option_keeps_the_proof(name, options):
         ("gurobi", "WLSSecret=5", "licence file"),
         ("highs", "nonesuch=1", "no option nonesuch"),
         ("highs", "random_seed=much", "refuses 'much'"),
+        ("highs-direct", "nonesuch=1", "no option nonesuch"),
+        ("highs-direct", "threads=2", "Use --solver highs"),
         ("gurobi", "nonesuch=1", "no parameter nonesuch"),
         ("gurobi", "MIPFocus=9", "refuses '9'"),
         ("gurobi", "MIPGap=much", "refuses 'much'"),
