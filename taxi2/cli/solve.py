@@ -60,9 +60,8 @@ def solve(
         typer.echo(f"vehicle {_shown(trip['vehicle'])} takes {riders}{alone}: {trip['cost_s']} s")
     for rider in report["unserved"] or ():
         typer.echo(f"rider {_shown(rider)} is unserved")
-    typer.echo(
-        f"{_verdict(outcome, limited=time_limit is not None)} ({chosen.name}, {solve_ms:,} ms)"
-    )
+    verdict = _verdict(outcome, limited=time_limit is not None and not solver_options)
+    typer.echo(f"{verdict} ({chosen.name}, {solve_ms:,} ms)")
 
 
 def _assignment(program: "Program", outcome: "Outcome") -> dict[str, Any]:
