@@ -18,7 +18,7 @@ from taxi2.solvers.base import Solver
 from taxi2.solvers.driver import HOW_TO_INSTALL, driver_at, find_minizinc, minizinc
 from taxi2.solvers.launcher import PACKAGES
 from taxi2.solvers.model import Model, changed_model, described
-from taxi2.solvers.model_files import pinned
+from taxi2.solvers.model_files import OURS, is_shipped, pinned
 from taxi2.solvers.options import Options, refuse_unsafe
 from taxi2.solvers.through_minizinc import ThroughMiniZinc
 from taxi2.window.dzn import read_dzn
@@ -42,6 +42,11 @@ def get_solver(
     """
     name, texts = name and name.lower(), option_texts(options)
     refuse_unsafe(texts)
+    if model is None and not is_shipped(OURS.read_bytes()):
+        raise InputError(
+            f"{OURS} has been edited, and pruning is proven for the shipped model only. Give the "
+            "file as --model, or undo the edit."
+        )
     executable = find_minizinc()
     if name == DIRECT or (name is None and model is None and not _reaches_highs(executable)):
         if model is not None:

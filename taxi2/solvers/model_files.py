@@ -110,9 +110,14 @@ def pinned(model: str | Path) -> PinnedModel:
         except OSError as error:
             raise InputError(f"Cannot read {file}: {error.strerror}. {path} needs it.") from error
         result.files[names[file]] = relocated(file, content)
-        if file == top or file != ours:
+        if file == top or file != ours or not is_shipped(content):
             result.hashes[names[file]] = hashlib.sha256(content).hexdigest()
     return result
+
+
+def is_shipped(content: bytes) -> bool:
+    """Whether this is a taxi2.mzn as we shipped it, under any system's line ends."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest() in SHIPPED
 
 
 def _is_file(path: Path) -> bool:

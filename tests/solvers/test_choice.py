@@ -1,8 +1,8 @@
 import pytest
 
 from taxi2.bundled import MODELS
-from taxi2.errors import SolverError
-from taxi2.solvers import choice, driver, launcher
+from taxi2.errors import InputError, SolverError
+from taxi2.solvers import choice, driver, launcher, model_files
 from taxi2.solvers.choice import get_solver, try_solvers
 
 
@@ -55,3 +55,17 @@ def test_a_broken_or_old_minizinc_is_an_error_not_a_switch(empty_path, script):
     (empty_path / "minizinc").chmod(0o755)
     with pytest.raises(SolverError, match=r"Cannot use .* Install MiniZinc 2\.6"):
         get_solver(None)
+
+
+def test_an_edit_of_the_shipped_file_is_a_changed_model(tmp_path, monkeypatch):
+    edited, including = tmp_path / "models" / "taxi2.mzn", tmp_path / "mine.mzn"
+    edited.parent.mkdir()
+    edited.write_text(model_files.OURS.read_text() + "constraint sum(M) = 0;")
+    including.write_text('include "taxi2.mzn";')
+    assert list(model_files.pinned(including).hashes) == ["mine.mzn"]
+    for module in ("model_files", "choice"):
+        monkeypatch.setattr(f"taxi2.solvers.{module}.OURS", edited)
+    assert list(model_files.pinned(including).hashes) == ["mine.mzn", "taxi2.mzn"]
+    for name in ("highs", "highs-direct"):
+        with pytest.raises(InputError, match=r"has been edited.*--model"):
+            get_solver(name)
