@@ -18,15 +18,15 @@ CUT_OFF = -2
 def positions_of(values: pl.Series, ids: pl.Series) -> Ints:
     """Where each value stands in `ids`, or UNKNOWN.
 
-    12.0 finds 12 unless there is an id 12.0, because pandas and spreadsheets write ids so.
+    12.0 and 12 find each other unless both are ids, because pandas and spreadsheets write ids so.
     """
     text, index = as_text(values), pl.int_range(len(ids), eager=True)
     found = text.replace_strict(ids, index, default=None, return_dtype=pl.Int64)
     if found.null_count() > text.null_count():
-        whole = text.str.replace(r"^(-?\d+)[.,]00?$", "${1}")
-        found = found.fill_null(
-            whole.replace_strict(ids, index, default=None, return_dtype=pl.Int64)
-        )
+        asked, known = (names.str.replace(r"^(-?\d+)[.,]00?$", "${1}") for names in (text, ids))
+        sole = known.is_unique() | (known == ids)
+        places = known.filter(sole), index.filter(sole)
+        found = found.fill_null(asked.replace_strict(*places, default=None, return_dtype=pl.Int64))
     return found.fill_null(UNKNOWN).to_numpy().copy()
 
 

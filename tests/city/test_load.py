@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from taxi2.city.ids import positions_of
 from taxi2.city.load import load_city, load_data_folder
 from taxi2.city.networks import read_network
 from taxi2.errors import InputError
@@ -125,3 +126,11 @@ def test_the_real_files(shared):
         rows = sum(bool(line.strip()) for line in path.read_text().splitlines()) - 1
         assert len(riders) + sum(riders.dropped.values()) == rows
         assert "time missing or unreadable" not in riders.dropped
+
+
+@pytest.mark.parametrize(
+    ("ids", "found"),
+    [(["1.0", "2.0"], [0, 0, 1]), (["2", "1"], [1, 1, 0]), (["1", "1.0"], [0, 1, -1])],
+)
+def test_an_id_is_found_with_or_without_the_zero_that_pandas_adds(ids, found):
+    assert positions_of(pl.Series(["1", "1.0", "2"]), pl.Series(ids)).tolist() == found

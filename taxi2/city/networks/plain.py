@@ -14,10 +14,11 @@ from taxi2.city.networks.streets import GAP, Rows, Streets, check_size
 from taxi2.city.networks.units import UNITS
 from taxi2.city.tables import numbers
 from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.sheets import SHEET_ENDINGS, sheet_notes
 from taxi2.city.tables.small import Table, listed, open_table, read_whole
 from taxi2.errors import InputError
 
-_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet", ".xlsx")
+_ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet", *SHEET_ENDINGS)
 # Our name for a column, then the others that it goes by: FleetPy's and OSMnx's among them.
 _NODE_NAMES = {
     "id": ("node_index", "node_id", "osmid", "node"),
@@ -118,6 +119,7 @@ def read_tables(folder: Path, encoding: str | None) -> Streets:
     _use_edge_columns(edges)
 
     notes = encoding_notes(nodes.rows().frame["id"], [nodes.table])
+    notes += sheet_notes([nodes.table, edges.table])
     if unused := [f"{listed(t.unused())} in {t.path.name}" for t in (nodes, edges) if t.unused()]:
         notes.append(f"Columns that are not used: {'; '.join(unused)}.")
     for path, *others in (_found(folder, "nodes"), _found(folder, "edges")):

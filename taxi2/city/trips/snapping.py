@@ -48,7 +48,8 @@ class Snapper:
 
         if fits(y, x):
             return (
-                "Latitude and longitude seem to be swapped. Mend the header, or name the right "
+                "Latitude and longitude seem to be swapped, in the trips or in the network's "
+                "nodes. Mend the header, or name the trips' "
                 "columns with --columns origin_lon=...,origin_lat=... and so on."
             )
         if fits(-x, y) or fits(x, -y) or fits(-x, -y):
