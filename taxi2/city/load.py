@@ -61,6 +61,12 @@ class City:
 
         return TravelTimes(self.network)
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader of the results must know about the inputs, one sentence each."""
+        of_fleet = () if self.fleet is None else self.fleet.notes
+        return (*self.network.reading.notes, *self.riders.notes, *of_fleet)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "times"}
 

@@ -1,9 +1,14 @@
 """Argument parsing and printing. Commands import what they need late, so --help starts fast."""
 
 import sys
+import warnings
 
 from taxi2.errors import Taxi2Error
 from taxi2.text import printable
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 
 def main() -> None:
@@ -12,7 +17,8 @@ def main() -> None:
     from taxi2.cli.loading import showing_progress
 
     try:
-        with showing_progress():
+        with showing_progress(), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
             app(prog_name="taxi2")
     except Taxi2Error as error:
         # A file's name or contents must not act on the terminal.

@@ -92,8 +92,7 @@ def print_city(city: "City") -> None:
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
     print_dropped(city)
-    fleet_notes = () if city.fleet is None else city.fleet.notes
-    for note in (*city.network.reading.notes, *city.riders.notes, *fleet_notes):
+    for note in city.notes:
         say(f"Note: {note}")
 
 

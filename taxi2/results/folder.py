@@ -61,11 +61,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "riders_sha256": riders.digest,
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
-            "notes": [
-                *city.network.reading.notes,
-                *riders.notes,
-                *(city.fleet.notes if city.fleet else ()),
-            ],
+            "notes": city.notes,
         },
         "solver_route": solver.route,
         "versions": {"taxi2": __version__, **solver.versions},

@@ -5,6 +5,8 @@ from typing import Any
 
 import polars as pl
 
+from taxi2.text import figure_text
+
 # For each figure, its label and its definition.
 DEFINITIONS = {
     "requests": ("Riders", "trip records that became riders"),
@@ -80,8 +82,9 @@ class Summary:
         ]
         if unproven := self.windows - self.windows_proven:
             lines.append(
-                f"{unproven} of {self.windows} windows are not proven optimal: --time-limit or "
-                "--search-limit ended them, and the best assignment known was used."
+                f"{unproven} of {self.windows} windows are not proven optimal: a limit or a "
+                "solver option ended their search, or the model only satisfies. The best "
+                "assignment known was used."
             )
         return "\n".join(lines)
 
@@ -89,13 +92,7 @@ class Summary:
 def _text(figure: float | None) -> str:
     if figure is None:
         return "unknown"
-    if isinstance(figure, int):
-        return f"{figure:,}"
-    # One rider in 24,000 must not round away into 100.00 or 0.00.
-    digits = 2
-    while round(figure, digits) in (0, 100) and figure not in (0, 100) and digits < 8:
-        digits += 1
-    return f"{figure:,.{digits}f}"
+    return f"{figure:,}" if isinstance(figure, int) else figure_text(figure, 2)
 
 
 def unserved_counts(riders: pl.DataFrame) -> dict[str, int]:

@@ -20,8 +20,7 @@ class Local:
     def __str__(self) -> str:
         return f"up to {self._jobs} at a time"
 
-    def try_solver(self, name: str | None, model: Path | None) -> tuple[str, str]:
-        return try_solver(name, model)
+    try_solver = staticmethod(try_solver)
 
     def run(
         self, runs: Sequence[PlannedRun], folder: Path, report: Callable[[Update], object]

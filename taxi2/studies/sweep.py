@@ -7,15 +7,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from taxi2.errors import InputError, Taxi2Error
+from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.files import write_csv
 from taxi2.results.lock import locked
 from taxi2.settings import SolverOptions, python_value
+from taxi2.simulation.cautions import cautions
 from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
 from taxi2.studies.local import Local
-from taxi2.studies.plan import Plan, plan_sweep, try_solver
+from taxi2.studies.plan import Plan, PlannedRun, plan_sweep
 from taxi2.studies.worker import Update
 
 if TYPE_CHECKING:
@@ -60,13 +61,16 @@ def run_sweep(
     asked = {combination.settings.solver for combination in experiment.combinations()}
     folder, tell = Path(out).expanduser(), notify or (lambda line: None)
     with _place(python_value(jobs), scheduler, python_value(checkpoint_s), tell) as place:
-        plan = plan_sweep(experiment, try_solver if isinstance(place, Local) else place.try_solver)
+        plan = plan_sweep(experiment, place.try_solver)
         if plan.generated:
             (notify or _warn)(GENERATED)
         if None in asked and "highs" not in plan.solvers:
             (notify or _warn)("MiniZinc was not found, so this uses highs-direct.")
         for line in _described(plan):
             tell(line)
+        for run in _first_seed(plan):
+            for caution in cautions(run.city, run.settings):
+                warnings.warn(f"{run.name}: {caution}", Taxi2Warning, stacklevel=2)
 
         refuse_other_sweep(folder, plan, overwrite=overwrite)
         with locked(folder):
@@ -115,16 +119,18 @@ def _place(
         yield cluster
 
 
+def _first_seed(plan: Plan) -> list[PlannedRun]:
+    return [run for run in plan.runs if run.settings.seed == plan.runs[0].settings.seed]
+
+
 def _described(plan: Plan) -> Iterator[str]:
-    first_seed = plan.runs[0].settings.seed
-    cities = [run.city for run in plan.runs if run.settings.seed == first_seed]
-    cities = list({id(city.riders): city for city in cities}.values())
+    cities = list({id(run.city.riders): run.city for run in _first_seed(plan)}.values())
     for city in cities[:_CITIES_TOLD]:
         dropped = ", ".join(f"{count:,} {why}" for why, count in city.riders.dropped.items())
         yield f"Data: {city.description}" + (f"; rows dropped: {dropped}" if dropped else "")
     if len(cities) > _CITIES_TOLD:
         yield f"Data: {len(cities) - _CITIES_TOLD} more cities; each run.json describes its own."
-    for note in dict.fromkeys((*cities[0].network.reading.notes, *cities[0].riders.notes)):
+    for note in dict.fromkeys(note for city in cities[:_CITIES_TOLD] for note in city.notes):
         yield f"Note: {note}"
     for name, route in plan.solvers.items():
         yield f"Solver: {name} ({route})"

@@ -13,6 +13,7 @@ import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from pathlib import Path
 from typing import IO, Literal
 
 from taxi2.city.load import City
-from taxi2.errors import Taxi2Error
+from taxi2.errors import Taxi2Error, Taxi2Warning
 from taxi2.lifeline import from_parent
 from taxi2.results.runner import Progress, run
 from taxi2.settings import Settings
@@ -144,6 +145,7 @@ def serve() -> None:
     """The worker's side: do jobs until the parent goes."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a solver prints must not mix with the replies.
+    warnings.simplefilter("ignore", Taxi2Warning)  # The sweep has given them already.
     jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
     pipe = from_parent()
 

@@ -117,9 +117,9 @@ Status = Literal["optimal", "feasible", "unknown"]
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """A solver's answer. Only a time limit gives "feasible" or, with no assignment, "unknown"."""
+    """A solver's answer. It is "optimal" only with a proof, and "unknown" with no assignment."""
 
     status: Status
     chosen: Ints | None = None
-    objective: int | None = None
+    objective: float | None = None
     bound: float | None = None

@@ -1,5 +1,8 @@
 """No rider is lost, and each unserved one has the true reason."""
 
+import subprocess
+import sys
+
 import polars as pl
 import pytest
 
@@ -108,3 +111,25 @@ def test_riders_whom_a_time_limit_leaves(tmp_path):
     run = quick_run(grid_town(5), tmp_path / "run", **options)
     assert taxi2.check_run(run) == []
     assert reasons(run) == {"limit": 5}
+
+
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_a_command_warns_once_in_plain_words(command, tmp_path):
+    grid_town().network.save(tmp_path / "town.npz")
+    (tmp_path / "study.toml").write_text(
+        '[city]\nnetwork = "town.npz"\ndemand = 9\n[settings]\nwindow = 600\npatience = 60'
+    )
+    flags = {
+        "run": "--network town.npz --demand 9 --window 600 --patience 60",
+        "sweep": "study.toml",
+    }
+    words = [command, *flags[command].split(), "--solver", "highs-direct", "--out", "out"]
+    done = subprocess.run(
+        [sys.executable, "-m", "taxi2", *words],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    (line,) = (line for line in done.stderr.splitlines() if "before any window" in line)
+    assert line.startswith("Warning: ")
