@@ -34,7 +34,7 @@ data: environment
 	$(BIN)/taxi2 data
 
 bench: solver
-	$(BIN)/python -m taxi2.bench $(call option,--data,DATA) $(ARGS)
+	$(BIN)/python -m benchmarks $(call option,--data,DATA) $(ARGS)
 
 test: dev-environment minizinc
 	@$(SETUP) chromium

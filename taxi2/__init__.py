@@ -8,14 +8,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from taxi2.check.run import check_run
     from taxi2.city.load import City, generated_city, load_city
     from taxi2.errors import InputError, SolverError, Taxi2Error
     from taxi2.report.writing import export_tables, save_figures, write_report
-    from taxi2.results.check import check_run
-    from taxi2.results.one_window import Solution, build_window, export_window, solve_window
-    from taxi2.results.run import Run, open_run
-    from taxi2.results.runner import Progress, run
-    from taxi2.results.summary import Summary
+    from taxi2.runs.one_window import Solution, build_window, export_window, solve_window
+    from taxi2.runs.run import Run, open_run
+    from taxi2.runs.runner import Progress, run
+    from taxi2.runs.summary import Summary
     from taxi2.settings import Settings
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
@@ -26,13 +26,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),
     "errors": ("InputError", "SolverError", "Taxi2Error"),
-    "results.one_window": ("Solution", "build_window", "export_window", "solve_window"),
-    "results.run": ("Run", "open_run"),
-    "results.runner": ("Progress", "run"),
-    "results.summary": ("Summary",),
+    "runs.one_window": ("Solution", "build_window", "export_window", "solve_window"),
+    "runs.run": ("Run", "open_run"),
+    "runs.runner": ("Progress", "run"),
+    "runs.summary": ("Summary",),
     "settings": ("Settings",),
     "report.writing": ("export_tables", "save_figures", "write_report"),
-    "results.check": ("check_run",),
+    "check.run": ("check_run",),
     "studies.folder": ("Sweep", "open_sweep"),
     "studies.sweep": ("run_sweep",),
     "studies.table1": ("run_table1",),

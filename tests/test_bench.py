@@ -1,7 +1,7 @@
 """The benchmark runs and counts rightly. Nothing here looks at a time."""
 
-from taxi2.bench import scale, table1
-from taxi2.bench.workload import Workload
+from benchmarks import scale, table1
+from benchmarks.workload import Workload
 from tests.studies.town import data_folder
 
 

@@ -10,7 +10,7 @@ import pytest
 
 import taxi2
 from taxi2.files import write_file
-from taxi2.results.lock import LOCK, locked
+from taxi2.runs.lock import LOCK, locked
 from tests.studies import town
 
 TESTS = Path(__file__).resolve().parent
@@ -68,7 +68,7 @@ def test_a_solver_and_its_files_go_when_the_parent_is_killed(without_posix, tmp_
 @pytest.mark.parametrize(
     "hold",
     [
-        "from taxi2.results.lock import locked; held = locked(folder); held.__enter__()",
+        "from taxi2.runs.lock import locked; held = locked(folder); held.__enter__()",
         # As release 0.1.0 holds a folder.
         f"import fcntl; held = (folder / {LOCK!r}).open('a'); fcntl.flock(held, fcntl.LOCK_EX)",
     ],

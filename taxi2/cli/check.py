@@ -13,7 +13,7 @@ def check(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run, or a sweep.")],
 ) -> None:
     """Verify a run's record with code that the simulator does not share."""
-    from taxi2.results.check import check_run
+    from taxi2.check.run import check_run
     from taxi2.studies.folder import is_sweep
 
     if not (_check_sweep(folder) if is_sweep(folder) else _passes(folder, check_run(folder))):
@@ -21,7 +21,7 @@ def check(
 
 
 def _check_sweep(folder: Path) -> bool:
-    from taxi2.results.check import check_run
+    from taxi2.check.run import check_run
     from taxi2.studies.folder import open_sweep
 
     sweep, passed = open_sweep(folder), 0

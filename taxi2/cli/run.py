@@ -16,7 +16,7 @@ from taxi2.settings import Settings
 
 if TYPE_CHECKING:
     from taxi2.city.load import City
-    from taxi2.results.run import Run
+    from taxi2.runs.run import Run
 
 
 def run(
@@ -87,7 +87,7 @@ def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: b
     from rich.console import Console
     from rich.progress import Progress as Bars
 
-    from taxi2.results import runner
+    from taxi2.runs import runner
 
     solver = runner.effective(city, settings)[1]
     if settings.solver is None and solver.name != "highs":
@@ -117,9 +117,9 @@ def export(
     full: Annotated[bool, typer.Option("--full", help="The paper's whole ILP, unpruned.")] = False,
 ) -> None:
     """Put one window into a folder, with the model and a project for the MiniZinc IDE."""
-    from taxi2.results.folder import stored_model
-    from taxi2.results.one_window import export_window
-    from taxi2.results.run import open_run
+    from taxi2.runs.folder import stored_model
+    from taxi2.runs.one_window import export_window
+    from taxi2.runs.run import open_run
     from taxi2.solvers.model_files import OURS
 
     finished = open_run(folder)

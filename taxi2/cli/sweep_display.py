@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from taxi2.cli.inputs import say
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies.folder import Sweep
 from taxi2.studies.means import with_interval
 from taxi2.studies.worker import Update

@@ -13,8 +13,8 @@ from taxi2.errors import InputError
 from taxi2.files import atomic, write_csv, writing
 from taxi2.report.measures import rider_times
 from taxi2.report.streets import Ragged, attribution, driven_edges, edge_points, node_points
-from taxi2.results.run import Run
-from taxi2.results.tables import indices
+from taxi2.runs.run import Run
+from taxi2.runs.tables import indices
 
 _LEGS_AT_ONCE = 5000
 # A tenth of a metre.

@@ -13,8 +13,8 @@ from taxi2.report import style
 from taxi2.report.measures import fleet_states, mean_count, rider_times, span_s, waits_until
 from taxi2.report.streets import attribution, edge_points, in_metres, node_points
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
-from taxi2.results.run import Run
-from taxi2.results.tables import indices
+from taxi2.runs.run import Run
+from taxi2.runs.tables import indices
 from taxi2.text import figure_text
 
 _WIDE = (8.6, 2.9)

@@ -5,7 +5,7 @@ import polars as pl
 from polars import col
 
 from taxi2.arrays import Floats
-from taxi2.results.run import Run
+from taxi2.runs.run import Run
 
 
 def rider_times(run: Run) -> pl.DataFrame:

@@ -1,8 +1,8 @@
 """Whether a run is near enough to the paper's experiment to stand beside its row."""
 
-from taxi2.results.paper import PaperRow, paper_row
-from taxi2.results.run import Run
+from taxi2.runs.run import Run
 from taxi2.settings import Settings
+from taxi2.studies.paper import PaperRow, paper_row
 
 # What the paper fixes. It does not give the window, the notice, the patience or the penalty.
 _FIXED = (

@@ -17,8 +17,8 @@ from taxi2.errors import InputError
 from taxi2.report.measures import span_s, waits_until
 from taxi2.report.streets import driven_edges, edge_points, in_metres, node_points
 from taxi2.report.style import STATES, clock_start
-from taxi2.results.run import Run
-from taxi2.results.tables import indices
+from taxi2.runs.run import Run
+from taxi2.runs.tables import indices
 
 # Drives, riders and chosen trips together. So many take about 3 MB of the page.
 MOST_ROWS = 300_000

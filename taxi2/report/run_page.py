@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from taxi2.check.run import check_run
 from taxi2.report.figures import FIGURES
 from taxi2.report.markup import (
     Content,
@@ -21,9 +22,8 @@ from taxi2.report.paper import NOT_THE_PAPERS_DATA, applicable_row
 from taxi2.report.replay import Period, replay_data
 from taxi2.report.streets import attribution
 from taxi2.report.style import STATES, clock_start, clock_text, figure_of, styled
-from taxi2.results.check import check_run
-from taxi2.results.run import Run
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.run import Run
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 
 _SCRIPTS = ("unpack.js", "motion.js", "map.js", "windows.js", "replay.js")

@@ -7,9 +7,9 @@ import polars as pl
 
 from taxi2.arrays import Floats, Ints
 from taxi2.city.network import Network
-from taxi2.city.search import adjacency, quickest_path
-from taxi2.results.run import Run
-from taxi2.results.tables import indices
+from taxi2.city.times.search import adjacency, quickest_path
+from taxi2.runs.run import Run
+from taxi2.runs.tables import indices
 
 _DEGREE_M = 111_195
 _OSM = "© OpenStreetMap contributors (ODbL)"

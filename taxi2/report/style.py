@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from taxi2.results.run import Run
+from taxi2.runs.run import Run
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e4e8ee"
 BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e08a00", "#0f9d76", "#d6365c"

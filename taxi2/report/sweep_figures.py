@@ -13,11 +13,11 @@ from taxi2.errors import InputError
 from taxi2.report import style
 from taxi2.report.paper import applicable_row
 from taxi2.report.paths import pathless_sweep
-from taxi2.results.paper import PaperRow
-from taxi2.results.run import Run
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.run import Run
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import nearest
 from taxi2.studies.folder import Sweep
+from taxi2.studies.paper import PaperRow
 from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")

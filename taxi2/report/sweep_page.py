@@ -21,7 +21,7 @@ from taxi2.report.markup import (
 from taxi2.report.paper import NOT_THE_PAPERS_DATA
 from taxi2.report.paths import pathless_sweep
 from taxi2.report.sweep_figures import COMPARED, paper_rows, sweep_figure
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import Sweep
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
+from taxi2.check.record import malformed
 from taxi2.errors import InputError
 from taxi2.files import atomic, writing
 from taxi2.report.exports import write_tables
@@ -16,8 +17,7 @@ from taxi2.report.run_page import run_page
 from taxi2.report.style import figure_of
 from taxi2.report.sweep_figures import COMPARED, plot_sweep, sweep_figure
 from taxi2.report.sweep_page import sweep_page
-from taxi2.results.check_record import malformed
-from taxi2.results.run import Run
+from taxi2.runs.run import Run
 from taxi2.studies.folder import Sweep, is_sweep
 
 

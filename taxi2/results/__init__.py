@@ -1,1 +1,1 @@
-"""The run folder, and all that is computed from it."""
+"""Holds only a module path that an earlier release documented."""

@@ -1,32 +1,5 @@
-"""Verify a run from its record alone.
+"""`check_run`, under the path that the first release documented."""
 
-The modules named check_* share no code with the simulator, its travel times or its summary, so a
-fault there cannot hide itself here.
-"""
+from taxi2.check.run import check_run
 
-from pathlib import Path
-
-from taxi2.errors import InputError
-from taxi2.results import check_decisions, check_drives, check_reasons, check_summary
-from taxi2.results.check_record import Record, malformed
-from taxi2.results.run import Run
-
-
-def check_run(run: Run | str | Path) -> list[str]:
-    """The problems of a finished run, one sentence for each kind; empty if there are none.
-
-    A folder that holds no finished run raises `InputError`.
-    """
-    # A Run keeps the tables that it has read, and it is the files that are checked.
-    run = Run(run.folder if isinstance(run, Run) else run)
-    if problems := list(malformed(run)):
-        return problems
-    record = Record.of(run)
-    problems += check_drives.problems(record)
-    problems += check_decisions.problems(record)
-    problems += check_reasons.problems(record)
-    try:
-        problems += check_summary.problems(record, run.summary)
-    except InputError as error:
-        problems.append(str(error))
-    return problems
+__all__ = ["check_run"]

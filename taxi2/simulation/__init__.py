@@ -1,1 +1,1 @@
-"""The rolling loop, the fleet and the dispatch policies."""
+"""The clock and the fleet: plans are applied and recorded here."""

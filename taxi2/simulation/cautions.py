@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from taxi2.city.load import City
+from taxi2.routes.requests import Requests
 from taxi2.settings import Settings
-from taxi2.window.requests import Requests
 
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:

@@ -9,15 +9,15 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
+from taxi2.dispatch.decide import decide, window_name
+from taxi2.dispatch.decision import Decision, Moves, Orders
+from taxi2.dispatch.offer import Dispatcher
+from taxi2.routes.requests import Requests
+from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
-from taxi2.simulation.decide import decide, window_name
-from taxi2.simulation.decision import Decision, Moves, Orders
-from taxi2.simulation.fleet import Fleet
-from taxi2.simulation.snapshot import Dispatcher
 from taxi2.solvers.base import Solver
 from taxi2.window.program import NOBODY
-from taxi2.window.requests import Requests
 
 
 class Simulation:

@@ -3,10 +3,10 @@
 import numpy as np
 
 from taxi2.arrays import Ints
+from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
-from taxi2.simulation.fleet import Fleet
-from taxi2.window.pairs import NEVER
-from taxi2.window.pricing import lateness_costs
+from taxi2.window.implied import lateness_costs
+from taxi2.window.trips import NEVER
 
 REASONS = ("no_window", "patience", "deadline", "penalty", "limit", "policy")
 NO_WINDOW, PATIENCE, DEADLINE, PENALTY, LIMIT, POLICY = range(len(REASONS))

@@ -11,11 +11,11 @@ from importlib import metadata
 from pathlib import Path
 
 from taxi2.arrays import Ints
+from taxi2.budget import Deadline
 from taxi2.errors import SolverError
 from taxi2.files import writing
 from taxi2.lifeline import guarded
-from taxi2.window.deadline import Deadline
-from taxi2.window.mip import solve_mip
+from taxi2.solvers.mip import solve_mip
 from taxi2.window.program import Outcome, Program
 
 # On a larger program HiGHS goes for seconds without looking at its clock or at Ctrl-C, so it gets

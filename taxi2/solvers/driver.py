@@ -19,10 +19,10 @@ from typing import Any
 
 import psutil
 
+from taxi2.budget import Deadline
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
 from taxi2.lifeline import end_solvers, guarded
-from taxi2.window.deadline import Deadline
 
 with warnings.catch_warnings():
     # The bindings warn on import when MiniZinc is missing. We say so where it matters.

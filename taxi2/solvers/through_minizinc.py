@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from taxi2.arrays import Ints
+from taxi2.budget import Deadline
 from taxi2.errors import InputError, SolverError
 from taxi2.files import writing
 from taxi2.solvers import launcher
@@ -21,7 +22,6 @@ from taxi2.solvers.bridge.main import PREFIX
 from taxi2.solvers.driver import Job, Reply, minizinc, run
 from taxi2.solvers.model import Model, described
 from taxi2.solvers.options import Options, flags_for
-from taxi2.window.deadline import Deadline
 from taxi2.window.dzn import read_text, write_dzn
 from taxi2.window.program import Outcome, Program
 

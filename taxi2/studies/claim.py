@@ -6,9 +6,9 @@ from pathlib import Path
 
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, writing
-from taxi2.results import run as run_format
-from taxi2.results.folder import clear, differences, manifest_of, refuse_other_run
-from taxi2.results.lock import LOCK, locked
+from taxi2.runs import run as run_format
+from taxi2.runs.folder import clear, differences, manifest_of, refuse_other_run
+from taxi2.runs.lock import LOCK, locked
 from taxi2.solvers.direct import DirectHighs
 from taxi2.studies.folder import (
     MANIFEST,

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from taxi2.errors import InputError
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings, python_value
 from taxi2.studies import keys
 

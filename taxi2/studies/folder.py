@@ -11,8 +11,8 @@ import polars as pl
 
 from taxi2.errors import InputError
 from taxi2.files import write_file
-from taxi2.results.run import SUMMARY, Run
-from taxi2.results.summary import Summary
+from taxi2.runs.run import SUMMARY, Run
+from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
 from taxi2.studies.experiment import Label
 from taxi2.studies.means import means_of

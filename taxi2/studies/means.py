@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.text import figure_text
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.files import write_csv
-from taxi2.results.lock import locked
+from taxi2.runs.lock import locked
 from taxi2.settings import SolverOptions, python_value
 from taxi2.simulation.cautions import cautions
 from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep

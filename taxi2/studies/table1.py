@@ -7,11 +7,11 @@ import polars as pl
 
 from taxi2.bundled import EXPERIMENTS
 from taxi2.files import write_csv, write_file
-from taxi2.results.paper import TABLE_1
-from taxi2.results.run import Run
+from taxi2.runs.run import Run
 from taxi2.settings import SolverOptions
 from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep
 from taxi2.studies.means import with_interval
+from taxi2.studies.paper import TABLE_1
 from taxi2.studies.sweep import run_sweep
 from taxi2.studies.worker import Update
 from taxi2.text import printable

@@ -23,7 +23,7 @@ from typing import IO, Literal
 from taxi2.city.load import City
 from taxi2.errors import Taxi2Error, Taxi2Warning
 from taxi2.lifeline import from_parent
-from taxi2.results.runner import Progress, run
+from taxi2.runs.runner import Progress, run
 from taxi2.settings import Settings
 
 # Ctrl-C is for the parent, which ends its workers.

@@ -1,1 +1,1 @@
-"""One decision: riders and vehicles, then pairs, candidates, pruning and the .dzn."""
+"""The paper's two phases as values: trips, columns, the program and its .dzn."""

@@ -4,8 +4,7 @@ import os
 import numpy as np
 import pytest
 
-from taxi2.city import cache
-from taxi2.city.times import TravelTimes
+from taxi2.city.times import TravelTimes, cache
 from tests.city.graphs import timed_network
 
 

@@ -11,12 +11,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from taxi2.city import labelling
+from taxi2.check.times import ShortestTimes
 from taxi2.city.generated import grid_network
 from taxi2.city.networks import read_network
-from taxi2.city.times import TravelTimes
+from taxi2.city.times import TravelTimes, labelling
 from taxi2.errors import InputError
-from taxi2.results.check_times import ShortestTimes
 from tests.city.graphs import exact_times, timed_network
 
 both_modes = pytest.mark.parametrize("dense", [True, False])

@@ -9,7 +9,7 @@ from taxi2.city.fleet import Fleet
 from taxi2.city.load import Source
 from taxi2.report.writing import write_report
 from tests.report.samples import MARKUP, bent
-from tests.results.towns import grid_town, quick_run
+from tests.runs.towns import grid_town, quick_run
 
 
 @pytest.fixture(scope="session")

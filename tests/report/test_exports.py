@@ -11,7 +11,7 @@ from taxi2.cli.app import app
 from taxi2.report import exports, writing
 from taxi2.report.figures import FIGURES
 from taxi2.report.writing import export_tables
-from tests.results.towns import copy_of
+from tests.runs.towns import copy_of
 
 
 def test_routes_follow_the_quickest_streets(run, tmp_path, monkeypatch):

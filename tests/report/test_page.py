@@ -20,9 +20,9 @@ from taxi2.report.measures import span_s
 from taxi2.report.paths import pathless
 from taxi2.report.streets import in_metres
 from taxi2.report.writing import write_report
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.summary import DEFINITIONS
 from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
-from tests.results.towns import copy_of, first_row, grid_town, quick_run, rewrite
+from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
 
 COUNTS = ("two", "one", "empty", "rebalancing", "standing", "waiting")
 

@@ -9,8 +9,8 @@ from taxi2.cli.app import app
 from taxi2.report import sweep_figures
 from taxi2.report.sweep_figures import plot_sweep
 from taxi2.report.writing import export_tables, save_figures, write_report
-from taxi2.results.paper import paper_row
 from taxi2.studies.folder import open_sweep
+from taxi2.studies.paper import paper_row
 from taxi2.studies.sweep import run_sweep
 from tests.report.samples import MARKUP, assert_fits_a_phone
 

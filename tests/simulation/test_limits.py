@@ -2,11 +2,11 @@ import polars as pl
 import pytest
 
 import taxi2
+from taxi2.budget import Deadline
+from taxi2.optimise.pruning import full
 from taxi2.solvers import direct
 from taxi2.window import limits
-from taxi2.window.deadline import Deadline
-from taxi2.window.pruning import full
-from tests.results.towns import grid_town, quick_run
+from tests.runs.towns import grid_town, quick_run
 from tests.window.samples import brute_force, random_window
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import taxi2
 from taxi2.errors import Taxi2Warning
-from tests.results.towns import awkward_town, copy_of, first_row, grid_town, quick_run, rewrite
+from tests.runs.towns import awkward_town, copy_of, first_row, grid_town, quick_run, rewrite
 from tests.simulation.test_loop import rides, street_run
 
 LAZY = {"notice": 0, "dispatch": "lazy", "lookahead": 120}

@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from taxi2.city.load import load_data_folder
-from taxi2.results.runner import run
+from taxi2.runs.runner import run
 from taxi2.settings import Settings
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep

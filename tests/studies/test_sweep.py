@@ -10,9 +10,9 @@ from scipy import stats
 
 from taxi2.city.load import load_data_folder
 from taxi2.errors import InputError
-from taxi2.results.lock import locked
-from taxi2.results.runner import run
-from taxi2.results.summary import DEFINITIONS
+from taxi2.runs.lock import locked
+from taxi2.runs.runner import run
+from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import is_sweep, open_sweep
 from taxi2.studies.sweep import run_sweep

@@ -4,7 +4,7 @@ from dataclasses import replace
 import polars as pl
 import pytest
 
-from taxi2.results.run import open_run
+from taxi2.runs.run import open_run
 from taxi2.studies.folder import Manifest, open_sweep
 from taxi2.studies.table1 import run_table1, table1_text
 from tests.studies.town import data_folder, stamps, taxi2

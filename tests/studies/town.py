@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.results.run import TABLES, open_run
+from taxi2.runs.run import TABLES, open_run
 from tests.city.graphs import graphml
 
 SIDE = 5

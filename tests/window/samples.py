@@ -8,9 +8,9 @@ import numpy as np
 
 from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
-from taxi2.window.candidates import Lateness, Window
-from taxi2.window.pairs import NEVER, find_trips
-from taxi2.window.requests import Requests
+from taxi2.routes.requests import Requests
+from taxi2.window.trips import NEVER, find_trips
+from taxi2.window.window import Lateness, Window
 
 LATENESS = (Lateness(), Lateness(strict=True), Lateness(penalty=40, rate=0.3))
 

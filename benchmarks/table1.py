@@ -1,0 +1,83 @@
+"""The hours of Table 1, and their windows against the paper's full ILP."""
+
+import time
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.workload import SLACKS, Workload, print_table
+from taxi2.budget import Deadline
+from taxi2.errors import SolverError
+from taxi2.optimise.pruning import full
+from taxi2.runs.one_window import replayed, window_of
+from taxi2.solvers.choice import get_solver
+
+_SOLVERS = ("highs-direct", "highs")
+_PHASES = ("pairs", "candidates", "prune", "write", "solver", "dispatch")
+
+
+def hours(workload: Workload) -> None:
+    def rows() -> Iterator[list[object]]:
+        for solver in _SOLVERS:
+            for slack in SLACKS:
+                measured = workload.hour(slack, solver)
+                windows, summary = measured.run.windows, measured.run.summary
+                yield [
+                    *(solver, slack, measured.wall_s, measured.peak_mb, summary.solve_ms_mean),
+                    *(windows[f"{phase}_ms"].mean() for phase in _PHASES),
+                    summary.solve_ms_max / float(np.median(windows["solve_ms"])),
+                    f"{summary.windows_proven}/{summary.windows}",
+                ]
+
+    header = ("Solver", "Slack", "Hour (s)", "Peak (MB)", "Window (ms)", *_PHASES)
+    print_table("A whole hour", (*header, "Slowest / median", "Proven"), rows())
+
+
+def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> None:
+    """Windows at even steps through the hour, staggered from slack to slack."""
+    seconds: list[list[float]] = []
+    capped: list[list[bool]] = []
+
+    def rows() -> Iterator[list[object]]:
+        for n, slack in enumerate(SLACKS):
+            run, through = (workload.hour(slack, solver).run for solver in _SOLVERS)
+            steps = (np.arange(per_slack) + (n + 0.5) / len(SLACKS)) / per_slack
+            count = min(run.summary.windows, through.summary.windows)
+            numbers = sorted({1 + int(step * count) for step in steps})
+            for number, simulation in zip(numbers, replayed(run, numbers), strict=True):
+                program = full(window_of(simulation, merge_alike=False), Deadline()).program
+                ours = run.windows.row(number - 1, named=True)
+                seconds.append([ours["solve_ms"] / 1000, through.summary.solve_ms_mean / 1000])
+                capped.append([])
+                for solver in map(get_solver, reversed(_SOLVERS)):
+                    started = time.perf_counter()
+                    outcome = solver.solve(program, time_limit_s=cap_s)
+                    seconds[-1].append(time.perf_counter() - started)
+                    capped[-1].append(outcome.status != "optimal")
+                    if not capped[-1][-1] and outcome.objective != ours["objective"]:
+                        raise SolverError(f"Window {number} at {slack} has two optima: a fault.")
+                yield [slack, number, len(program.trip), *_against(seconds[-1], capped[-1])]
+        yield ["All", "", "", *_against(np.sum(seconds, 0).tolist(), np.any(capped, 0).tolist())]
+
+    print_table(
+        f"Windows against the full ILP, which gets at most {cap_s:g} s",
+        (
+            *("Slack", "Window", "Full columns", "highs-direct (ms)"),
+            *("Full, MiniZinc (s)", "Ratio", "Full, HiGHS alone (s)", "Ratio"),
+        ),
+        rows(),
+    )
+    total = np.sum(seconds, axis=0)
+    ratio = _ratio(total[2] / total[1], any(stopped[0] for stopped in capped))
+    print(f"\nThrough MiniZinc, the mean pruned window is {ratio} times faster than the full one.")
+
+
+def _against(seconds: list[float], capped: list[bool]) -> Iterator[object]:
+    yield 1000 * seconds[0]
+    for full_s, stopped in zip(seconds[2:], capped, strict=True):
+        yield f"{'over ' * stopped}{full_s:.1f}"
+        yield _ratio(full_s / seconds[0], stopped)
+
+
+def _ratio(value: float, capped: bool) -> str:
+    return f"{'at least ' * capped}{int(value):,}"

@@ -1,0 +1,208 @@
+"""Did the windows decide what the settings allow, when they allow it?"""
+
+from collections.abc import Iterator
+
+import polars as pl
+from polars import col
+
+from taxi2.check.record import Record, finding
+from taxi2.runs.run import WINDOWS
+
+_TRIP = "window vehicle first second"
+
+
+def problems(record: Record) -> Iterator[str]:
+    for part in (_moments, _policies, _agreement, _objectives, _proofs):
+        yield from part(record)
+
+
+def _moments(record: Record) -> Iterator[str]:
+    settings, windows, step = record.settings, record.windows, record.settings.window
+    known, decided = col("earliest_departure_s") - settings.notice, col("decided_s")
+    for fault, broken in (
+        ("a decision is not on a multiple of the window", decided % step != 0),
+        ("a rider is assigned before being known", decided < known),
+        ("a rider is assigned after giving up", decided > record.gives_up_after),
+    ):
+        shown = "request_id earliest_departure_s decided_s"
+        yield from finding("riders", fault, record.served.filter(broken), shown)
+
+    for fault, broken in (
+        ("windows are not numbered from 1", col("window") != pl.int_range(pl.len()) + 1),
+        ("a time is not a multiple of the window", col("time_s") % step != 0),
+        ("the clock does not advance", col("time_s").diff() <= 0),
+    ):
+        yield from finding("windows", fault, windows.filter(broken), "window time_s")
+
+    # The first and the last decision that each rider waits for, counted in windows from second 0.
+    waits = record.riders.select(
+        "request_id",
+        first=(known + step - 1) // step,
+        last=decided.fill_null(record.gives_up_after) // step,
+    ).filter(col("first") <= col("last"))
+    tick = windows["time_s"] // step
+    come = waits["first"].sort().search_sorted(tick, side="right").cast(pl.Int64)
+    gone = waits["last"].sort().search_sorted(tick, side="left").cast(pl.Int64)
+    wrong = windows.with_columns(waiting=come - gone).filter(
+        (col("riders") != col("waiting")) | (col("waiting") == 0)
+    )
+    shown = "window riders waiting"
+    yield from finding("windows", "riders is not the number who wait", wrong, shown)
+
+    ticks = tick.sort()
+    until = ticks.search_sorted(waits["last"], side="right").cast(pl.Int64)
+    held = until - ticks.search_sorted(waits["first"], side="left").cast(pl.Int64)
+    wrong = waits.filter(held < waits["last"] - waits["first"] + 1)
+    yield from finding("windows", "a window is missing while a rider waits", wrong, "request_id")
+
+
+def _offers(record: Record) -> pl.DataFrame:
+    """A row for each rider who is given a vehicle in a window, for good or for now."""
+    trips = record.assignments
+    return pl.concat(
+        [
+            trips.filter(~col("en_route")).with_columns(request_id="first"),
+            trips.drop_nulls("second").with_columns(request_id="second"),
+        ]
+    )
+
+
+def _policies(record: Record) -> Iterator[str]:
+    settings, trips = record.settings, record.assignments
+    alone, next_s = col("second").is_null(), col("time_s") + settings.window
+    soon = col("depart_s") < next_s
+
+    def leaves(rider: pl.Expr) -> pl.Expr:
+        """Whether this is the rider's last window. Format 1 left trips open even then."""
+        until_s = record.riders.select(record.gives_up_after).to_series()
+        last = rider.replace_strict(record.riders["request_id"], until_s, default=None) < next_s
+        return last.fill_null(False) & (record.format_version >= 2)
+
+    last = (leaves(col("first")) & ~col("en_route")) | leaves(col("second"))
+    for fault, broken in (
+        ("a vehicle sets off before the decision", col("depart_s") < col("time_s")),
+        ("a vehicle has two trips in a window", pl.struct("window", "vehicle").is_duplicated()),
+        ("a pair shares one seat", ~alone & (settings.seats == 1)),
+        ("a trip needs a second rider", alone & (col("en_route") | col("second_off_first"))),
+        ("a vehicle turns in a run without that", col("en_route") & (not settings.en_route)),
+        ("eager dispatch leaves a trip open", ~col("final") & (settings.dispatch == "eager")),
+        (
+            "a second rider is left open without lazy dispatch and pairing en route",
+            col("second_open") & (settings.dispatch == "eager" or not settings.en_route),
+        ),
+        (
+            "a trip stays open in its rider's last window",
+            (last & ~col("final")) | leaves(col("left_open")),
+        ),
+        (
+            "lazy dispatch does not fix a trip just when its vehicle must leave",
+            ~col("en_route") & ~last & (col("final") != soon) & (settings.dispatch == "lazy"),
+        ),
+        (
+            "eager dispatch takes a vehicle that is not free within the look-ahead",
+            ~col("en_route")
+            & (col("depart_s") > col("time_s") + settings.lookahead)
+            & (settings.dispatch == "eager"),
+        ),
+    ):
+        yield from finding("assignments", fault, trips.filter(broken), f"{_TRIP} depart_s")
+
+    offers = _offers(record).join(record.riders.drop("vehicle"), on="request_id")
+    waiting = col("time_s").is_between(
+        col("earliest_departure_s") - settings.notice,
+        col("decided_s").fill_null(record.gives_up_after),
+    )
+    for fault, broken in (
+        ("a rider is in two trips of a window", pl.struct("window", "request_id").is_duplicated()),
+        ("a rider who does not wait is given a vehicle", ~waiting),
+        ("a rider boards twice", col("final") & pl.struct("final", "request_id").is_duplicated()),
+    ):
+        wrong = offers.filter(broken).sort("window", "request_id")
+        yield from finding("assignments", fault, wrong, "window vehicle request_id")
+
+
+def _agreement(record: Record) -> Iterator[str]:
+    key = ["request_id", "vehicle", "decided_s"]
+    final = _offers(record).filter("final").with_columns(decided_s="time_s")
+    wrong = record.served.join(final, on=key, how="anti", maintain_order="left")
+    yield from finding("riders", "a ride is in no final assignment", wrong, " ".join(key))
+    wrong = final.join(record.served, on=key, how="anti", maintain_order="left")
+    yield from finding("assignments", "a final trip is not in riders.parquet", wrong, _TRIP)
+
+    trips = _with_riders(record, record.assignments.filter("final"))
+    off_1, off_2 = col("arrival_s_1"), col("arrival_s_2")
+    in_order = pl.when("second_off_first").then(off_2 <= off_1).otherwise(off_1 <= off_2)
+    on_first = col("pickup_s_1") <= col("pickup_s_2")
+    on_board = (col("vehicle") == col("vehicle_1")) & col("depart_s").is_between(
+        "pickup_s_1", off_1
+    )
+    for fault, broken in (
+        ("a pair rides in another order", ~(on_first & in_order & (col("pickup_s_2") <= off_1))),
+        ("a vehicle turns without its first rider", col("en_route") & ~on_board),
+        (
+            "a turn makes the rider on board late",
+            col("en_route") & (off_1 > col("latest_arrival_s_1")),
+        ),
+    ):
+        yield from finding("assignments", fault, trips.filter(broken), _TRIP)
+
+
+def _with_riders(record: Record, trips: pl.DataFrame) -> pl.DataFrame:
+    """The trips with their riders' columns, which end in _1 and _2."""
+    for place, suffix in (("first", "_1"), ("second", "_2")):
+        riders = record.riders.select(pl.all().name.suffix(suffix))
+        trips = trips.join(
+            riders, left_on=place, right_on=f"request_id{suffix}", how="left", maintain_order="left"
+        )
+    return trips
+
+
+def _objectives(record: Record) -> Iterator[str]:
+    """Equation 1, where it is the objective and every chosen trip was driven as it was chosen."""
+    settings = record.settings
+    changed = settings.model is not None or settings.late_penalty or settings.late_rate
+    if changed or settings.en_route or settings.dispatch == "lazy":
+        return
+    # Each drive belongs to the trip that its vehicle last set off on.
+    starts = record.assignments.select("vehicle", "depart_s", "window", seconds=pl.lit(0, pl.Int64))
+    drives = record.legs.filter(~col("rebalancing")).select(
+        "vehicle",
+        "depart_s",
+        window=pl.lit(None, pl.Int64),
+        seconds=col("arrive_s") - col("depart_s"),
+    )
+    driven = (
+        pl.concat([starts, drives])
+        .sort("depart_s", "window", nulls_last=True)
+        .with_columns(col("window").forward_fill().over("vehicle"))
+        .group_by("window")
+        .agg(col("seconds").sum())
+    )
+    assigned = _offers(record).group_by("window").agg(assigned=pl.len().cast(pl.Int64))
+    unserved = col("riders") - col("assigned").fill_null(0)
+    wrong = (
+        record.windows.join(driven, on="window", how="left")
+        .join(assigned, on="window", how="left")
+        .with_columns(cost=col("seconds").fill_null(0) + settings.penalty * unserved)
+        .filter(col("objective") != col("cost"))
+        .sort("window")
+    )
+    fault = "the objective is not the driving plus the penalties"
+    yield from finding("windows", fault, wrong, "window objective cost")
+
+
+def _proofs(record: Record) -> Iterator[str]:
+    windows, shown = record.windows, "window objective bound"
+    closed = (col("bound") >= col("objective")).fill_null(False)
+    wrong = windows.filter(col("proven") & ~closed)
+    yield from finding("windows", "a window is marked proven with a gap", wrong, shown)
+    if record.settings.model is None:
+        wrong = windows.filter((col("bound") > col("objective")).fill_null(True))
+        yield from finding("windows", "a bound is missing or above the objective", wrong, shown)
+    wrong = windows.filter(col("columns_kept") > col("columns_full"))
+    shown = "window columns_kept columns_full"
+    yield from finding("windows", "more columns are kept than there are", wrong, shown)
+
+    files = [f"{WINDOWS}/{number:04d}.dzn" for number in windows["window"]]
+    lost = [name for name in files if not (record.folder / name).is_file()]
+    yield from finding("windows", "a window has no file", pl.DataFrame({"file": lost}), "file")

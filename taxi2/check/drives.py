@@ -1,0 +1,168 @@
+"""Could the vehicles have driven this, and did they carry the riders as the record says?"""
+
+from collections.abc import Iterator
+from decimal import Decimal
+
+import polars as pl
+from polars import col
+
+from taxi2.check.record import Record, finding
+
+_LEG = "vehicle from_node to_node depart_s arrive_s"
+_EVER = 2**62
+
+
+def problems(record: Record) -> Iterator[str]:
+    for part in (_travel_times, _chains, _riders_times, _places, _purposes, _loads):
+        yield from part(record)
+
+
+def _travel_times(record: Record) -> Iterator[str]:
+    legs = record.legs.with_columns(expected_s=col("arrive_s") - col("depart_s"))
+    trips = record.riders.select(from_node="origin", to_node="destination", expected_s="direct_s")
+    shortest = record.times.between(pl.concat([legs.select(trips.columns), trips]))
+    legs = legs.with_columns(shortest[: len(legs)])
+    wrong = legs.filter(col("expected_s") != col("shortest_s"))
+    yield from finding(
+        "legs", "a drive does not take the shortest time", wrong, f"{_LEG} shortest_s"
+    )
+
+    riders = record.riders.with_columns(shortest[len(legs) :])
+    wrong = riders.filter(col("direct_s") != col("shortest_s"))
+    shown = "request_id direct_s shortest_s"
+    yield from finding("riders", "direct_s is not the shortest time", wrong, shown)
+
+    percent, scale = Decimal(str(record.settings.slack).rstrip("%")).as_integer_ratio()
+    spare = col("shortest_s") * percent // (100 * scale)
+    riders = riders.with_columns(due_s=col("earliest_departure_s") + col("shortest_s") + spare)
+    wrong = riders.filter(col("latest_arrival_s") != col("due_s"))
+    shown = "request_id latest_arrival_s due_s"
+    yield from finding("riders", "a latest arrival does not follow from the slack", wrong, shown)
+
+
+def _chains(record: Record) -> Iterator[str]:
+    legs = record.legs.join(record.fleet, on="vehicle", maintain_order="left").with_columns(
+        was_at=col("to_node").shift().over("vehicle").fill_null(col("node")),
+        free_s=col("arrive_s").shift().over("vehicle"),
+    )
+    wrong = legs.filter(col("from_node") != col("was_at"))
+    yield from finding("legs", "a drive starts where its vehicle is not", wrong, f"{_LEG} was_at")
+    wrong = legs.filter(col("depart_s") < col("free_s"))
+    yield from finding("legs", "a drive starts before the last one ends", wrong, f"{_LEG} free_s")
+    wrong = legs.filter(col("from_node") == col("to_node"))
+    yield from finding("legs", "a drive ends where it starts", wrong, _LEG)
+
+
+def _riders_times(record: Record) -> Iterator[str]:
+    rules = [
+        ("a rider boards before the earliest departure", "pickup_s", "earliest_departure_s"),
+        ("a rider boards before the decision", "pickup_s", "decided_s"),
+        ("a rider arrives before boarding", "arrival_s", "pickup_s"),
+    ]
+    if record.settings.deadlines == "strict":
+        rules.append(("a rider is late under strict deadlines", "latest_arrival_s", "arrival_s"))
+    for fault, later, earlier in rules:
+        wrong = record.served.filter(col(later) < col(earlier))
+        yield from finding("riders", fault, wrong, f"request_id {earlier} {later}")
+
+
+def _unmatched(
+    rows: pl.DataFrame, node: str, spans: pl.DataFrame, start: str, end: str
+) -> pl.DataFrame:
+    """The rows whose `start` to `end` lies in no span of the same vehicle and node."""
+    asked = rows.with_row_index("row").select("vehicle", "row", at=node, since_s=start)
+    # Of the spans that have begun by a row's start, only the one that lasts longest matters.
+    longest = (
+        pl.concat([spans, asked], how="diagonal")
+        .sort("since_s", "row", nulls_last=False)
+        .select("row", col("until_s").fill_null(-_EVER).cum_max().over("vehicle", "at"))
+        .drop_nulls("row")
+        .sort("row")
+    )
+    return rows.filter(rows[end] > longest["until_s"])
+
+
+def _places(record: Record) -> Iterator[str]:
+    first_drive = record.legs.group_by("vehicle").agg(until_s=col("depart_s").first())
+    before = record.fleet.join(first_drive, on="vehicle", how="left").select(
+        "vehicle", at="node", since_s=pl.lit(-_EVER, pl.Int64), until_s="until_s"
+    )
+    after = record.legs.select(
+        "vehicle",
+        at="to_node",
+        since_s="arrive_s",
+        until_s=col("depart_s").shift(-1).over("vehicle"),
+    )
+    stays = pl.concat([before, after]).with_columns(col("until_s").fill_null(_EVER))
+    for verb, node, time in (
+        ("boards", "origin", "pickup_s"),
+        ("alights", "destination", "arrival_s"),
+    ):
+        wrong = _unmatched(record.served, node, stays, time, time)
+        shown = f"request_id vehicle {node} {time}"
+        yield from finding("riders", f"a rider {verb} where the vehicle is not", wrong, shown)
+    final = record.assignments.filter("final")
+    wrong = _unmatched(final, "from_node", stays, "depart_s", "depart_s")
+    shown = "window vehicle from_node depart_s"
+    yield from finding("assignments", "a trip starts where its vehicle is not", wrong, shown)
+
+
+def _purposes(record: Record) -> Iterator[str]:
+    """Each drive fetches a rider who was given the vehicle by then, delivers one, or rebalances."""
+    served = record.served
+    turns = record.assignments.filter("final", "en_route").join(
+        served.select("pickup_s", first="request_id"), on="first"
+    )
+    errands = pl.concat(
+        [
+            served.select("vehicle", at="origin", since_s="decided_s", until_s="pickup_s"),
+            served.select("vehicle", at="destination", since_s="pickup_s", until_s="arrival_s"),
+            # A delivery that was broken off for a second rider.
+            turns.select("vehicle", at="from_node", since_s="pickup_s", until_s="depart_s"),
+        ]
+    )
+    legs = record.legs.filter(~col("rebalancing"))
+    wrong = _unmatched(legs, "to_node", errands, "depart_s", "arrive_s")
+    yield from finding("legs", "a drive serves no rider who was assigned by then", wrong, _LEG)
+
+    moves = record.legs.filter("rebalancing")
+    if not record.settings.rebalance:
+        yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
+    wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
+    yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)
+    yield from finding(
+        "legs", "rebalancing carries a rider", moves.filter(col("onboard") > 0), _LEG
+    )
+
+
+def _count(record: Record, rows: pl.DataFrame, event: str, by: pl.Expr) -> pl.Series:
+    """For each row, how many riders of its vehicle have had this event by that time."""
+    events = record.served.select("vehicle", time=event, row=pl.lit(None, pl.UInt32))
+    asked = rows.select("vehicle", time=by, row=pl.int_range(pl.len(), dtype=pl.UInt32))
+    return (
+        pl.concat([events, asked])
+        .sort("time", "row", nulls_last=False)
+        .with_columns(count=col("row").is_null().cum_sum().over("vehicle").cast(pl.Int64))
+        .drop_nulls("row")
+        .sort("row")["count"]
+    )
+
+
+def _loads(record: Record) -> Iterator[str]:
+    legs, served, seats = record.legs, record.served, record.settings.seats
+    depart, arrive = col("depart_s"), col("arrive_s")
+    boarded = _count(record, legs, "pickup_s", depart)
+    # A drive of no time may come before or after whatever else happens in its second.
+    most = boarded - _count(record, legs, "arrival_s", arrive - 1)
+    least = _count(record, legs, "pickup_s", arrive - 1) - _count(record, legs, "arrival_s", depart)
+    wrong = legs.with_columns(riders=most).filter(~col("onboard").is_between(least.clip(0), most))
+    shown = f"{_LEG} onboard riders"
+    yield from finding("legs", "onboard is not the number of riders carried", wrong, shown)
+    wrong = legs.filter(col("onboard") > seats)
+    yield from finding("legs", "onboard exceeds the seats", wrong, f"{_LEG} onboard")
+
+    now = col("pickup_s")
+    load = _count(record, served, "pickup_s", now) - _count(record, served, "arrival_s", now)
+    wrong = served.with_columns(riders=load).filter(col("riders") > seats)
+    shown = "request_id vehicle pickup_s riders"
+    yield from finding("riders", "a vehicle holds more riders than it has seats", wrong, shown)

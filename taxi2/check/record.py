@@ -1,0 +1,187 @@
+"""The record as the check reads it: every column there, every id known, every input unchanged."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+
+from taxi2.check.times import ShortestTimes
+from taxi2.errors import InputError
+from taxi2.runs.run import MANIFEST, NETWORK, Run
+from taxi2.settings import Settings
+
+# Each table's columns by type. Those marked ? may hold nulls.
+_COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
+    "riders": {
+        pl.String: "request_id origin destination vehicle? unserved_reason?",
+        pl.Int64: "earliest_departure_s latest_arrival_s direct_s decided_s? pickup_s? arrival_s?",
+    },
+    "legs": {
+        pl.String: "vehicle from_node to_node",
+        pl.Int64: "depart_s arrive_s onboard",
+        pl.Boolean: "rebalancing",
+    },
+    "windows": {
+        pl.Int64: "window time_s riders vehicles pairs columns_full columns_kept",
+        pl.Float64: "objective bound? solve_ms",
+        pl.Boolean: "proven",
+    },
+    "assignments": {
+        pl.String: "vehicle first second? from_node",
+        pl.Int64: "window depart_s",
+        pl.Boolean: "second_off_first en_route final second_open",
+    },
+    "fleet": {pl.String: "vehicle node"},
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A run whose tables are well formed."""
+
+    folder: Path
+    format_version: int
+    settings: Settings
+    times: ShortestTimes
+    riders: pl.DataFrame
+    legs: pl.DataFrame
+    windows: pl.DataFrame
+    # With the `time_s` of each row's window.
+    assignments: pl.DataFrame
+    fleet: pl.DataFrame
+
+    @classmethod
+    def of(cls, run: Run) -> "Record":
+        # Columns that a user added could clash with those that the check adds.
+        tables = {
+            table: getattr(run, table).select(name for name, _, _ in _columns(table))
+            for table in _COLUMNS
+        }
+        # A second rider who is left open was not given the vehicle, so the trip counts as solo.
+        fixed = ~pl.col("second_open")
+        tables["assignments"] = (
+            tables["assignments"]
+            .with_columns(
+                pl.when(fixed).then("second"),
+                pl.col("second_off_first") & fixed,
+                left_open=pl.when(~fixed).then("second"),
+            )
+            .join(run.windows.select("window", "time_s"), on="window", maintain_order="left")
+        )
+        return cls(
+            run.folder,
+            run.manifest["format_version"],
+            run.settings,
+            ShortestTimes(run.network),
+            **tables,
+        )
+
+    @property
+    def gives_up_after(self) -> pl.Expr:
+        """The last moment at which a rider can be given a vehicle."""
+        patient = pl.col("earliest_departure_s") + self.settings.patience
+        if self.settings.deadlines == "strict":
+            return pl.min_horizontal(patient, pl.col("latest_arrival_s") - pl.col("direct_s"))
+        return patient
+
+    @property
+    def served(self) -> pl.DataFrame:
+        return self.riders.filter(pl.col("vehicle").is_not_null())
+
+
+def finding(table: str, fault: str, rows: pl.DataFrame, shown: str) -> Iterator[str]:
+    """One sentence for the rows that have this fault, with some columns of the first; or none."""
+    if len(rows):
+        example = ", ".join(f"{name} {rows[name][0]!r}" for name in shown.split())
+        count = "once" if len(rows) == 1 else f"{len(rows):,} times, first"
+        yield f"{table}.parquet: {fault} ({count}: {example})."
+
+
+def malformed(run: Run) -> Iterator[str]:
+    """What keeps the record from being checked. Each stage relies on the one before it."""
+    for stage in (_unreadable, _wrong_columns, _wrong_ids, _changed_inputs):
+        if problems := list(stage(run)):
+            yield from problems
+            return
+
+
+def _columns(table: str) -> Iterator[tuple[str, type[pl.DataType], bool]]:
+    for kind, names in _COLUMNS[table].items():
+        for name in names.split():
+            yield name.removesuffix("?"), kind, name.endswith("?")
+
+
+def _unreadable(run: Run) -> Iterator[str]:
+    for part in ("settings", "network", *_COLUMNS):
+        try:
+            getattr(run, part)
+        except InputError as error:
+            yield f"{MANIFEST}: {error}" if part == "settings" else str(error)
+
+
+def _wrong_columns(run: Run) -> Iterator[str]:
+    for table in _COLUMNS:
+        frame = getattr(run, table)
+        for name, kind, nullable in _columns(table):
+            if name not in frame.columns:
+                yield f"{table}.parquet: the column {name} is missing."
+            elif frame[name].dtype != kind:
+                yield f"{table}.parquet: the column {name} holds {frame[name].dtype}, not {kind}."
+            elif not nullable and (nulls := frame[name].null_count()):
+                yield f"{table}.parquet: the column {name} is null in {nulls:,} of its rows."
+            elif kind == pl.Float64 and not frame[name].is_finite().all():
+                yield f"{table}.parquet: the column {name} holds a number that is not finite."
+
+
+def _wrong_ids(run: Run) -> Iterator[str]:
+    for table, name in (("riders", "request_id"), ("fleet", "vehicle"), ("windows", "window")):
+        frame = getattr(run, table)
+        again = frame.filter(~pl.col(name).is_first_distinct())
+        yield from finding(table, f"a {name} is listed twice", again, name)
+
+    nodes, vehicles = (NETWORK, run.network.node_ids), ("fleet.parquet", run.fleet["vehicle"])
+    for table, names, (home, known) in (
+        ("riders", "origin destination", nodes),
+        ("riders", "vehicle", vehicles),
+        ("legs", "from_node to_node", nodes),
+        ("legs", "vehicle", vehicles),
+        ("fleet", "node", nodes),
+        ("assignments", "from_node", nodes),
+        ("assignments", "vehicle", vehicles),
+        ("assignments", "first second", ("riders.parquet", run.riders["request_id"])),
+        ("assignments", "window", ("windows.parquet", run.windows["window"])),
+    ):
+        for name in names.split():
+            unknown = getattr(run, table).filter(~pl.col(name).is_in(known.implode()))
+            yield from finding(table, f"{name} is not in {home}", unknown, name)
+
+    filled = pl.sum_horizontal(pl.col("vehicle", "decided_s", "pickup_s", "arrival_s").is_null())
+    yield from finding(
+        "riders",
+        "only some of vehicle, decided_s, pickup_s and arrival_s are null",
+        run.riders.filter(filled.is_between(1, 3)),
+        "request_id vehicle decided_s pickup_s arrival_s",
+    )
+
+
+def _changed_inputs(run: Run) -> Iterator[str]:
+    inputs, riders, nodes = run.manifest["inputs"], run.riders, run.network.node_ids
+    if run.network.digest != inputs.get("network_sha256"):
+        yield f"{NETWORK}: it is not the network whose hash is in {MANIFEST}."
+
+    digest = hashlib.sha256(json.dumps(riders["request_id"].to_list()).encode())
+    places = pl.int_range(len(nodes), eager=True)
+    ends = (riders[end].replace_strict(nodes, places) for end in ("origin", "destination"))
+    for values in (*ends, riders["earliest_departure_s"]):
+        digest.update(values.to_numpy().astype("<i8").tobytes())
+    if digest.hexdigest() != inputs.get("riders_sha256"):
+        yield f"riders.parquet: its requests are not those whose hash is in {MANIFEST}."
+
+    if len(run.fleet) != run.settings.vehicles:
+        yield (
+            f"fleet.parquet: it has {len(run.fleet):,} vehicles, and {MANIFEST} says "
+            f"{run.settings.vehicles:,}."
+        )

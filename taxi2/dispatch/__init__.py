@@ -1,0 +1,1 @@
+"""State in, plan out: one file for each part of a policy."""

@@ -1,0 +1,31 @@
+"""The baseline that the paper argues against: pair the riders before looking at any vehicle."""
+
+import numpy as np
+
+from taxi2.budget import Deadline
+from taxi2.optimise.search import Search
+from taxi2.window.trips import Trips
+from taxi2.window.window import Window
+
+
+def without_vehicles(trips: Trips) -> Window:
+    """The window in which every trip has a vehicle at its door, so only the pairing matters."""
+    return Window(
+        time_s=0,
+        rider_ids=("",) * trips.riders,
+        penalty=int(trips.cost[: trips.riders].max(initial=0)) + 1,
+        trips=trips,
+        vehicle_ids=("",),
+        alike=np.array([trips.riders]),
+        ready_s=np.zeros(1, np.int64),
+        empty_s=np.zeros((trips.riders, 1), np.int32),
+    )
+
+
+def pair_first(trips: Trips, deadline: Deadline) -> tuple[Trips, bool]:
+    """The trips that carry every rider with the least driving, and whether that is proven."""
+    search = Search(without_vehicles(trips), deadline)
+    search.run()
+    pairs = search.best.trip[search.best.trip >= trips.riders]
+    alone = np.setdiff1d(np.arange(trips.riders), [trips.first[pairs], trips.second[pairs]])
+    return trips.only(np.append(alone, pairs)), search.bound >= search.best.value

@@ -1,0 +1,34 @@
+"""Load the compiled loops before the first window, so that no window pays for them."""
+
+import importlib
+
+import numpy as np
+
+from taxi2.budget import Deadline
+from taxi2.city.times import TravelTimes
+from taxi2.dispatch.decoupled import without_vehicles
+from taxi2.optimise.pruning import prune
+from taxi2.settings import Settings
+from taxi2.window.implied import lateness_costs, least_approach
+from taxi2.window.program import NOBODY
+from taxi2.window.trips import NEVER, Trips
+
+
+def warm_up(times: TravelTimes, settings: Settings) -> None:
+    """After an install this compiles them, which would use up any time limit."""
+    node = np.zeros(1, np.int64)
+    times.between(node, node)
+    times.matrix(node, node)
+    times.matrix_to(node, node)
+    if settings.en_route or settings.rebalance:
+        times.path(0, 0)
+        lateness_costs(node, False, 0, 0.0)
+    if settings.rebalance:
+        importlib.import_module("scipy.optimize")
+
+    # Three riders who can all pair need a cut, and so every step of the search.
+    first, second = np.array([0, 1, 2, 0, 1, 2]), np.array([NOBODY] * 3 + [1, 2, 0])
+    triangle = Trips(3, first, second, np.full((6, 2), 10), np.full((6, 2, 2), NEVER))
+    window = without_vehicles(triangle)
+    least_approach(window.costs)
+    prune(window, Deadline())

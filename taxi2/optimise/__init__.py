@@ -1,0 +1,1 @@
+"""Columns in; an optimum, its proof and the columns worth keeping out."""

@@ -1,0 +1,1 @@
+"""Stops, limits, and the one function that times a route."""

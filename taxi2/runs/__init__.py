@@ -1,0 +1,1 @@
+"""The run folder: starting it, going on with it, and reading it."""

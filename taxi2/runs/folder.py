@@ -1,0 +1,177 @@
+"""Claiming a run folder: start it, go on with it, or say why it belongs to another run."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from taxi2 import __version__
+from taxi2.city.load import City
+from taxi2.errors import InputError
+from taxi2.files import PARTIAL_PREFIX, sha256, write_file, writing
+from taxi2.runs.run import (
+    FORMAT_VERSION,
+    JOURNAL,
+    MANIFEST,
+    NETWORK,
+    SUMMARY,
+    TABLES,
+    WINDOWS,
+    read_manifest,
+)
+from taxi2.settings import Settings
+from taxi2.solvers.base import Solver
+from taxi2.solvers.model_files import (
+    SHIPPED,
+    Files,
+    PinnedModel,
+    pinned,
+    read_archive,
+    write_archive,
+)
+
+# A changed model's files, as they were when the run began.
+MODEL_COPY = "model.zip"
+_MODEL_PARTS = ("included", "checker")
+# The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
+_OURS = (SUMMARY, JOURNAL, NETWORK, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
+_WINDOW_FILE = re.compile(r"\d{4,}\.dzn")
+
+
+def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any]:
+    """The contents of run.json."""
+    riders = city.riders
+    sources = [asdict(source) for source in city.sources]
+    if settings.model is not None:
+        model = pinned(settings.model)
+        roles = {model.name: "model", model.checker: "checker"}
+        for name, digest in model.hashes.items():
+            sources.append({"role": roles.get(name, "included"), "name": name, "sha256": digest})
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "settings": settings.as_mapping(),
+        "inputs": {
+            "description": city.description,
+            "sources": sources,
+            **({} if settings.model is None else {"model_copy": MODEL_COPY}),
+            "options": dict(city.options),
+            "network_sha256": city.network.digest,
+            "riders_sha256": riders.digest,
+            "clock_start": riders.clock_start,
+            "dropped": riders.dropped,
+            "notes": city.notes,
+        },
+        "solver_route": solver.route,
+        "versions": {"taxi2": __version__, **solver.versions},
+    }
+    return dict(json.loads(json.dumps(manifest)))
+
+
+def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
+    """What the folder's run differs in, as far as it decides the result. File names do not."""
+    saved = read_manifest(folder)
+    if "model_copy" not in saved["inputs"]:
+        saved = _with_model_parts(saved, wanted, folder)
+    there, here = _identity(saved), _identity(wanted)
+    found = []
+    for key in {**there, **here}:
+        if there.get(key) != here.get(key):
+            hashed = key.startswith("the ")
+            found.append(key if hashed else f"{key} ({there.get(key)} there, {here.get(key)} now)")
+    return found
+
+
+def _with_model_parts(
+    saved: Mapping[str, Any], wanted: Mapping[str, Any], folder: Path
+) -> dict[str, Any]:
+    """A run.json that has the hash of a model's top file only, with those of its other files.
+
+    They are taken from windows/, where a finished run keeps some. The rest must be trusted.
+    """
+    inputs = saved["inputs"]
+    if saved["settings"].get("model") is None or "model_copy" not in wanted["inputs"]:
+        return dict(saved)
+    parts = [dict(part) for part in wanted["inputs"]["sources"] if part["role"] in _MODEL_PARTS]
+    for part in parts:
+        kept = folder / WINDOWS / part["name"]
+        if (folder / SUMMARY).exists() and kept.is_file():
+            part["sha256"] = sha256(kept)
+    more = {"sources": [*inputs["sources"], *parts], "model_copy": MODEL_COPY}
+    return {**saved, "inputs": {**inputs, **more}}
+
+
+def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
+    inputs = manifest["inputs"]
+    # Read through Settings, so that a setting added since then counts as its default.
+    settings = Settings.from_mapping(manifest["settings"]).as_mapping()
+    identity = {**inputs["options"], **settings, "model": None}
+    for source in inputs["sources"]:
+        role = f"the {source['role']} file"
+        digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
+        identity[role] = sorted([*identity.get(role, []), digest])
+    identity["the travel times"] = inputs["network_sha256"]
+    identity["the riders"] = inputs["riders_sha256"]
+    return identity
+
+
+def refuse_other_run(folder: Path, manifest: Mapping[str, Any]) -> None:
+    """Raise if writing this run into the folder would spoil something. Touches nothing."""
+    remedy = "Nothing was changed. Choose another --out, or add --overwrite to replace it."
+    if (folder / MANIFEST).exists():
+        if differing := differences(folder, manifest):
+            raise InputError(
+                f"{folder} holds another run, which differs in {', '.join(differing)}. {remedy}"
+            )
+    elif taken := next(_run_files(folder), None):
+        raise InputError(f"{taken} exists, and {folder} has no {MANIFEST} to explain it. {remedy}")
+
+
+def clear(folder: Path) -> None:
+    """Remove a run and what was made from it, but no file that a user put beside it."""
+    with writing(folder):
+        for path in (*_run_files(folder), folder / "report.html", folder / MANIFEST):
+            path.unlink(missing_ok=True)
+
+
+def begin(folder: Path, manifest: Mapping[str, Any]) -> None:
+    """Write run.json or, if the run goes on under other versions, note them in it."""
+    with writing(folder):
+        for path in (*folder.iterdir(), *(folder / WINDOWS).glob("*")):
+            if path.name.startswith(PARTIAL_PREFIX):
+                path.unlink()
+    if (folder / MANIFEST).exists():
+        saved, versions = read_manifest(folder), manifest["versions"]
+        whole = "model_copy" in saved["inputs"]
+        manifest = saved if whole else _with_model_parts(saved, manifest, folder)
+        earlier = saved.get("resumed_with", [])
+        if versions not in (saved["versions"], *earlier):
+            manifest = {**manifest, "resumed_with": [*earlier, versions]}
+        if manifest == saved:
+            return
+    write_file(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+
+def keep_model(folder: Path, model: PinnedModel) -> PinnedModel:
+    """Store a run's model as it begins, and return the one that all its windows are solved with."""
+    if (folder / MODEL_COPY).exists():
+        # The user's files are known to be the same, but ours may have been upgraded.
+        return model.with_files(read_archive(folder / MODEL_COPY))
+    write_archive(folder / MODEL_COPY, model.files)
+    return model
+
+
+def stored_model(folder: Path) -> Files | None:
+    """The files of a run's changed model, with the one to solve first."""
+    manifest = read_manifest(folder)
+    if (model := manifest["settings"].get("model")) is None:
+        return None
+    if "model_copy" in manifest["inputs"]:
+        return read_archive(folder / MODEL_COPY)
+    return pinned(folder / WINDOWS / Path(model).name).files
+
+
+def _run_files(folder: Path) -> Iterator[Path]:
+    yield from (folder / name for name in _OURS if (folder / name).exists())
+    yield from (path for path in (folder / WINDOWS).glob("*") if _WINDOW_FILE.fullmatch(path.name))

@@ -1,0 +1,159 @@
+"""One window by hand: build it from a city or a saved run, write it, and solve it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from taxi2.budget import Deadline
+from taxi2.city.load import City
+from taxi2.city.riders import Riders
+from taxi2.city.times import TravelTimes
+from taxi2.dispatch.decide import offered_trips, window_name
+from taxi2.errors import InputError
+from taxi2.files import write_file, writing
+from taxi2.optimise.pruning import full as full_window
+from taxi2.optimise.pruning import prune
+from taxi2.runs.folder import stored_model
+from taxi2.runs.run import MANIFEST, WINDOWS, Run
+from taxi2.runs.runner import start_simulation
+from taxi2.runs.tables import Ids, indices, recorded_decisions
+from taxi2.settings import Settings, SolverOptions, python_value
+from taxi2.simulation.loop import Simulation
+from taxi2.solvers.choice import get_solver
+from taxi2.solvers.project import write_project
+from taxi2.window.dzn import read_dzn, write_dzn
+from taxi2.window.program import NOBODY, Program, Status
+from taxi2.window.window import Window
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A solver's answer. Its status is "optimal" only with the solver's proof."""
+
+    status: Status
+    objective: float | None
+    bound: float | None
+    # A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
+    trips: pl.DataFrame
+    unserved: tuple[str, ...]
+
+
+def build_window(
+    city: City, settings: Settings | None = None, *, time_s: int, full: bool = False
+) -> Program:
+    """The window at `time_s` if nothing was decided before it.
+
+    All vehicles are idle where they start, and every rider who is known and has not given up waits.
+    """
+    settings = settings or Settings()
+    simulation = start_simulation(city, settings)[0]
+    simulation.skip_to(_whole("time_s", time_s))
+    full = full or settings.prune == "none"
+    window = window_of(simulation, merge_alike=not full)
+    if full:
+        return full_window(window, Deadline()).program
+    return prune(window, Deadline(settings.time_limit), settings.search_limit).program
+
+
+def solve_window(
+    window: Program | str | Path,
+    *,
+    solver: str | None = None,
+    model: str | Path | None = None,
+    time_limit: float | None = None,
+    solver_options: SolverOptions = None,
+) -> Solution:
+    """Solve a window, or the .dzn at that path, as it stands."""
+    asked = Settings(
+        solver=solver, model=model, time_limit=time_limit, solver_options=solver_options
+    )
+    program = window if isinstance(window, Program) else read_dzn(Path(window))
+    outcome = get_solver(asked.solver, model=asked.model, options=asked.solver_options).solve(
+        program,
+        dzn=None if isinstance(window, Program) else Path(window),
+        time_limit_s=asked.time_limit,
+    )
+    chosen = np.zeros(0, np.int64) if outcome.chosen is None else outcome.chosen
+    riders = program.rider_ids
+    trips = pl.DataFrame(
+        {
+            "vehicle": [program.vehicle_ids[i] for i in program.vehicle[chosen]],
+            "first": [riders[k] for k in program.first[chosen]],
+            "second": [None if k == NOBODY else riders[k] for k in program.second[chosen]],
+            "cost_s": program.cost[chosen],
+        },
+        schema={"vehicle": pl.String, "first": pl.String, "second": pl.String, "cost_s": pl.Int64},
+    )
+    unserved = tuple(riders[k] for k in np.flatnonzero(program.trips_by_rider(chosen) == 0))
+    return Solution(outcome.status, outcome.objective, outcome.bound, trips, unserved)
+
+
+def export_window(run: Run, number: int, *, out: str | Path, full: bool = False) -> Path:
+    """Put one window of a run into a folder with the model and an IDE project; return the .dzn.
+
+    With `full`, it is the paper's whole ILP, built again from the run's record.
+    """
+    count, number = run.summary.windows, _whole("The window's number", number)
+    if not 1 <= number <= count:
+        raise InputError(f"{run.folder} has windows 1 to {count}, so no window {number}.")
+    folder, name = Path(out), window_name(number)
+    if (folder.resolve().parent / MANIFEST).exists() and folder.resolve().name == WINDOWS:
+        raise InputError(
+            f"{folder} is part of a run, which must stay as it is. Give another --out."
+        )
+    saved = run.folder / WINDOWS
+    if full:
+        (simulation,) = replayed(run, [number])
+        window = window_of(simulation, merge_alike=False)
+        dzn = folder / name.replace(".dzn", "-full.dzn")
+        write_dzn(full_window(window, Deadline()).program, dzn)
+    else:
+        read_dzn(saved / name)
+        dzn = folder / name
+        with writing(dzn):
+            write_file(dzn, (saved / name).read_bytes())
+    model = stored_model(run.folder)
+    others = sorted(path.name for path in folder.glob("[!.]*.dzn") if path != dzn)
+    write_project(folder, model=model, windows=[dzn.name, *others], keep_models=True)
+    return dzn
+
+
+def _whole(name: str, value: object) -> int:
+    number = python_value(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or number % 1 != 0:
+        raise InputError(f"{name} must be a whole number, not {number!r}.")
+    return int(number)
+
+
+def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:
+    """The run's simulation as it stood before each of these windows, in rising order."""
+    ids = Ids(run.network.node_ids, run.riders["request_id"], run.fleet["vehicle"])
+    riders = Riders(
+        ids.riders,
+        indices(ids.nodes, run.riders["origin"]),
+        indices(ids.nodes, run.riders["destination"]),
+        run.riders["earliest_departure_s"].to_numpy().copy(),
+    )
+    start = indices(ids.nodes, run.fleet["node"])
+    simulation = Simulation(
+        riders,
+        ids.vehicles,
+        start,
+        TravelTimes(run.network),
+        run.settings,
+        run.manifest["format_version"],
+    )
+    decisions = recorded_decisions(run.windows, run.assignments, run.legs, ids)
+    for number in numbers:
+        simulation.replay(next(decisions) for _ in range(number - simulation.number))
+        yield simulation
+
+
+def window_of(simulation: Simulation, *, merge_alike: bool) -> Window:
+    """The window that the simulation is about to decide."""
+    dispatcher, riders = simulation.dispatcher, simulation.waiting
+    trips = offered_trips(dispatcher, riders, Deadline())[0]
+    return dispatcher.snapshot(riders, trips, simulation.now_s, merge_alike=merge_alike).window

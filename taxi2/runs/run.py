@@ -1,0 +1,125 @@
+"""A finished run, read from its folder."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from taxi2.city.network import Network
+from taxi2.errors import InputError
+from taxi2.runs.summary import Summary, unserved_counts
+from taxi2.settings import Settings
+
+FORMAT_VERSION = 2
+
+MANIFEST = "run.json"
+NETWORK = "network.npz"
+JOURNAL = "journal.log"
+WINDOWS = "windows"
+# Written last, so a folder that has it holds a whole run.
+SUMMARY = "summary.json"
+TABLES = ("riders", "legs", "windows", "assignments", "fleet")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    remedy = "Restore it, or run again with --overwrite."
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"{path} is missing. {remedy}") from None
+    except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
+        raise InputError(f"{path} is damaged ({error}). {remedy}") from error
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """The folder's run.json, if this release can read its format."""
+    path = folder / MANIFEST
+    if not path.is_file():
+        raise InputError(
+            f"{folder} is not a run folder: it has no {MANIFEST}. Give the --out of a `taxi2 run`."
+        )
+    with _reading(path):
+        manifest: dict[str, Any] = json.loads(path.read_bytes())
+        if manifest["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{folder} has format version {manifest['format_version']}, from a newer taxi2; "
+                f"this one reads up to {FORMAT_VERSION}. Upgrade taxi2."
+            )
+        for part in ("settings", "inputs", "versions"):
+            if not isinstance(manifest[part], dict):
+                raise TypeError(f"{part} is not an object")
+    return manifest
+
+
+class Run:
+    """A run's settings, summary and record. Tables are read when they are first asked for."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self.manifest = read_manifest(self.folder)
+        if not (self.folder / SUMMARY).exists():
+            raise InputError(
+                f"The run in {self.folder} is not finished. Give the command that started it "
+                "again, and it goes on."
+            )
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"
+
+    @cached_property
+    def settings(self) -> Settings:
+        return Settings.from_mapping(self.manifest["settings"])
+
+    @cached_property
+    def summary(self) -> Summary:
+        with _reading(self.folder / SUMMARY):
+            saved = json.loads((self.folder / SUMMARY).read_bytes())
+            if self.manifest["format_version"] == 1:
+                saved = unserved_counts(self.riders) | saved
+            return Summary(**{field.name: saved[field.name] for field in fields(Summary)})
+
+    @cached_property
+    def network(self) -> Network:
+        with _reading(self.folder / NETWORK):
+            return Network.load(self.folder / NETWORK)
+
+    @cached_property
+    def riders(self) -> pl.DataFrame:
+        """A row a rider: what was asked, and what happened."""
+        return self._table("riders")
+
+    @cached_property
+    def legs(self) -> pl.DataFrame:
+        """A row a drive between two stops, by vehicle and then by time."""
+        return self._table("legs")
+
+    @cached_property
+    def windows(self) -> pl.DataFrame:
+        """A row a window: its size, proof and time."""
+        return self._table("windows")
+
+    @cached_property
+    def assignments(self) -> pl.DataFrame:
+        """A row for each trip and vehicle that a window chose."""
+        return self._table("assignments")
+
+    @cached_property
+    def fleet(self) -> pl.DataFrame:
+        """A row a vehicle, with the node that it started on."""
+        return self._table("fleet")
+
+    def _table(self, name: str) -> pl.DataFrame:
+        path = self.folder / f"{name}.parquet"
+        with _reading(path), path.open("rb") as file:
+            return pl.read_parquet(file)
+
+
+def open_run(folder: str | Path) -> Run:
+    """Open the folder of a finished run."""
+    return Run(folder)

@@ -1,0 +1,116 @@
+"""Phase 1: the feasible pairs, and with the solo riders, every trip that a vehicle can take."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from taxi2.arrays import Ints
+from taxi2.city.times import TravelTimes
+from taxi2.routes.requests import Requests
+from taxi2.window.program import NOBODY
+
+# A time or cost that stands for "cannot be done". It fits an int32, also when doubled.
+NEVER = 1_000_000_000
+
+# The two drop-off orders, as the second axis of `Trips.drive_s`.
+FIRST_OFF_FIRST = 0
+SECOND_OFF_FIRST = 1
+
+_BLOCK_CELLS = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class Trips:
+    """Trip j is rider j alone, for each of the `riders`; the pairs follow, by first rider."""
+
+    riders: int
+    first: Ints
+    second: Ints
+    # [trip, order]: the driving from the first pick-up on; NEVER where the order is not feasible.
+    drive_s: Ints
+    # [trip, order, rider]: the last moment at the first pick-up that brings that rider in on time.
+    due_s: Ints
+
+    def __len__(self) -> int:
+        return len(self.first)
+
+    @property
+    def pairs(self) -> int:
+        return len(self) - self.riders
+
+    @cached_property
+    def cost(self) -> Ints:
+        """The driving time of the cheaper feasible order."""
+        return np.minimum(self.drive_s[:, 0], self.drive_s[:, 1])
+
+    def only(self, kept: Ints) -> "Trips":
+        """These trips and no others. The other solo trips keep their place, as infeasible."""
+        rows = np.union1d(np.arange(self.riders), kept)
+        drive = np.where(np.isin(rows, kept)[:, None], self.drive_s[rows], NEVER)
+        return Trips(self.riders, self.first[rows], self.second[rows], drive, self.due_s[rows])
+
+
+def find_trips(
+    requests: Requests,
+    times: TravelTimes,
+    *,
+    seats: int = 2,
+    go_on: Callable[[int], bool] = lambda pairs: True,
+) -> Trips:
+    """Every rider alone, and every feasible ordered pair.
+
+    `go_on` gets the number of pairs found so far, and may end the search early.
+    """
+    riders = len(requests)
+    parts = [_solo_trips(requests)]
+    block = max(1, _BLOCK_CELLS // max(1, riders))
+    found = 0
+    for start in range(0, riders if seats > 1 else 0, block):
+        if not go_on(found):
+            break
+        parts.append(_pairs_from(np.arange(start, min(start + block, riders)), requests, times))
+        found += len(parts[-1][0])
+    return Trips(riders, *(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _solo_trips(requests: Requests) -> tuple[Ints, Ints, Ints, Ints]:
+    riders = len(requests)
+    drive = np.full((riders, 2), NEVER)
+    drive[:, 0] = requests.direct_s
+    due = np.full((riders, 2, 2), NEVER * NEVER)
+    due[:, 0, 0] = requests.latest_arrival_s - requests.direct_s
+    return np.arange(riders), np.full(riders, NOBODY), drive, due
+
+
+def _pairs_from(
+    firsts: Ints, requests: Requests, times: TravelTimes
+) -> tuple[Ints, Ints, Ints, Ints]:
+    o, d = requests.origin, requests.destination
+    ed, la = requests.earliest_departure_s, requests.latest_arrival_s
+
+    # Most riders cannot meet in time, which one travel time shows; the rest need four more.
+    between = times.matrix(o[firsts], o)
+    meet = np.maximum(ed[firsts, None] + between, ed)
+    # A drive by way of a stop is never quicker than the direct one, unless the stop is a node that
+    # only stopping vehicles may enter.
+    remaining = 0 if times.network.stop_only.any() else requests.direct_s
+    possible = (meet <= la[firsts, None]) & (meet <= la - remaining)
+    possible[np.arange(len(firsts)), firsts] = False
+    row, second = np.nonzero(possible)
+    first, to_second, meet = firsts[row], between[row, second], meet[row, second]
+
+    # [pair, order, rider]: the time from the second pick-up to that rider's drop-off.
+    ride = np.empty((len(first), 2, 2), dtype=np.int64)
+    ride[:, 0, 0] = times.between(o[second], d[first])
+    ride[:, 0, 1] = ride[:, 0, 0] + times.between(d[first], d[second])
+    ride[:, 1, 1] = requests.direct_s[second]
+    ride[:, 1, 0] = ride[:, 1, 1] + times.between(d[second], d[first])
+    leave_by = np.stack([la[first], la[second]], axis=1)[:, None, :] - ride
+    feasible = meet[:, None] <= np.minimum(leave_by[:, :, 0], leave_by[:, :, 1])
+
+    kept = np.flatnonzero(feasible[:, 0] | feasible[:, 1])
+    ride, to_second = ride[kept], to_second[kept, None]
+    drive = np.where(feasible[kept], to_second + ride.max(axis=2), NEVER)
+    return first[kept], second[kept], drive, leave_by[kept] - to_second[:, :, None]
