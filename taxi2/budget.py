@@ -1,11 +1,11 @@
-"""The time that is left for a decision."""
+"""The wall-clock time that is left for a decision."""
 
 import math
 import time
 
 
-class Deadline:
-    """A moment on the wall clock; with no limit, it never comes."""
+class Budget:
+    """Seconds from now on; with no limit, they never run out."""
 
     def __init__(self, limit_s: float | None = None) -> None:
         self._end = math.inf if limit_s is None else time.perf_counter() + limit_s
@@ -23,6 +23,6 @@ class Deadline:
     def passed(self) -> bool:
         return time.perf_counter() >= self._end
 
-    def share(self, fraction: float) -> "Deadline":
-        """An earlier deadline, for a step that must leave time to the next."""
-        return Deadline(self.left_s * fraction)
+    def share(self, fraction: float) -> "Budget":
+        """A part of what is left, for a step that must leave time to the next."""
+        return Budget(self.left_s * fraction)

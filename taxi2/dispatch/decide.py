@@ -1,5 +1,6 @@
 """One window's whole decision, within its time limit."""
 
+import math
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,18 +8,18 @@ from pathlib import Path
 import numpy as np
 
 from taxi2.arrays import Ints
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.dispatch.decision import Decision, Moves, WindowRecord
 from taxi2.dispatch.decoupled import pair_first
-from taxi2.dispatch.offer import Dispatcher, Snapshot
+from taxi2.dispatch.offer import Dispatcher
 from taxi2.dispatch.rebalance import rebalance
-from taxi2.optimise.pruning import Selection, full, prune
+from taxi2.optimise.pruning import Selection
 from taxi2.settings import Settings
 from taxi2.solvers.base import Solver
 from taxi2.solvers.direct import DirectHighs
 from taxi2.window.dzn import write_dzn
 from taxi2.window.limits import refuse_many_pairs
-from taxi2.window.program import Outcome
+from taxi2.window.program import Outcome, Program
 from taxi2.window.trips import Trips, find_trips
 
 
@@ -46,7 +47,7 @@ class _Answer:
     proven: bool
 
 
-def offered_trips(dispatcher: Dispatcher, riders: Ints, deadline: Deadline) -> tuple[Trips, bool]:
+def offered_trips(dispatcher: Dispatcher, riders: Ints, budget: Budget) -> tuple[Trips, bool]:
     """The trips on offer, and whether there was time to find exactly those."""
     settings, fleet = dispatcher.settings, dispatcher.fleet
     whole = True
@@ -54,12 +55,12 @@ def offered_trips(dispatcher: Dispatcher, riders: Ints, deadline: Deadline) -> t
     def go_on(pairs: int) -> bool:
         nonlocal whole
         refuse_many_pairs(len(riders), pairs)
-        whole = not deadline.passed
+        whole = not budget.passed
         return whole
 
     trips = find_trips(fleet.requests[riders], fleet.times, seats=settings.seats, go_on=go_on)
     if settings.matching == "decoupled":
-        trips, optimal = pair_first(trips, deadline)
+        trips, optimal = pair_first(trips, budget)
         whole = whole and optimal
     return trips, whole
 
@@ -69,25 +70,28 @@ def decide(
 ) -> Decision:
     """Pair, prune, write the .dzn, solve it, and send the vehicles off."""
     settings, fleet = dispatcher.settings, dispatcher.fleet
-    watch, deadline = _Stopwatch(), Deadline(settings.time_limit)
+    watch, budget = _Stopwatch(), Budget(settings.time_limit)
 
-    trips, all_trips = offered_trips(dispatcher, riders, deadline.share(0.4))
+    trips, all_trips = offered_trips(dispatcher, riders, budget.share(0.4))
     watch.lap("pairs_ms")
     snapshot = dispatcher.snapshot(riders, trips, now_s, merge_alike=settings.prune == "exact")
     watch.lap("candidates_ms")
-    selection = _select(snapshot, settings, solver, deadline)
-    program = selection.program
+    pruned = settings.prune == "exact"
+    share = 0.7 if pruned and not isinstance(solver, DirectHighs) else 0.9
+    selection, program = snapshot.window.select(
+        budget.share(share), pruned=pruned, most_splits=settings.search_limit
+    )
     watch.lap("prune_ms")
     write_dzn(program, dzn)
     watch.lap("write_ms")
-    answer = _solve(selection, settings, solver, dzn, deadline.share(0.9))
+    answer = _solve(selection, program, settings, solver, dzn, budget.share(0.9))
     watch.lap("solver_ms")
 
     chosen = answer.chosen
     orders = dispatcher.orders(snapshot, selection.vehicle[chosen], selection.trip[chosen])
     fleet.carry_out(orders, now_s)
     moves = Moves()
-    if settings.rebalance and not deadline.passed:
+    if settings.rebalance and not budget.passed:
         moves = rebalance(fleet, orders, now_s, settings)
         fleet.move(moves, now_s)
     watch.lap("dispatch_ms")
@@ -98,7 +102,7 @@ def decide(
         riders=len(riders),
         vehicles=len(snapshot.vehicles),
         pairs=trips.pairs,
-        columns_full=snapshot.window.columns_full,
+        columns_full=snapshot.columns.count,
         columns_kept=len(program.trip),
         cuts=len(program.cuts),
         objective=answer.objective,
@@ -111,28 +115,24 @@ def decide(
     return Decision(record, orders, moves)
 
 
-def _select(
-    snapshot: Snapshot, settings: Settings, solver: Solver, deadline: Deadline
-) -> Selection:
-    if settings.prune == "none":
-        return full(snapshot.window, deadline.share(0.9))
-    share = 0.9 if isinstance(solver, DirectHighs) else 0.7
-    return prune(snapshot.window, deadline.share(share), settings.search_limit)
-
-
 def _solve(
-    selection: Selection, settings: Settings, solver: Solver, dzn: Path, deadline: Deadline
+    selection: Selection,
+    program: Program,
+    settings: Settings,
+    solver: Solver,
+    dzn: Path,
+    budget: Budget,
 ) -> _Answer:
     """The solver's answer or, where the time ran out, the better of that and the one in hand."""
-    program, start = selection.program, selection.start
+    start = selection.incumbent
     value = program.value(start)
     if isinstance(solver, DirectHighs) and selection.bound >= value:
         # Pruning is HiGHS's work too, and its bound already proves this assignment.
         return _Answer(start, value, value, proven=True)
 
     outcome = Outcome("unknown")
-    if not deadline.passed:
-        outcome = solver.solve(program, dzn=dzn, time_limit_s=deadline.limit_s, start=start)
+    if not budget.passed:
+        outcome = solver.solve(program, dzn=dzn, time_limit_s=budget.limit_s, start=start)
     if settings.model is not None:
         # Our own assignment and bound may not hold in a changed model, so riders wait instead.
         if outcome.chosen is None or outcome.objective is None:
@@ -144,5 +144,7 @@ def _solve(
     chosen = start
     if outcome.chosen is not None and program.value(outcome.chosen) <= value:
         chosen, value = outcome.chosen, program.value(outcome.chosen)
-    bound = selection.bound_after(outcome)
+    bound, reached = selection.bound, outcome.bound
+    if selection.complete and reached is not None:
+        bound = max(bound, math.ceil(reached - 1e-4))
     return _Answer(chosen, value, min(bound, value), outcome.status == "optimal" and bound >= value)

@@ -4,8 +4,7 @@ from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.window.program import NOBODY
+from taxi2.arrays import NOBODY, Ints
 from taxi2.window.trips import FIRST_OFF_FIRST, SECOND_OFF_FIRST
 
 

@@ -2,29 +2,26 @@
 
 import numpy as np
 
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.optimise.search import Search
+from taxi2.window.implied import ImpliedColumns
 from taxi2.window.trips import Trips
-from taxi2.window.window import Window
 
 
-def without_vehicles(trips: Trips) -> Window:
-    """The window in which every trip has a vehicle at its door, so only the pairing matters."""
-    return Window(
-        time_s=0,
-        rider_ids=("",) * trips.riders,
-        penalty=int(trips.cost[: trips.riders].max(initial=0)) + 1,
-        trips=trips,
-        vehicle_ids=("",),
+def without_vehicles(trips: Trips) -> ImpliedColumns:
+    """Columns in which every trip has a vehicle at its door, so that only the pairing matters."""
+    return ImpliedColumns(
+        **trips.fields,
+        penalty=np.full(trips.riders, trips.cost[: trips.riders].max(initial=0) + 1),
         alike=np.array([trips.riders]),
         ready_s=np.zeros(1, np.int64),
         empty_s=np.zeros((trips.riders, 1), np.int32),
     )
 
 
-def pair_first(trips: Trips, deadline: Deadline) -> tuple[Trips, bool]:
+def pair_first(trips: Trips, budget: Budget) -> tuple[Trips, bool]:
     """The trips that carry every rider with the least driving, and whether that is proven."""
-    search = Search(without_vehicles(trips), deadline)
+    search = Search(without_vehicles(trips), budget)
     search.run()
     pairs = search.best.trip[search.best.trip >= trips.riders]
     alone = np.setdiff1d(np.arange(trips.riders), [trips.first[pairs], trips.second[pairs]])

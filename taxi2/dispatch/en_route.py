@@ -4,13 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Ints, Seconds
+from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
 from taxi2.routes.requests import Requests
 from taxi2.routes.routes import Fleet
-from taxi2.window.implied import lateness_costs
-from taxi2.window.program import NOBODY
-from taxi2.window.trips import NEVER
-from taxi2.window.window import Lateness
+from taxi2.window.implied import Lateness
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +86,7 @@ def join(fleet: Fleet, turns: Turns, joining: Requests, lateness: Lateness) -> t
             joining.earliest_departure_s + joining_ride <= joining.latest_arrival_s
         )
         late = meet + joining_ride - joining.latest_arrival_s
-        price = lateness_costs(late, lateness.strict, lateness.penalty, lateness.rate)
+        price = lateness.cost(late)
         added = np.maximum(fetch + np.maximum(carried_ride, joining_ride) - spared, 0) + price
         cost[order] = np.where(allowed & (price < NEVER), added, NEVER)
     return cost.min(axis=0), cost.argmin(axis=0)

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOBODY, Ints
 from taxi2.dispatch.decision import Orders
 from taxi2.dispatch.en_route import Routes
 from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
-from taxi2.window.program import NOBODY
 
 
 def put_off(

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NEVER, NOBODY, Ints
 from taxi2.dispatch.decision import Orders
 from taxi2.dispatch.en_route import Routes, join, joining_costs
 from taxi2.dispatch.lazy import put_off
 from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
-from taxi2.window.implied import EN_ROUTE, column_costs
+from taxi2.window.implied import EN_ROUTE, ImpliedColumns, Lateness
 from taxi2.window.limits import refuse_large_table
-from taxi2.window.program import NOBODY
-from taxi2.window.trips import NEVER, Trips
-from taxi2.window.window import Lateness, Window
+from taxi2.window.trips import Trips
+from taxi2.window.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +22,9 @@ class Snapshot:
     """A window, and which of the run's riders and vehicles it is about."""
 
     window: Window
+    columns: ImpliedColumns
     riders: Ints
-    # The vehicles, entry after entry: entry e stands for the next `window.alike[e]` of them.
+    # The vehicles, entry after entry: entry e stands for the next `columns.alike[e]` of them.
     vehicles: Ints
 
 
@@ -77,32 +77,30 @@ class Dispatcher:
         if joining is not None:
             en_route = np.full(empty.shape, NEVER, np.int32)
             en_route[:, np.isin(entry, joinable)] = joining
-        window = Window(
-            time_s=now_s,
-            rider_ids=tuple(self._rider_ids.gather(riders)),
-            penalty=settings.penalty,
-            trips=trips,
-            vehicle_ids=tuple(self._vehicle_ids.gather(entry)),
+        columns = ImpliedColumns(
+            **trips.fields,
+            penalty=np.full(len(riders), settings.penalty),
             alike=alike,
             ready_s=np.maximum(fleet.ready_s[entry], now_s),
             empty_s=empty,
             en_route=en_route,
             lateness=self._lateness,
         )
-        return Snapshot(window, riders, vehicles)
+        ids = tuple(self._rider_ids.gather(riders)), tuple(self._vehicle_ids.gather(entry))
+        return Snapshot(Window(now_s, *ids, columns), columns, riders, vehicles)
 
     def orders(self, snapshot: Snapshot, entry: Ints, trip: Ints) -> Orders:
         """Turn the chosen columns into orders, and say which are final."""
-        fleet, window = self.fleet, snapshot.window
+        fleet, window, columns = self.fleet, snapshot.window, snapshot.columns
         order = np.lexsort((trip, entry))
         entry, trip = entry[order], trip[order]
         place = np.arange(len(entry)) - np.searchsorted(entry, entry)
-        vehicle = snapshot.vehicles[(np.cumsum(window.alike) - window.alike)[entry] + place]
-        first = snapshot.riders[window.trips.first[trip]]
-        second = window.trips.second[trip]
+        vehicle = snapshot.vehicles[(np.cumsum(columns.alike) - columns.alike)[entry] + place]
+        first = snapshot.riders[columns.first[trip]]
+        second = columns.second[trip]
         second = np.where(second == NOBODY, NOBODY, snapshot.riders[second])
-        drop_order = column_costs(window.costs, entry, trip)[1]
-        node, depart = fleet.node[vehicle], window.ready_s[entry]
+        drop_order = columns.way(entry, trip)
+        node, depart = fleet.node[vehicle], columns.ready_s[entry]
 
         turning = drop_order == EN_ROUTE
         if turning.any():
@@ -118,7 +116,7 @@ class Dispatcher:
         )
         if self.settings.dispatch == "eager":
             return orders
-        due_s = window.trips.due_s[trip, drop_order].min(axis=1)
+        due_s = columns.due_s[trip, drop_order].min(axis=1)
         return put_off(
             orders, due_s, window.time_s, fleet, self._routes, self.settings, self.format_version
         )

@@ -1,17 +1,18 @@
 """Load the compiled loops before the first window, so that no window pays for them."""
 
 import importlib
+from dataclasses import replace
 
 import numpy as np
 
-from taxi2.budget import Deadline
+from taxi2.arrays import NEVER, NOBODY
+from taxi2.budget import Budget
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decoupled import without_vehicles
 from taxi2.optimise.pruning import prune
 from taxi2.settings import Settings
-from taxi2.window.implied import lateness_costs, least_approach
-from taxi2.window.program import NOBODY
-from taxi2.window.trips import NEVER, Trips
+from taxi2.window.implied import Lateness
+from taxi2.window.trips import Trips
 
 
 def warm_up(times: TravelTimes, settings: Settings) -> None:
@@ -22,13 +23,11 @@ def warm_up(times: TravelTimes, settings: Settings) -> None:
     times.matrix_to(node, node)
     if settings.en_route or settings.rebalance:
         times.path(0, 0)
-        lateness_costs(node, False, 0, 0.0)
+        Lateness().cost(node)
     if settings.rebalance:
         importlib.import_module("scipy.optimize")
 
     # Three riders who can all pair need a cut, and so every step of the search.
     first, second = np.array([0, 1, 2, 0, 1, 2]), np.array([NOBODY] * 3 + [1, 2, 0])
     triangle = Trips(3, first, second, np.full((6, 2), 10), np.full((6, 2, 2), NEVER))
-    window = without_vehicles(triangle)
-    least_approach(window.costs)
-    prune(window, Deadline())
+    prune(replace(without_vehicles(triangle), lateness=Lateness(penalty=1)), Budget())

@@ -6,6 +6,8 @@ that touch the set once or three times, and what its constraints leave unused, w
 Gaussian elimination modulo 2 finds such sets, by cancelling the heaviest columns first.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,19 +15,33 @@ from taxi2.arrays import Bools, Floats, Ints
 from taxi2.compiled import compiled
 
 _TOLERANCE = 1e-6
+# A cut that is violated by less moves the bound too little to pay for its row.
 _LEAST_BREACH = 0.02
 
 
-def broken_sets(members: Ints, value: Floats, size: Ints) -> list[tuple[int, ...]]:
+@dataclass(frozen=True)
+class Cut:
+    """An odd set of riders and vehicles.
+
+    A chosen column that touches the set twice or more uses up two of its members, so at most
+    `size // 2` such columns are chosen, where a vehicle adds its `alike` to the size. That holds
+    for any set, so a cut never removes an assignment.
+    """
+
+    riders: tuple[int, ...]
+    vehicles: tuple[int, ...] = ()
+
+
+def violated_odd_sets(members: Ints, value: Floats, size: Ints) -> list[tuple[int, ...]]:
     """Sets of rows whose cuts these columns break, the most broken and smallest first.
 
     `members[column]` holds the column's rows, padded with -1, and `size[row]` its right-hand side.
     """
     sets: list[tuple[float, int, tuple[int, ...]]] = []
-    part = _fractional_parts(members, value, len(size))
-    column_part = part[members[:, 0]]
-    for label in np.unique(column_part[np.abs(value - np.round(value)) > _TOLERANCE]):
-        rows, inside = np.flatnonzero(part == label), column_part == label
+    component = _components(members, len(size))
+    of_column = component[members[:, 0]]
+    for label in np.unique(of_column[np.abs(value - np.round(value)) > _TOLERANCE]):
+        rows, inside = np.flatnonzero(component == label), of_column == label
         local = np.where(members[inside] < 0, -1, np.searchsorted(rows, members[inside]))
         found, lost = _eliminate(local, value[inside], size[rows])
         for chosen, loss in zip(found, lost, strict=True):
@@ -33,25 +49,17 @@ def broken_sets(members: Ints, value: Floats, size: Ints) -> list[tuple[int, ...
     return [rows for _, _, rows in sorted(sets)]
 
 
-@compiled
-def _fractional_parts(members: Ints, value: Floats, rows: int) -> Ints:
+def _components(members: Ints, rows: int) -> Ints:
     """Label the rows so that two rows of one column get one label."""
-    parent = np.arange(rows)
-    for column in range(len(members)):
-        joined = -1
-        for row in members[column]:
-            if row < 0:
-                continue
-            while parent[row] != row:
-                parent[row] = parent[parent[row]]
-                row = parent[row]
-            if joined < 0:
-                joined = row
-            parent[row] = joined
-    for row in range(rows):
-        while parent[parent[row]] != parent[row]:
-            parent[row] = parent[parent[row]]
-    return parent
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    # Each column is a node after the rows, with an edge to each of its members.
+    ends = np.where(members < 0, members[:, :1], members).astype(np.int32).ravel()
+    starts = members.shape[1] * np.arange(-rows, len(members) + 1, dtype=np.int32).clip(0)
+    size, weight = len(starts) - 1, np.ones(len(ends))
+    graph = csr_array((weight, ends, starts), shape=(size, size))
+    return connected_components(graph, directed=False)[1][:rows].astype(np.int64)
 
 
 @compiled

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Floats, Ints, Seconds
-from taxi2.budget import Deadline
+from taxi2.arrays import NOBODY, Floats, Ints, Seconds
+from taxi2.budget import Budget
 from taxi2.compiled import compiled
-from taxi2.window.implied import Prices, column_costs, scan, trip_costs
-from taxi2.window.program import NOBODY
-from taxi2.window.window import Window
+from taxi2.optimise.columns import Columns
+from taxi2.optimise.pricing import Prices, price
+
+# Trips are costed so many at a time, which bounds the memory and the overrun of a time limit.
+_TRIPS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,61 +23,76 @@ class Assignment:
     value: int
 
     @classmethod
-    def of(cls, window: Window, vehicle: Ints, trip: Ints) -> "Assignment":
-        unserved = window.riders - len(trip) - int((trip >= window.riders).sum())
-        cost = column_costs(window.costs, vehicle, trip)[0]
-        return cls(vehicle, trip, int(cost.sum()) + unserved * window.penalty)
+    def of(cls, columns: Columns, vehicle: Ints, trip: Ints) -> "Assignment":
+        spared = _penalties(columns, trip).sum()
+        return cls(
+            vehicle, trip, int(columns.cost(vehicle, trip).sum() + columns.penalty.sum() - spared)
+        )
 
 
-def greedy(window: Window, deadline: Deadline) -> tuple[Assignment, Prices]:
+def greedy(columns: Columns, budget: Budget) -> tuple[Assignment, Prices]:
     """Pair the riders by what they save, then give those trips their best vehicles.
 
     The prices are those of the last step, and a good first guess at the relaxation's.
     """
-    riders, trips = window.riders, window.trips
-    price = np.zeros(window.vehicles)
-    alone = np.minimum(_least_alone(window, price), window.penalty)
-    saving = -scan(window.costs, Prices.without_cuts(alone, price), 0.0, 0).trip_best
+    riders = columns.riders
+    alone = _least_alone(columns, np.zeros(columns.vehicles, np.int64))
+    saving = -price(columns, Prices.without_cuts(alone, np.zeros(columns.vehicles)), 0.0).trip_best
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
     order = worthwhile[np.argsort(-saving[worthwhile], kind="stable")]
-    chosen = disjoint(np.concatenate([order, np.arange(riders)]), trips.first, trips.second, riders)
-    return with_vehicles(window, chosen, deadline)
+    chosen = disjoint(np.append(order, np.arange(riders)), columns.first, columns.second, riders)
+    return with_vehicles(columns, chosen, budget)
 
 
-def with_vehicles(window: Window, chosen: Ints, deadline: Deadline) -> tuple[Assignment, Prices]:
+def with_vehicles(columns: Columns, chosen: Ints, budget: Budget) -> tuple[Assignment, Prices]:
     """The best vehicles for trips that share no rider. Trips not reached in time get none."""
-    trips = window.trips
-    size = np.where(chosen < window.riders, 1, 2)
-    cost = np.empty((len(chosen), window.vehicles), np.int32)
-    vehicle = np.full(len(chosen), window.vehicles)
-    paid = size * window.penalty
-    price, free = np.zeros(window.vehicles + 1, np.int64), np.append(window.alike, len(chosen))
-    for start in range(0, len(chosen), 256):
-        end = min(start + 256, len(chosen))
-        cost[start:end] = trip_costs(window.costs, chosen[start:end])
-        _augment(cost, size * window.penalty, start, end, vehicle, price, free)
-        if deadline.passed:
+    cost = np.empty((len(chosen), columns.vehicles), np.int32)
+    vehicle = np.full(len(chosen), columns.vehicles)
+    paid = _penalties(columns, chosen)
+    dual, free = np.zeros(columns.vehicles + 1, np.int64), np.append(columns.alike, len(chosen))
+    for start in range(0, len(chosen), _TRIPS_AT_ONCE):
+        end = min(start + _TRIPS_AT_ONCE, len(chosen))
+        cost[start:end] = columns.table(chosen[start:end])
+        _augment(cost, paid, start, end, vehicle, dual, free)
+        if budget.passed:
             break
-    served = np.flatnonzero(vehicle < window.vehicles)
-    paid[served] = cost[served, vehicle[served]] + price[vehicle[served]]
+    served = np.flatnonzero(vehicle < columns.vehicles)
+    paid[served] = cost[served, vehicle[served]] + dual[vehicle[served]]
 
     # The two riders of a pair split its price in proportion to what each would pay alone.
-    vehicle_price = price[:-1].astype(float)
-    alone = np.clip(_least_alone(window, vehicle_price), 1, window.penalty)
-    first, second = trips.first[chosen], trips.second[chosen]
+    alone = np.maximum(_least_alone(columns, dual[:-1]), 1)
+    first, second = columns.first[chosen], columns.second[chosen]
     paired = second != NOBODY
     rider_price = alone.copy()
-    part = paid[paired] / (alone[first[paired]] + alone[second[paired]])
-    rider_price[first[paired]] *= part
-    rider_price[second[paired]] *= part
-    assignment = Assignment.of(window, vehicle[served], chosen[served])
-    return assignment, Prices.without_cuts(rider_price, vehicle_price)
+    share = paid[paired] / (alone[first[paired]] + alone[second[paired]])
+    rider_price[first[paired]] *= share
+    rider_price[second[paired]] *= share
+    assignment = Assignment.of(columns, vehicle[served], chosen[served])
+    return assignment, Prices.without_cuts(rider_price, dual[:-1].astype(float))
 
 
-def _least_alone(window: Window, vehicle_price: Floats) -> Floats:
-    free_riders = Prices.without_cuts(np.zeros(window.riders), vehicle_price)
-    solo_only = window.costs._replace(pairs_from=np.full(window.riders + 1, window.riders))
-    return scan(solo_only, free_riders, float(window.penalty), 0).trip_best[: window.riders]
+def _penalties(columns: Columns, trip: Ints) -> Ints:
+    """What leaving each trip's riders unserved costs."""
+    penalty: Ints = np.append(columns.penalty, 0)
+    return penalty[columns.first[trip]] + penalty[columns.second[trip]]
+
+
+def _least_alone(columns: Columns, vehicle_price: Ints) -> Floats:
+    """What each rider would pay for the cheapest vehicle, or for none."""
+    least = columns.penalty.copy()
+    for start in range(0, columns.riders, _TRIPS_AT_ONCE):
+        some = np.arange(start, min(start + _TRIPS_AT_ONCE, columns.riders))
+        _lower(least[start:], columns.table(some), vehicle_price)
+    return least.astype(float)
+
+
+@compiled
+def _lower(least: Ints, table: Seconds, vehicle_price: Ints) -> None:
+    for k in range(len(table)):
+        row, value = table[k], least[k]
+        for i in range(len(row)):
+            value = min(value, row[i] + vehicle_price[i])
+        least[k] = value
 
 
 @compiled
@@ -94,7 +111,7 @@ def disjoint(order: Ints, first: Ints, second: Ints, riders: int) -> Ints:
 
 @compiled
 def _augment(
-    cost: Seconds, unserved: Ints, start: int, end: int, vehicle: Ints, price: Ints, free: Ints
+    cost: Seconds, unserved: Ints, start: int, end: int, vehicle: Ints, dual: Ints, free: Ints
 ) -> None:
     """Add trips to an optimal assignment by shortest augmenting paths.
 
@@ -104,7 +121,7 @@ def _augment(
     nobody = cost.shape[1]
     distance, via = np.empty(nobody + 1, np.int64), np.empty(nobody + 1, np.int64)
     for new in range(start, end):
-        distance[:nobody], distance[nobody] = cost[new] + price[:nobody], unserved[new]
+        distance[:nobody], distance[nobody] = cost[new] + dual[:nobody], unserved[new]
         via[:] = new
         done = np.zeros(nobody + 1, np.bool_)
         while True:
@@ -118,16 +135,16 @@ def _augment(
             for trip in range(new):
                 if vehicle[trip] != at:
                     continue
-                base = least - cost[trip, at] - price[at]
+                base = least - cost[trip, at] - dual[at]
                 for j in range(nobody):
-                    further = base + cost[trip, j] + price[j]
+                    further = base + cost[trip, j] + dual[j]
                     if further < distance[j] and not done[j]:
                         distance[j], via[j] = further, trip
                 if base + unserved[trip] < distance[nobody]:
                     distance[nobody], via[nobody] = base + unserved[trip], trip
         for j in range(nobody):
             if done[j]:
-                price[j] += least - distance[j]
+                dual[j] += least - distance[j]
         free[at] -= 1
         while True:
             trip = int(via[at])

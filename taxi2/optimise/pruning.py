@@ -6,14 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from taxi2.arrays import Ints
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
+from taxi2.optimise.columns import Columns
+from taxi2.optimise.cuts import Cut
 from taxi2.optimise.greedy import Assignment, greedy
 from taxi2.optimise.search import Search
-from taxi2.window.implied import trip_costs
-from taxi2.window.limits import refuse_large_full_window
-from taxi2.window.program import Cut, Outcome, Program
-from taxi2.window.trips import NEVER
-from taxi2.window.window import Window
 
 # Ties can put any number of columns into optimal assignments. This many are listed.
 _MOST_COLUMNS = 100_000
@@ -23,67 +20,54 @@ _SECONDS_PER_COLUMN = 3e-6
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """A program, a valid assignment among its columns, and a bound on the window's optimum."""
+    """Some columns, a valid assignment among them, and a bound on the optimum."""
 
-    program: Program
-    # By column, its vehicle and trip as the window counts them; the program may count fewer.
     vehicle: Ints
     trip: Ints
-    start: Ints
+    incumbent: Ints
     bound: int
-    # Whether the program has the columns of every optimal assignment of the window.
+    cuts: tuple[Cut, ...]
+    # Whether columns were left out, and whether those of every optimal assignment are here.
+    pruned: bool
     complete: bool
 
-    def bound_after(self, outcome: Outcome) -> int:
-        """The window's bound once a solver has worked on the program."""
-        reached = outcome.objective if outcome.status == "optimal" else outcome.bound
-        if not self.complete or reached is None:
-            return self.bound
-        return max(self.bound, math.ceil(reached - 1e-4))
 
-
-def prune(window: Window, deadline: Deadline, most_splits: float = math.inf) -> Selection:
+def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Selection:
     """Leave out each column whose reduced cost shows that it is in no optimal assignment.
 
     If a limit ends the search, too much would be left, so only the best assignment is kept.
     """
-    search = Search(window, deadline, most_splits)
+    search = Search(columns, budget, most_splits)
     search.run()
     best = search.best
-    # The other parts hold only assignments that are worse than one in hand.
-    parts = [part for part in search.parts if part.least_value <= best.value]
+    # The other branches hold only assignments that are worse than one in hand.
+    branches = [branch for branch in search.branches if branch.least_value <= best.value]
 
-    columns, cuts, complete = [], dict[Cut, None](), True
-    for part in parts:
-        if part.duals is None or search.stopped:
+    keys, cuts, complete = [], dict[Cut, None](), True
+    for branch in branches:
+        if branch.duals is None or search.stopped:
             complete = False
             break
-        room = _MOST_COLUMNS // len(parts)
-        found = part.scan(window, part.duals, best.value - part.bound + 1e-3, room)
-        complete = complete and found.found <= room
-        columns.append(found.trip * window.vehicles + found.vehicle)
-        cuts.update(dict.fromkeys(part.duals.cuts))
-    vehicle, trip, start = _listed(window, columns, best)
-    program = window.program(vehicle, trip, cuts=tuple(cuts), pruned=True).trimmed()
-    return Selection(program, vehicle, trip, start, search.bound, complete)
+        room = _MOST_COLUMNS // len(branches)
+        cheap = branch.price(columns, branch.duals, best.value - branch.bound + 1e-3, room)
+        complete = complete and cheap.found <= room
+        keys.append(columns.key(cheap.vehicle, cheap.trip))
+        cuts.update(dict.fromkeys(branch.duals.cuts))
+    kept = _with(best, columns, keys)
+    return Selection(*kept, search.bound, tuple(cuts), pruned=True, complete=complete)
 
 
-def full(window: Window, deadline: Deadline) -> Selection:
-    """The paper's ILP. If the deadline leaves no time even to write it, the fallback alone."""
-    refuse_large_full_window(window.columns_full)
-    fallback = greedy(window, deadline)[0]
-    complete = window.columns_full * _SECONDS_PER_COLUMN <= deadline.left_s
-    trips = np.arange(len(window.trips) if complete else 0)
-    columns = np.flatnonzero(trip_costs(window.costs, trips) < NEVER)
-    vehicle, trip, start = _listed(window, [columns], fallback)
-    program = window.program(vehicle, trip, cuts=(), pruned=not complete)
-    return Selection(program, vehicle, trip, start, 0, complete)
+def full(columns: Columns, budget: Budget) -> Selection:
+    """Every column. If the budget leaves no time even to write them, a greedy assignment alone."""
+    fallback = greedy(columns, budget)[0]
+    complete = columns.count * _SECONDS_PER_COLUMN <= budget.left_s
+    kept = _with(fallback, columns, [columns.key(*columns.listed())] if complete else [])
+    return Selection(*kept, columns.least_value, (), pruned=not complete, complete=complete)
 
 
-def _listed(window: Window, columns: list[Ints], best: Assignment) -> tuple[Ints, Ints, Ints]:
-    """Vehicles and trips, from places in the table of trips by vehicles, and which are `best`."""
-    chosen = best.trip * window.vehicles + best.vehicle
-    kept = np.sort(np.concatenate([chosen, *columns]))
+def _with(best: Assignment, columns: Columns, keys: list[Ints]) -> tuple[Ints, Ints, Ints]:
+    """The vehicles and trips of these columns and of `best`, and which of them are `best`."""
+    chosen = columns.key(best.vehicle, best.trip)
+    kept = np.sort(np.concatenate([chosen, *keys]))
     kept = kept[np.diff(kept, prepend=-1) > 0]
-    trip, vehicle = np.divmod(kept, max(1, window.vehicles))
-    return vehicle, trip, np.searchsorted(kept, np.sort(chosen))
+    return *columns.of_key(kept), np.searchsorted(kept, np.sort(chosen))

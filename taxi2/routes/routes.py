@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOBODY, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decision import Moves, Orders
 from taxi2.routes.requests import Requests
-from taxi2.window.program import NOBODY
 
 _LONG_AGO = -(2**40)
 

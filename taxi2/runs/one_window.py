@@ -7,15 +7,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.budget import Deadline
+from taxi2.arrays import NOBODY
+from taxi2.budget import Budget
 from taxi2.city.load import City
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decide import offered_trips, window_name
 from taxi2.errors import InputError
 from taxi2.files import write_file, writing
-from taxi2.optimise.pruning import full as full_window
-from taxi2.optimise.pruning import prune
 from taxi2.runs.folder import stored_model
 from taxi2.runs.run import MANIFEST, WINDOWS, Run
 from taxi2.runs.runner import start_simulation
@@ -25,7 +24,7 @@ from taxi2.simulation.loop import Simulation
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.project import write_project
 from taxi2.window.dzn import read_dzn, write_dzn
-from taxi2.window.program import NOBODY, Program, Status
+from taxi2.window.program import Program, Status
 from taxi2.window.window import Window
 
 
@@ -53,9 +52,8 @@ def build_window(
     simulation.skip_to(_whole("time_s", time_s))
     full = full or settings.prune == "none"
     window = window_of(simulation, merge_alike=not full)
-    if full:
-        return full_window(window, Deadline()).program
-    return prune(window, Deadline(settings.time_limit), settings.search_limit).program
+    budget = Budget(None if full else settings.time_limit)
+    return window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
 
 
 def solve_window(
@@ -109,7 +107,7 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
         (simulation,) = replayed(run, [number])
         window = window_of(simulation, merge_alike=False)
         dzn = folder / name.replace(".dzn", "-full.dzn")
-        write_dzn(full_window(window, Deadline()).program, dzn)
+        write_dzn(window.select(Budget(), pruned=False)[1], dzn)
     else:
         read_dzn(saved / name)
         dzn = folder / name
@@ -155,5 +153,5 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:
 def window_of(simulation: Simulation, *, merge_alike: bool) -> Window:
     """The window that the simulation is about to decide."""
     dispatcher, riders = simulation.dispatcher, simulation.waiting
-    trips = offered_trips(dispatcher, riders, Deadline())[0]
+    trips = offered_trips(dispatcher, riders, Budget())[0]
     return dispatcher.snapshot(riders, trips, simulation.now_s, merge_alike=merge_alike).window

@@ -6,11 +6,10 @@ from dataclasses import asdict, dataclass, fields
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOBODY, Ints
 from taxi2.dispatch.decision import Decision, Moves, Orders, WindowRecord
 from taxi2.simulation.loop import Simulation
 from taxi2.simulation.unserved import REASONS
-from taxi2.window.program import NOBODY
 
 _COUNTS = (
     "window",

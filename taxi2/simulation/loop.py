@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOBODY, Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decide import decide, window_name
@@ -17,7 +17,6 @@ from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
 from taxi2.solvers.base import Solver
-from taxi2.window.program import NOBODY
 
 
 class Simulation:

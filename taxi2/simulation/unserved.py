@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NEVER, Ints
 from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
-from taxi2.window.implied import lateness_costs
-from taxi2.window.trips import NEVER
+from taxi2.window.implied import Lateness
 
 REASONS = ("no_window", "patience", "deadline", "penalty", "limit", "policy")
 NO_WINDOW, PATIENCE, DEADLINE, PENALTY, LIMIT, POLICY = range(len(REASONS))
@@ -28,7 +27,7 @@ def beside_idle(
     fetch = fleet.times.matrix_to(leaving.origin, idle).min(axis=1).astype(np.int64)
     late = now_s + fetch + leaving.direct_s - leaving.latest_arrival_s
     strict = settings.deadlines == "strict"
-    price = lateness_costs(late, strict, settings.late_penalty, settings.late_rate)
+    price = Lateness(strict, settings.late_penalty, settings.late_rate).cost(late)
     dear = fetch + leaving.direct_s + price >= settings.penalty
     return np.select(
         [strict & (price >= NEVER), dear], [DEADLINE, PENALTY], POLICY if proven else LIMIT

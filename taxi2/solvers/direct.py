@@ -11,7 +11,7 @@ from importlib import metadata
 from pathlib import Path
 
 from taxi2.arrays import Ints
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.files import writing
 from taxi2.lifeline import guarded
@@ -43,18 +43,18 @@ class DirectHighs:
         start: Ints | None = None,
     ) -> Outcome:
         solve = solve_mip if len(program.trip) <= MOST_COLUMNS_IN_PROCESS else _in_own_process
-        return solve(program, Deadline(time_limit_s), start, self._options)
+        return solve(program, Budget(time_limit_s), start, self._options)
 
 
 def _in_own_process(
-    program: Program, deadline: Deadline, start: Ints | None, given: Mapping[str, str]
+    program: Program, budget: Budget, start: Ints | None, given: Mapping[str, str]
 ) -> Outcome:
     with tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as scratch:
         question, answer = Path(scratch, "question"), Path(scratch, "answer")
         # HiGHS is told to stop early, so that what it has found gets back in time.
         with writing(question):
             question.write_bytes(
-                pickle.dumps((program, start, given, time.time() + 0.8 * deadline.left_s))
+                pickle.dumps((program, start, given, time.time() + 0.8 * budget.left_s))
             )
         command = [sys.executable, "-P", "-m", __name__, str(question), str(answer)]
         with (
@@ -62,7 +62,7 @@ def _in_own_process(
             subprocess.Popen(command, **options) as child,
         ):
             try:
-                status = child.wait(deadline.limit_s)
+                status = child.wait(budget.limit_s)
             except subprocess.TimeoutExpired:
                 return Outcome("unknown")
             finally:
@@ -82,7 +82,7 @@ def _answer(question: Path, answer: Path) -> None:
     program, start, given, until = pickle.loads(question.read_bytes())
     result: Outcome | SolverError
     try:
-        result = solve_mip(program, Deadline(until - time.time()), start, given)
+        result = solve_mip(program, Budget(until - time.time()), start, given)
     except SolverError as error:
         result = error
     answer.write_bytes(pickle.dumps(result))

@@ -19,7 +19,7 @@ from typing import Any
 
 import psutil
 
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
 from taxi2.lifeline import end_solvers, guarded
@@ -71,8 +71,8 @@ class Job:
     flags: Mapping[str, str]
     scratch: Path
     # The solver is asked to stop at the first, and is ended at the second.
-    stop: Deadline
-    end: Deadline
+    stop: Budget
+    end: Budget
 
 
 @dataclass

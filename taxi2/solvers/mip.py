@@ -6,10 +6,10 @@ import highspy
 import numpy as np
 
 from taxi2.arrays import Ints
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.errors import SolverError
-from taxi2.optimise.highs import checked, new_highs
-from taxi2.window.program import NOBODY, Outcome, Program
+from taxi2.optimise.ilp import Ilp, checked
+from taxi2.window.program import Outcome, Program
 
 # Costs are whole seconds, so a gap under 1 is closed.
 _CLOSED_GAP = 0.99
@@ -18,17 +18,24 @@ _STOPPED = ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kObjectiveTarget
 
 def solve_mip(
     program: Program,
-    deadline: Deadline,
+    budget: Budget,
     start: Ints | None = None,
     options: Mapping[str, str] | None = None,
 ) -> Outcome:
-    """The program's optimum, or the best that is known at the deadline. `options` are a user's."""
+    """The program's optimum, or the best that is known in time. `options` are a user's."""
     columns = len(program.trip)
     if not columns:
         value = int(program.penalty.sum())
         return Outcome("optimal", np.zeros(0, np.int64), value, value)
 
-    highs = new_highs(log_to_console=False, mip_rel_gap=0.0, mip_abs_gap=_CLOSED_GAP)
+    ilp = Ilp(
+        program.riders,
+        program.alike,
+        log_to_console=False,
+        mip_rel_gap=0.0,
+        mip_abs_gap=_CLOSED_GAP,
+    )
+    highs = ilp.highs
     for name, text in (options or {}).items():
         if name.lower() == "threads":
             raise SolverError(
@@ -37,13 +44,13 @@ def solve_mip(
             )
         if highs.setOptionValue(name.lower(), text) == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS has no option {name}, or refuses {text!r} for it.")
-    _load(highs, program)
+    _load(ilp, program)
     if start is not None:
         known = highspy.HighsSolution()
         unserved = program.trips_by_rider(start) == 0
         known.col_value = np.append(np.bincount(start, minlength=columns), unserved).tolist()
         checked(highs.setSolution(known), "take the first assignment")
-    highs.setOptionValue("time_limit", deadline.left_s)
+    highs.setOptionValue("time_limit", budget.left_s)
     checked(highs.run(), "solve the window")
 
     status, info = highs.getModelStatus(), highs.getInfo()
@@ -63,35 +70,15 @@ def solve_mip(
     return Outcome("optimal" if optimal else "feasible", chosen, value, value if optimal else bound)
 
 
-def _load(highs: highspy.Highs, program: Program) -> None:
-    """The columns and then one for each unserved rider; rows for riders, vehicles and cuts."""
-    riders, columns = program.riders, len(program.trip)
-    size = np.concatenate([np.ones(riders), program.alike]).astype(float)
-    members = np.stack([program.first, program.second, riders + program.vehicle], axis=1)
-    alone = np.full((riders, 3), NOBODY)
-    alone[:, 0] = np.arange(riders)
-    members = np.vstack([members, alone])
-    count, none = len(members), np.zeros(0, np.int32)
-
-    lower = np.where(np.arange(len(size)) < riders, 1.0, -np.inf)
-    checked(highs.addRows(len(size), lower, size, 0, none, none, np.zeros(0)), "add rows")
-    column, place = np.nonzero(members != NOBODY)
-    status = highs.addCols(
-        count, np.append(program.cost, program.penalty).astype(float),
-        np.zeros(count), np.ones(count),
-        len(column), np.searchsorted(column, np.arange(count)).astype(np.int32),
-        members[column, place].astype(np.int32), np.ones(len(column)),
-    )  # fmt: skip
-    checked(status, "add columns")
-    for cut in program.cuts:
-        inside = np.zeros(len(size) + 1, np.int8)
-        inside[[*cut.riders, *(riders + vehicle for vehicle in cut.vehicles)]] = 1
-        counted = np.flatnonzero(sum(inside[members[:columns, n]] for n in range(3)) >= 2)
-        limit = float(size[inside[:-1] == 1].sum() // 2)
-        status = highs.addRow(
-            -np.inf, limit, len(counted), counted.astype(np.int32), np.ones(len(counted))
-        )
-        checked(status, "add a cut")
-    whole = np.full(count, highspy.HighsVarType.kInteger, np.uint8)
-    status = highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), whole)
-    checked(status, "make the columns whole")
+def _load(ilp: Ilp, program: Program) -> None:
+    """The program's columns, then one for each unserved rider."""
+    riders = program.riders
+    members = ilp.members(program.first, program.second, program.vehicle)
+    ilp.add_columns(program.cost, members, upper=1)
+    ilp.add_columns(program.penalty, np.arange(riders)[:, None], upper=1)
+    sets = [(*cut.riders, *(riders + i for i in cut.vehicles)) for cut in program.cuts]
+    ilp.add_cuts(ilp.in_cut(sets), members, 0)
+    count = len(members) + riders
+    integral = np.full(count, highspy.HighsVarType.kInteger, np.uint8)
+    status = ilp.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), integral)
+    checked(status, "make the columns integral")

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from taxi2.arrays import Ints
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.errors import InputError, SolverError
 from taxi2.files import writing
 from taxi2.solvers import launcher
@@ -61,13 +61,13 @@ class ThroughMiniZinc:
             )
         if time_limit_s == math.inf:
             time_limit_s = None
-        end, stop, until_s = Deadline(time_limit_s), Deadline(), None
+        end, stop, until_s = Budget(time_limit_s), Budget(), None
         if time_limit_s is not None:
             if time_limit_s <= len(program.trip) * _WRITE_S_PER_COLUMN:
                 return Outcome("unknown")
             # The solver stops early enough for its answer to pass through MiniZinc.
             solving_s = time_limit_s - min(time_limit_s / 5, 0.1 + 2e-5 * len(program.trip))
-            stop, until_s = Deadline(solving_s), time.monotonic() + solving_s
+            stop, until_s = Budget(solving_s), time.monotonic() + solving_s
         with (
             writing(Path(tempfile.gettempdir())),
             tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as folder,

@@ -10,8 +10,9 @@ import numpy as np
 from taxi2.arrays import Ints
 from taxi2.errors import InputError
 from taxi2.files import atomic
+from taxi2.optimise.cuts import Cut
 from taxi2.window.dzn_syntax import IntSet, Parser, quoted
-from taxi2.window.program import Cut, Program
+from taxi2.window.program import Program
 
 FORMAT_VERSION = 1
 # Solvers compute in doubles, in which sums of costs must stay exact.

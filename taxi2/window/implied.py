@@ -1,138 +1,182 @@
-"""What a column costs, and the search of all columns for those that prices make cheap.
+"""The paper's columns: every vehicle with every trip. They are too many to list, so costs follow
+from a table of riders by vehicles.
 
-A window has too many columns to list, so both work from the travel times. These loops share one
-file because Numba's disk cache does not notice a change to a function in another.
+The loops share one file because Numba's disk cache does not notice a change in another.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from taxi2.arrays import Floats, Ints, Seconds
+from taxi2.arrays import NEVER, Floats, Ints, Seconds
 from taxi2.compiled import compiled
-from taxi2.window.trips import NEVER
+from taxi2.optimise.columns import Columns
 
 # Beside the two drop-off orders: the rider joins the one already on board.
 EN_ROUTE = 2
+# Cheap columns are handed over in blocks that stay in the processor's cache.
+_BLOCK = 8192
 
 
-class Costs(NamedTuple):
-    """All that decides the cost of giving a vehicle to a trip."""
+class Lateness(NamedTuple):
+    """What a late rider costs: nothing in the paper, a price, or the whole column if strict."""
+
+    strict: bool = False
+    penalty: int = 0
+    rate: float = 0.0
+
+    def cost(self, late_s: Ints) -> Ints:
+        """What each rider's lateness adds to a column."""
+        return _lateness_costs(late_s.ravel(), self).reshape(late_s.shape)
+
+
+_UNPRICED = Lateness()
+
+
+class _Terms(NamedTuple):
+    """The fields of `ImpliedColumns`, in a form that compiled code takes."""
 
     first: Ints
-    second: Ints
-    # The pairs whose first rider is k are the trips from pairs_from[k] to pairs_from[k + 1].
-    pairs_from: Ints
     drive_s: Ints
     due_s: Ints
     ready_s: Ints
-    empty_s: Seconds  # [rider, vehicle]
-    en_route: Seconds  # [rider, vehicle], or no rows
-    # [rider, vehicle]: no trip that starts with the rider costs less than this plus its driving.
-    least_s: Seconds
-    strict: bool
-    late_penalty: int
-    late_rate: float
+    empty_s: Seconds
+    en_route: Seconds
+    lateness: Lateness
 
 
-class Prices(NamedTuple):
-    """The dual values, with the sign that makes a reduced cost `cost - rider + vehicle + cut`."""
-
-    rider: Floats
-    vehicle: Floats
-    cut: Floats
-    # Bit c of a row says whether that rider or vehicle is in cut c.
-    rider_cuts: NDArray[np.uint64]
-    vehicle_cuts: NDArray[np.uint64]
-
-    @classmethod
-    def without_cuts(cls, rider: Floats, vehicle: Floats) -> "Prices":
-        no_bits = [np.zeros((len(prices), 0), np.uint64) for prices in (rider, vehicle)]
-        return cls(rider, vehicle, np.zeros(0), *no_bits)
+# For each drop-off order of a trip: its driving, and the `due_s` of its two riders.
+_Orders = tuple[int, int, int, int, int, int]
 
 
-class Scan(NamedTuple):
-    """The columns under a threshold: the best for each trip and vehicle, and a list of them."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ImpliedColumns(Columns):
+    """A column costs the empty drive, the trip in its cheaper order, and the riders' lateness."""
 
-    trip_best: Floats
-    trip_vehicle: Ints
-    vehicle_best: Floats
-    vehicle_trip: Ints
-    found: int
-    vehicle: Ints
-    trip: Ints
-    reduced: Floats
+    # As in `Trips`.
+    drive_s: Ints
+    due_s: Ints
+    # When each vehicle can set off, and [rider, vehicle] its empty drive to the rider, or NEVER.
+    ready_s: Ints
+    empty_s: Seconds
+    # [rider, vehicle]: the cost of joining the rider on board, or NEVER. None without that policy.
+    en_route: Seconds | None = None
+    lateness: Lateness = _UNPRICED
+
+    @property
+    def count(self) -> int:
+        return int(self.alike.sum()) * int((self.trip_cost < NEVER).sum())
+
+    @property
+    def least_value(self) -> int:
+        return 0
+
+    @cached_property
+    def least_approach(self) -> Seconds:
+        if self.lateness == _UNPRICED and self.en_route is None:
+            return self.empty_s
+        return _least_approach(self._terms)
+
+    def cost(self, vehicle: Ints, trip: Ints) -> Ints:
+        return _costs(self._terms, vehicle, trip)[0]
+
+    def way(self, vehicle: Ints, trip: Ints) -> Ints:
+        """The drop-off order that gives each column its cost, or EN_ROUTE."""
+        return _costs(self._terms, vehicle, trip)[1]
+
+    def table(self, trips: Ints) -> Seconds:
+        return _table(self._terms, trips)
+
+    def below(
+        self, by_trip: Floats, by_vehicle: Floats, threshold: float
+    ) -> Iterator[tuple[Ints, Ints, Floats]]:
+        room, done = _BLOCK + self.vehicles, 0
+        block = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
+        known = self._terms, self.least_approach, self._by_first
+        while done < self.trips:
+            done, found = _below(*known, done, by_trip, by_vehicle, threshold, *block)
+            yield block[0][:found], block[1][:found], block[2][:found]
+
+    @cached_property
+    def _by_first(self) -> Ints:
+        return np.argsort(self.first, kind="stable")
+
+    @cached_property
+    def _terms(self) -> _Terms:
+        en_route = np.empty((0, 0), np.int32) if self.en_route is None else self.en_route
+        timing = self.drive_s, self.due_s, self.ready_s, self.empty_s
+        return _Terms(self.first, *timing, en_route, self.lateness)
 
 
 @compiled
-def lateness_cost(late_s: int, strict: bool, late_penalty: int, late_rate: float) -> int:
-    """What one rider's lateness adds to a column."""
+def _lateness_cost(late_s: int, lateness: Lateness) -> int:
     if late_s <= 0:
         return 0
-    return NEVER if strict else late_penalty + math.ceil(late_rate * late_s - 1e-9)
+    # The allowance keeps a product such as 0.1 * 30 from rounding up to 4.
+    return NEVER if lateness.strict else lateness.penalty + math.ceil(lateness.rate * late_s - 1e-9)
 
 
 @compiled
-def lateness_costs(late_s: Ints, strict: bool, late_penalty: int, late_rate: float) -> Ints:
-    """`lateness_cost` for each of many riders."""
+def _lateness_costs(late_s: Ints, lateness: Lateness) -> Ints:
     cost = np.empty(len(late_s), np.int64)
     for n in range(len(late_s)):
-        cost[n] = lateness_cost(late_s[n], strict, late_penalty, late_rate)
+        cost[n] = _lateness_cost(late_s[n], lateness)
     return cost
 
 
 @compiled
-def _order_cost(
-    drive: int, late: int, other_late: int, strict: bool, penalty: int, rate: float
-) -> int:
-    first = lateness_cost(late, strict, penalty, rate)
-    return drive + first + lateness_cost(other_late, strict, penalty, rate)
+def _orders(drive: Ints, due: Ints, t: int) -> _Orders:
+    return drive[t, 0], due[t, 0, 0], due[t, 0, 1], drive[t, 1], due[t, 1, 0], due[t, 1, 1]
 
 
 @compiled
-def column_costs(costs: Costs, vehicle: Ints, trip: Ints) -> tuple[Ints, Ints]:
-    """Each column's cost (NEVER where it is not allowed), and the way that gives that cost."""
-    first, second, _, drive, due, ready, empty, en_route, _, strict, penalty, rate = costs
-    cost = np.full(len(trip), NEVER, np.int64)
-    way = np.zeros(len(trip), np.int64)
+def _cost(
+    orders: _Orders, ready_s: int, empty_s: int, en_route: int, lateness: Lateness
+) -> tuple[int, int]:
+    """One column's cost, and the way that gives it."""
+    cost, way, reach_s = NEVER, 0, ready_s + empty_s
+    for order, (drive_s, due_s, other_due_s) in enumerate((orders[:3], orders[3:])):
+        late = _lateness_cost(reach_s - due_s, lateness)
+        late += _lateness_cost(reach_s - other_due_s, lateness)
+        if empty_s + drive_s + late < cost:
+            cost, way = empty_s + drive_s + late, order
+    # Only a solo trip has a turn, and only while it is on offer.
+    return (en_route, EN_ROUTE) if en_route < cost and orders[0] < NEVER else (cost, way)
+
+
+@compiled
+def _costs(terms: _Terms, vehicle: Ints, trip: Ints) -> tuple[Ints, Ints]:
+    first, drive, due, ready, empty, en_route, lateness = terms
+    cost, way = np.empty(len(trip), np.int64), np.empty(len(trip), np.int64)
     for n in range(len(trip)):
         i, t = vehicle[n], trip[n]
-        approach = empty[first[t], i]
-        reach = ready[i] + approach
-        for order in range(2):
-            late, other_late = reach - due[t, order, 0], reach - due[t, order, 1]
-            value = approach + _order_cost(drive[t, order], late, other_late, strict, penalty, rate)
-            if value < cost[n]:
-                cost[n], way[n] = value, order
-        if len(en_route) and second[t] < 0 and drive[t, 0] < NEVER and en_route[t, i] < cost[n]:
-            cost[n], way[n] = en_route[t, i], EN_ROUTE
+        turn = en_route[t, i] if t < len(en_route) else NEVER
+        cost[n], way[n] = _cost(
+            _orders(drive, due, t), ready[i], empty[first[t], i], turn, lateness
+        )
     return cost, way
 
 
 @compiled
-def trip_costs(costs: Costs, trips: Ints) -> Seconds:
-    """[trip, vehicle]: the cost of every column of these trips."""
-    first, second, _, drive, due, ready, empty, en_route, _, strict, penalty, rate = costs
-    table = np.full((len(trips), len(ready)), NEVER, np.int32)
+def _table(terms: _Terms, trips: Ints) -> Seconds:
+    first, drive, due, ready, empty, en_route, lateness = terms
+    table = np.empty((len(trips), len(ready)), np.int32)
     for n, t in enumerate(trips):
-        row, approach = table[n], empty[first[t]]
-        for order in range(2):
-            driven, by, other_by = drive[t, order], due[t, order, 0], due[t, order, 1]
-            for i in range(len(ready) if driven < NEVER else 0):
-                reach = ready[i] + approach[i]
-                value = _order_cost(driven, reach - by, reach - other_by, strict, penalty, rate)
-                row[i] = min(row[i], approach[i] + value)
-        if len(en_route) and second[t] < 0 and drive[t, 0] < NEVER:
-            row[:] = np.minimum(row, en_route[t])
+        orders, approach, row = _orders(drive, due, t), empty[first[t]], table[n]
+        for i in range(len(ready)):
+            turn = en_route[t, i] if t < len(en_route) else NEVER
+            row[i] = _cost(orders, ready[i], approach[i], turn, lateness)[0]
     return table
 
 
 @compiled
-def least_approach(costs: Costs) -> Seconds:
-    """The `least_s` of these costs: the empty drive and the first rider's least lateness."""
-    first, _, _, drive, due, ready, empty, en_route, _, strict, penalty, rate = costs
+def _least_approach(terms: _Terms) -> Seconds:
+    """The empty drive and the first rider's least lateness, or what a turn saves."""
+    first, drive, due, ready, empty, en_route, lateness = terms
     latest = np.full(len(empty), -NEVER * NEVER)
     for t in range(len(first)):
         for order in range(2):
@@ -141,7 +185,7 @@ def least_approach(costs: Costs) -> Seconds:
     least = np.full(empty.shape, NEVER, np.int32)
     for k in range(len(empty)):
         for i in range(len(ready) if latest[k] > -NEVER * NEVER else 0):
-            late = lateness_cost(ready[i] + empty[k, i] - latest[k], strict, penalty, rate)
+            late = _lateness_cost(ready[i] + empty[k, i] - latest[k], lateness)
             least[k, i] = min(empty[k, i] + late, NEVER)
             if len(en_route) and en_route[k, i] < NEVER and drive[k, 0] < NEVER:
                 least[k, i] = min(least[k, i], en_route[k, i] - drive[k, 0])
@@ -149,100 +193,53 @@ def least_approach(costs: Costs) -> Seconds:
 
 
 @compiled
-def _price_of_bits(bits: np.uint64, word: int, price: Floats) -> float:
-    total, cut = 0.0, 64 * word
-    while bits:
-        if bits & np.uint64(255):
-            if bits & np.uint64(1):
-                total += price[cut]
-            bits, cut = bits >> np.uint64(1), cut + 1
-        else:
-            bits, cut = bits >> np.uint64(8), cut + 8
-    return total
-
-
-@compiled
-def scan(costs: Costs, prices: Prices, threshold: float, room: int) -> Scan:
-    """Visit every column with a reduced cost under `threshold`, and list the first `room`."""
-    first, second, pairs_from, drive, due, ready, empty, en_route, least_s = costs[:9]
-    strict, penalty, rate = costs.strict, costs.late_penalty, costs.late_rate
-    rider_price, vehicle_price, cut_price, rider_cuts, vehicle_cuts = prices
-    riders, vehicles = empty.shape
-    words = rider_cuts.shape[1]
-    trip_best, trip_vehicle = np.full(len(first), np.inf), np.full(len(first), -1)
-    vehicle_best, vehicle_trip = np.full(vehicles, np.inf), np.full(vehicles, -1)
-    out_vehicle, out_trip = np.empty(room, np.int64), np.empty(room, np.int64)
-    out_reduced = np.empty(room)
+def _below(
+    terms: _Terms,
+    least_approach: Seconds,
+    by_first: Ints,
+    done: int,
+    by_trip: Floats,
+    by_vehicle: Floats,
+    threshold: float,
+    out_vehicle: Ints,
+    out_trip: Ints,
+    out_total: Floats,
+) -> tuple[int, int]:
+    """Fill a block from the trips `by_first[done:]`; return the trips done and its length."""
+    first, drive, due, ready, empty, en_route, lateness = terms
+    near, near_cost = np.empty(len(ready), np.int64), np.empty(len(ready))
     found = 0
-
-    share = np.empty(len(first))
-    near, near_cost = np.empty(vehicles, np.int64), np.empty(vehicles)
-    for k in range(riders):
-        # A reduced cost is at least a part for the trip plus a part for the vehicle, so one pass
-        # over the vehicles serves all the trips that start with this rider.
-        least = np.inf
-        for n in range(pairs_from[k] - 1, pairs_from[k + 1]):
-            t = n if n >= pairs_from[k] else k
-            share[t] = -rider_price[k]
-            if t != k:
-                share[t] -= rider_price[second[t]]
-                for word in range(words):
-                    both = rider_cuts[k, word] & rider_cuts[second[t], word]
-                    if both:
-                        share[t] += _price_of_bits(both, word, cut_price)
-            least = min(least, share[t] + min(drive[t, 0], drive[t, 1]))
+    while done < len(by_first):
+        # A total is at least a term for the trip plus a term for the vehicle, so one pass over
+        # the vehicles serves all the trips that start with this rider.
+        k, end, least = first[by_first[done]], done, np.inf
+        while end < len(by_first) and first[by_first[end]] == k:
+            t, end = by_first[end], end + 1
+            least = min(least, by_trip[t] + min(drive[t, 0], drive[t, 1]))
         count, nearest = 0, np.inf
-        for i in range(vehicles):
-            approach = least_s[k, i] + vehicle_price[i]
+        for i in range(len(ready)):
+            approach = least_approach[k, i] + by_vehicle[i]
             if approach + least < threshold:
                 near[count], near_cost[count] = i, approach
                 count, nearest = count + 1, min(nearest, approach)
 
-        for n in range(pairs_from[k] - 1, pairs_from[k + 1]):
-            t = n if n >= pairs_from[k] else k
+        for n in range(done, end):
+            t = by_first[n]
             shortest = min(drive[t, 0], drive[t, 1])
-            within = threshold - share[t] - shortest
+            within = threshold - by_trip[t] - shortest
             if shortest >= NEVER or nearest >= within:
                 continue
+            if found + count > len(out_trip):
+                return n, found
+            orders = _orders(drive, due, t)
             for m in range(count):
-                if near_cost[m] >= within:
-                    continue
-                i = near[m]
-                reach = ready[i] + empty[k, i]
-                cost = NEVER
-                for order in range(2):
-                    late, other_late = reach - due[t, order, 0], reach - due[t, order, 1]
-                    value = _order_cost(drive[t, order], late, other_late, strict, penalty, rate)
-                    cost = min(cost, empty[k, i] + value)
-                if t == k and len(en_route):
-                    cost = min(cost, en_route[k, i])
-                reduced = cost + share[t] + vehicle_price[i]
-                if cost >= NEVER or reduced >= threshold:
-                    continue
-                for word in range(words):
-                    one = rider_cuts[k, word]
-                    if t != k:
-                        one ^= rider_cuts[second[t], word]
-                    if one & vehicle_cuts[i, word]:
-                        reduced += _price_of_bits(one & vehicle_cuts[i, word], word, cut_price)
-                if reduced >= threshold:
-                    continue
-                if reduced < trip_best[t]:
-                    trip_best[t], trip_vehicle[t] = reduced, i
-                if reduced < vehicle_best[i]:
-                    vehicle_best[i], vehicle_trip[i] = reduced, t
-                if found < room:
-                    out_vehicle[found], out_trip[found], out_reduced[found] = i, t, reduced
-                found += 1
-
-    listed = min(found, room)
-    return Scan(
-        trip_best,
-        trip_vehicle,
-        vehicle_best,
-        vehicle_trip,
-        found,
-        out_vehicle[:listed],
-        out_trip[:listed],
-        out_reduced[:listed],
-    )
+                if near_cost[m] < within:
+                    i = near[m]
+                    turn = en_route[t, i] if t < len(en_route) else NEVER
+                    cost = _cost(orders, ready[i], empty[k, i], turn, lateness)[0]
+                    total = cost + by_trip[t] + by_vehicle[i]
+                    if cost < NEVER and total < threshold:
+                        out_vehicle[found], out_trip[found], out_total[found] = i, t, total
+                        found += 1
+        done = end
+    return done, found

@@ -6,22 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from taxi2.arrays import Ints
-
-NOBODY = -1
-
-
-@dataclass(frozen=True)
-class Cut:
-    """An odd set of riders and vehicles.
-
-    A chosen column that touches the set twice or more uses up two of its members, so at most
-    `size // 2` such columns are chosen, where a vehicle adds its `alike` to the size. That holds
-    for any set, so a cut never removes an assignment.
-    """
-
-    riders: tuple[int, ...]
-    vehicles: tuple[int, ...] = ()
+from taxi2.arrays import NOBODY, Ints
+from taxi2.optimise.cuts import Cut
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,16 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NEVER, NOBODY, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
-from taxi2.window.program import NOBODY
-
-# A time or cost that stands for "cannot be done". It fits an int32, also when doubled.
-NEVER = 1_000_000_000
 
 # The two drop-off orders, as the second axis of `Trips.drive_s`.
 FIRST_OFF_FIRST = 0
@@ -44,6 +41,12 @@ class Trips:
     def cost(self) -> Ints:
         """The driving time of the cheaper feasible order."""
         return np.minimum(self.drive_s[:, 0], self.drive_s[:, 1])
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """What `ImpliedColumns` takes from the trips."""
+        times = {"trip_cost": self.cost, "drive_s": self.drive_s, "due_s": self.due_s}
+        return {"first": self.first, "second": self.second, **times}
 
     def only(self, kept: Ints) -> "Trips":
         """These trips and no others. The other solo trips keep their place, as infeasible."""

@@ -10,12 +10,12 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxi2
-from taxi2.budget import Deadline
+from taxi2.budget import Budget
 from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
 from taxi2.optimise.pruning import prune
 from taxi2.runs.one_window import replayed, window_of
-from taxi2.window.window import Lateness
+from taxi2.window.implied import Lateness
 from tests.runs.towns import awkward_town, grid_town, quick_run
 from tests.window.samples import late_cost, lookup, optimum, plain_orders
 
@@ -107,7 +107,7 @@ def test_joint_is_never_worse_than_decoupled_within_a_window(tmp_path):
     gains = []
     for simulation in replayed(run, run.windows["window"].to_list()):
         simulation.dispatcher.settings = replace(run.settings, matching="joint")
-        joint = prune(window_of(simulation, merge_alike=True), Deadline()).bound
+        joint = prune(window_of(simulation, merge_alike=True).columns, Budget()).bound
         gains.append(run.windows["objective"][simulation.number - 1] - joint)
     assert min(gains) == 0 < max(gains)
 

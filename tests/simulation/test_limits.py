@@ -2,12 +2,10 @@ import polars as pl
 import pytest
 
 import taxi2
-from taxi2.budget import Deadline
-from taxi2.optimise.pruning import full
 from taxi2.solvers import direct
 from taxi2.window import limits
 from tests.runs.towns import grid_town, quick_run
-from tests.window.samples import brute_force, random_window
+from tests.window.samples import brute_force, random_columns, selected
 
 
 @pytest.mark.parametrize("solver", ["highs", "highs-direct", "gecode"])
@@ -32,8 +30,8 @@ def test_a_generous_limit_changes_nothing(tmp_path):
 
 def test_a_large_program_is_solved_in_a_process_that_a_limit_can_end(monkeypatch):
     monkeypatch.setattr(direct, "MOST_COLUMNS_IN_PROCESS", 0)
-    window = random_window(0, 7, 4)
-    program = full(window, Deadline()).program
+    window = random_columns(0, 7, 4)
+    program = selected(window, pruned=False)[1]
     outcome = direct.DirectHighs().solve(program)
     assert (outcome.status, outcome.objective) == ("optimal", brute_force(window)[0])
     assert direct.DirectHighs().solve(program, time_limit_s=0.001).status == "unknown"

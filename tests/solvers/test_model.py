@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from taxi2.bundled import MODELS
+from taxi2.optimise.cuts import Cut
 from taxi2.solvers.driver import find_minizinc
 from taxi2.window.dzn import write_dzn
-from taxi2.window.program import Cut
 from tests.solvers.windows import AWKWARD_IDS, brute_force, random_program
 
 MODEL, CHECKER, EXAMPLE = (MODELS / name for name in ("taxi2.mzn", "taxi2.mzc.mzn", "example.dzn"))

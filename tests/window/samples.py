@@ -3,14 +3,19 @@
 import functools
 import math
 from fractions import Fraction
+from itertools import permutations
 
 import numpy as np
 
+from taxi2.arrays import NEVER
+from taxi2.budget import Budget
 from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
+from taxi2.optimise.columns import ListedColumns
 from taxi2.routes.requests import Requests
-from taxi2.window.trips import NEVER, find_trips
-from taxi2.window.window import Lateness, Window
+from taxi2.window.implied import ImpliedColumns, Lateness
+from taxi2.window.trips import find_trips
+from taxi2.window.window import Window
 
 LATENESS = (Lateness(), Lateness(strict=True), Lateness(penalty=40, rate=0.3))
 
@@ -25,7 +30,7 @@ def random_requests(seed, riders, slack, times):
     return Requests.of(demand, times, Fraction(slack, 100))
 
 
-def random_window(seed, riders, vehicles, *, side=6):
+def random_columns(seed, riders, vehicles, *, side=6):
     """Slack is high, so that riders can pair in many ways and the LP is often fractional."""
     random, times = np.random.default_rng(seed), grid(side)
     requests = random_requests(seed, riders, int(random.choice([30, 100, 300])), times)
@@ -35,18 +40,43 @@ def random_window(seed, riders, vehicles, *, side=6):
         cost = random.integers(80, size=empty.shape)
         en_route = np.where(random.random(empty.shape) < 0.2, cost, NEVER).astype(np.int32)
         empty[:, ::3] = NEVER
-    return Window(
-        time_s=-20,
-        rider_ids=tuple(f"r{k}" for k in range(riders)),
-        penalty=int(random.choice([20_000, 20_000, 90])),
-        trips=find_trips(requests, times),
-        vehicle_ids=tuple(f"v{i}" for i in range(vehicles)),
+    return ImpliedColumns(
+        penalty=np.full(riders, random.choice([20_000, 20_000, 90])),
+        **find_trips(requests, times).fields,
         alike=random.choice([1, 1, 1, 2], size=vehicles),
         ready_s=random.integers(-20, 10, size=vehicles),
         empty_s=empty,
         en_route=en_route,
         lateness=LATENESS[seed % 3],
     )
+
+
+def listed_columns(seed, riders, vehicles):
+    """A sparse table that no streets could give: costs and penalties of either sign."""
+    random = np.random.default_rng(seed)
+    pairs = [pair for pair in permutations(range(riders), 2) if random.random() < 5 / riders]
+    first, second = np.array([(k, -1) for k in range(riders)] + pairs).T.copy()
+    trip, vehicle = np.nonzero(random.random((len(first), vehicles)) < 0.5)
+    low = (-300, 0)[seed % 2]
+    return ListedColumns(
+        penalty=random.integers(low // 10, (200, 400, 9000)[seed % 3], size=riders),
+        alike=random.choice([1, 1, 1, 2], size=vehicles),
+        first=first,
+        second=second,
+        trip_cost=random.integers(100, size=len(first)),
+        column_vehicle=vehicle,
+        column_trip=trip,
+        column_cost=random.integers(low, 300, size=len(trip)),
+    )
+
+
+def selected(columns, budget=None, *, pruned=True, **limits):
+    """The selection and the program of a window with these columns."""
+    ids = (
+        tuple(f"{kind}{n}" for n in range(count))
+        for kind, count in (("r", columns.riders), ("v", columns.vehicles))
+    )
+    return Window(-20, *ids, columns).select(budget or Budget(), pruned=pruned, **limits)
 
 
 def late_cost(late, lateness):
@@ -58,12 +88,17 @@ def late_cost(late, lateness):
 
 def plain_columns(window):
     """{(vehicle, trip): cost} for every column that is allowed."""
-    trips, columns = window.trips, {}
-    for t in range(len(trips)):
+    if isinstance(window, ListedColumns):
+        keys = zip(window.column_vehicle.tolist(), window.column_trip.tolist(), strict=True)
+        return dict(zip(keys, window.column_cost.tolist(), strict=True))
+    columns = {}
+    for t in range(window.trips):
         for i in range(window.vehicles):
-            empty = int(window.empty_s[trips.first[t], i])
+            empty = int(window.empty_s[window.first[t], i])
             reach, ways = int(window.ready_s[i]) + empty, [math.inf]
-            for drive, dues in zip(trips.drive_s[t].tolist(), trips.due_s[t].tolist(), strict=True):
+            for drive, dues in zip(
+                window.drive_s[t].tolist(), window.due_s[t].tolist(), strict=True
+            ):
                 ways.append(
                     empty + drive + sum(late_cost(reach - d, window.lateness) for d in dues)
                 )
@@ -86,7 +121,7 @@ def optimum(riders, alike, columns, penalty):
             return 0, frozenset()
         rider = min(left)
         value, used = best(left - {rider}, free)
-        options = [(value + penalty, used)]
+        options = [(value + (penalty[rider] if np.ndim(penalty) else penalty), used)]
         for key, (i, carried, cost) in columns.items():
             if rider in carried and free[i] and left >= set(carried):
                 value, used = best(left - set(carried), (*free[:i], free[i] - 1, *free[i + 1 :]))
@@ -98,7 +133,7 @@ def optimum(riders, alike, columns, penalty):
 
 
 def brute_force(window):
-    first, second = window.trips.first.tolist(), window.trips.second.tolist()
+    first, second = window.first.tolist(), window.second.tolist()
     columns = {
         (i, t): (i, {first[t], second[t]} - {-1}, cost)
         for (i, t), cost in plain_columns(window).items()

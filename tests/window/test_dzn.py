@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from taxi2.bundled import MODELS
 from taxi2.errors import InputError
+from taxi2.optimise.cuts import Cut
 from taxi2.window.dzn import read_dzn, write_dzn
-from taxi2.window.program import Cut, Program
+from taxi2.window.program import Program
 from tests.solvers.windows import SHAPES, random_program
 
 EXAMPLE = (MODELS / "example.dzn").read_text()

@@ -5,10 +5,11 @@ from itertools import permutations
 import numpy as np
 import pytest
 
+from taxi2.arrays import NEVER
 from taxi2.city.generated import generate_demand
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
-from taxi2.window.trips import NEVER, find_trips
+from taxi2.window.trips import find_trips
 from tests.city.graphs import timed_network
 from tests.window.samples import grid, lookup, plain_orders, random_requests
 

@@ -1,0 +1,90 @@
+"""The ILP's rows and columns in HiGHS, for the relaxation and for `highs-direct` alike."""
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from taxi2.arrays import NOBODY, Bools, Floats, Ints
+from taxi2.errors import SolverError
+
+
+class Ilp:
+    """A row for each rider, who is in exactly one column, and for each vehicle; then any others.
+
+    A column's `members` are the rows of its two riders, or of one and NOBODY, and of its vehicle.
+    """
+
+    def __init__(self, riders: int, alike: Ints, **options: bool | int | float | str) -> None:
+        # HiGHS keeps the thread count that the process's first solve had.
+        self.highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in {"output_flag": False, **options}.items():
+            checked(self.highs.setOptionValue(name, value), f"set its option {name}")
+        self.riders = riders
+        self.size = np.concatenate([np.ones(riders, np.int64), alike])
+        lower = np.where(np.arange(len(self.size)) < riders, 1.0, -np.inf)
+        self.add_rows(lower, self.size.astype(float))
+
+    def members(self, first: Ints, second: Ints, vehicle: Ints) -> Ints:
+        return np.stack([first, second, self.riders + vehicle], axis=1)
+
+    def add_rows(self, lower: Floats, upper: Floats) -> None:
+        """Rows that no column is in yet."""
+        none = np.zeros(0, np.int32)
+        checked(
+            self.highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0)), "add rows"
+        )
+
+    def add_columns(
+        self, cost: Ints, rows: Ints, *, upper: float = np.inf, more: Bools | None = None
+    ) -> None:
+        """Columns with a 1 in their `rows`, and in those of the last rows that `more` marks."""
+        count = len(cost)
+        column, place = np.nonzero(rows != NOBODY)
+        row = rows[column, place]
+        if more is not None and more.size:
+            also, last = np.nonzero(more)
+            order = np.argsort(column := np.append(column, also), kind="stable")
+            column = column[order]
+            row = np.append(row, self.highs.getNumRow() - more.shape[1] + last)[order]
+        status = self.highs.addCols(
+            *(count, cost.astype(float), np.zeros(count), np.full(count, upper)),
+            *_ones(column, count, row),
+        )
+        checked(status, "add columns")
+
+    def add_cuts(self, in_cut: Bools, members: Ints, first_column: int) -> Ints:
+        """Odd-set cuts on the columns with these `members`, and their limits. See `counted`."""
+        limit: Ints = self.size @ in_cut[:-1] // 2
+        cut, column = np.nonzero(counted(in_cut, members).T)
+        entries = _ones(cut, len(limit), first_column + column)
+        lower = np.full(len(limit), -np.inf)
+        status = self.highs.addRows(len(limit), lower, limit.astype(float), *entries)
+        checked(status, "add cuts")
+        return limit
+
+    def in_cut(self, sets: list[tuple[int, ...]]) -> Bools:
+        """[row, cut] for these sets of rows. The extra last row is in none, and is NOBODY's."""
+        in_cut = np.zeros((len(self.size) + 1, len(sets)), np.bool_)
+        for number, rows in enumerate(sets):
+            in_cut[list(rows), number] = True
+        return in_cut
+
+
+def counted(in_cut: Bools, members: Ints) -> Bools:
+    """[column, cut]: whether the column touches the cut's set twice or more."""
+    first, second, vehicle = (in_cut[members[:, place]] for place in range(3))
+    return (first & second) | (vehicle & (first | second))
+
+
+def checked(status: highspy.HighsStatus, step: str) -> None:
+    """HiGHS reports a failure by its return value only."""
+    if status == highspy.HighsStatus.kError:
+        raise SolverError(f"HiGHS could not {step}. Please report this, with the window's .dzn.")
+
+
+def _ones(
+    line: Ints, lines: int, index: Ints
+) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    """A sparse matrix of ones as HiGHS takes it, from entries that are sorted by `line`."""
+    starts = np.searchsorted(line, np.arange(lines)).astype(np.int32)
+    return len(index), starts, index.astype(np.int32), np.ones(len(index))
