@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from taxi2.optimise.pruning import Selection
 from taxi2.settings import Settings
 from taxi2.solvers.base import Solver
 from taxi2.solvers.direct import DirectHighs
-from taxi2.window.dzn import write_dzn
 from taxi2.window.limits import refuse_many_pairs
 from taxi2.window.program import Outcome, Program
 from taxi2.window.trips import Trips, find_trips
@@ -66,9 +64,9 @@ def offered_trips(dispatcher: Dispatcher, riders: Ints, budget: Budget) -> tuple
 
 
 def decide(
-    dispatcher: Dispatcher, riders: Ints, number: int, now_s: int, solver: Solver, dzn: Path
-) -> Decision:
-    """Pair, prune, write the .dzn, solve it, and send the vehicles off."""
+    dispatcher: Dispatcher, riders: Ints, number: int, now_s: int, solver: Solver
+) -> tuple[Decision, Program]:
+    """Pair, prune and solve. Nothing is written, and no vehicle moves."""
     settings, fleet = dispatcher.settings, dispatcher.fleet
     watch, budget = _Stopwatch(), Budget(settings.time_limit)
 
@@ -82,18 +80,15 @@ def decide(
         budget.share(share), pruned=pruned, most_splits=settings.search_limit
     )
     watch.lap("prune_ms")
-    write_dzn(program, dzn)
     watch.lap("write_ms")
-    answer = _solve(selection, program, settings, solver, dzn, budget.share(0.9))
+    answer = _solve(selection, program, settings, solver, budget.share(0.9))
     watch.lap("solver_ms")
 
     chosen = answer.chosen
     orders = dispatcher.orders(snapshot, selection.vehicle[chosen], selection.trip[chosen])
-    fleet.carry_out(orders, now_s)
     moves = Moves()
     if settings.rebalance and not budget.passed:
-        moves = rebalance(fleet, orders, now_s, settings)
-        fleet.move(moves, now_s)
+        moves = rebalance(fleet.after(orders, now_s), orders, now_s, settings)
     watch.lap("dispatch_ms")
 
     record = WindowRecord(
@@ -112,7 +107,7 @@ def decide(
         solve_ms=sum(watch.phases.values()),
         **watch.phases,
     )
-    return Decision(record, orders, moves)
+    return Decision(record, orders, moves), program
 
 
 def _solve(
@@ -120,7 +115,6 @@ def _solve(
     program: Program,
     settings: Settings,
     solver: Solver,
-    dzn: Path,
     budget: Budget,
 ) -> _Answer:
     """The solver's answer or, where the time ran out, the better of that and the one in hand."""
@@ -132,7 +126,7 @@ def _solve(
 
     outcome = Outcome("unknown")
     if not budget.passed:
-        outcome = solver.solve(program, dzn=dzn, time_limit_s=budget.limit_s, start=start)
+        outcome = solver.solve(program, time_limit_s=budget.limit_s, start=start)
     if settings.model is not None:
         # Our own assignment and bound may not hold in a changed model, so riders wait instead.
         if outcome.chosen is None or outcome.objective is None:

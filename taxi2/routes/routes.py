@@ -1,5 +1,6 @@
 """The vehicles: where each one finishes, and the record of their drives and riders."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,12 @@ class Fleet:
     def legs(self) -> Legs:
         """Every leg so far. One that a turn cancelled before it began ends where it starts."""
         return Legs(*self._legs[:, : self._count])
+
+    def after(self, orders: Orders, now_s: int) -> "Fleet":
+        """A copy that has carried out these orders."""
+        fleet = copy.deepcopy(self, {id(shared): shared for shared in (self.requests, self.times)})
+        fleet.carry_out(orders, now_s)
+        return fleet
 
     def carry_out(self, orders: Orders, now_s: int) -> None:
         """Drive the final orders: to the first rider, to the second, and to both drop-offs."""

@@ -17,6 +17,7 @@ from taxi2.routes.routes import Fleet
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
 from taxi2.solvers.base import Solver
+from taxi2.window.dzn import write_dzn
 
 
 class Simulation:
@@ -64,10 +65,11 @@ class Simulation:
         """Decide each remaining window, with its .dzn in `folder`, and yield what it decided."""
         while not self.finished:
             dzn = folder / window_name(self.number)
-            idle = self._idle()
-            decision = decide(self.dispatcher, self.waiting, self.number, self.now_s, solver, dzn)
-            self._give_reasons(idle, decision.orders, decision.record.proven)
-            self._next_window()
+            decision, program = decide(
+                self.dispatcher, self.waiting, self.number, self.now_s, solver
+            )
+            write_dzn(program, dzn)
+            self.replay([(decision.orders, decision.moves, decision.record.proven)])
             yield decision
 
     def replay(self, decisions: Iterable[tuple[Orders, Moves, bool]]) -> None:
