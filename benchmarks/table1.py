@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.workload import SLACKS, Workload, print_table
-from taxi2.budget import Budget
 from taxi2.errors import SolverError
-from taxi2.runs.one_window import replayed, window_of
+from taxi2.runs.one_window import program_of
+from taxi2.runs.replay import replayed
 from taxi2.solvers.choice import get_solver
 
 _SOLVERS = ("highs-direct", "highs")
@@ -43,8 +43,8 @@ def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> None:
             steps = (np.arange(per_slack) + (n + 0.5) / len(SLACKS)) / per_slack
             count = min(run.summary.windows, through.summary.windows)
             numbers = sorted({1 + int(step * count) for step in steps})
-            for number, simulation in zip(numbers, replayed(run, numbers), strict=True):
-                program = window_of(simulation, merge_alike=False).select(Budget(), pruned=False)[1]
+            for number, state in zip(numbers, replayed(run, numbers), strict=True):
+                program = program_of(state, run.settings, full=True)
                 ours = run.windows.row(number - 1, named=True)
                 seconds.append([ours["solve_ms"] / 1000, through.summary.solve_ms_mean / 1000])
                 capped.append([])

@@ -15,3 +15,7 @@ class SolverError(Taxi2Error):
 
 class Taxi2Warning(UserWarning):
     """The run goes ahead, but its settings may not do what was meant."""
+
+
+class PlanError(InputError):
+    """A plan of one's own cannot be driven. The simulation stays as it was."""

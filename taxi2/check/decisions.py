@@ -12,7 +12,8 @@ _TRIP = "window vehicle first second"
 
 
 def problems(record: Record) -> Iterator[str]:
-    for part in (_moments, _policies, _agreement, _objectives, _proofs):
+    ours = () if record.own_plans else (_moments, _policies, _agreement, _objectives)
+    for part in (*ours, _proofs):
         yield from part(record)
 
 
@@ -22,7 +23,7 @@ def _moments(record: Record) -> Iterator[str]:
     for fault, broken in (
         ("a decision is not on a multiple of the window", decided % step != 0),
         ("a rider is assigned before being known", decided < known),
-        ("a rider is assigned after giving up", decided > record.gives_up_after),
+        ("a rider is assigned after giving up", decided > col("gives_up_s")),
     ):
         shown = "request_id earliest_departure_s decided_s"
         yield from finding("riders", fault, record.served.filter(broken), shown)
@@ -38,7 +39,7 @@ def _moments(record: Record) -> Iterator[str]:
     waits = record.riders.select(
         "request_id",
         first=(known + step - 1) // step,
-        last=decided.fill_null(record.gives_up_after) // step,
+        last=decided.fill_null(col("gives_up_s")) // step,
     ).filter(col("first") <= col("last"))
     tick = windows["time_s"] // step
     come = waits["first"].sort().search_sorted(tick, side="right").cast(pl.Int64)
@@ -74,7 +75,7 @@ def _policies(record: Record) -> Iterator[str]:
 
     def leaves(rider: pl.Expr) -> pl.Expr:
         """Whether this is the rider's last window. Format 1 left trips open even then."""
-        until_s = record.riders.select(record.gives_up_after).to_series()
+        until_s = record.riders["gives_up_s"]
         last = rider.replace_strict(record.riders["request_id"], until_s, default=None) < next_s
         return last.fill_null(False) & (record.format_version >= 2)
 
@@ -110,7 +111,7 @@ def _policies(record: Record) -> Iterator[str]:
     offers = _offers(record).join(record.riders.drop("vehicle"), on="request_id")
     waiting = col("time_s").is_between(
         col("earliest_departure_s") - settings.notice,
-        col("decided_s").fill_null(record.gives_up_after),
+        col("decided_s").fill_null(col("gives_up_s")),
     )
     for fault, broken in (
         ("a rider is in two trips of a window", pl.struct("window", "request_id").is_duplicated()),

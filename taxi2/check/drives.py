@@ -13,7 +13,8 @@ _EVER = 2**62
 
 
 def problems(record: Record) -> Iterator[str]:
-    for part in (_travel_times, _chains, _riders_times, _places, _purposes, _loads):
+    ours = () if record.own_plans else (_purposes,)
+    for part in (_travel_times, _chains, _riders_times, _places, *ours, _loads):
         yield from part(record)
 
 
@@ -38,6 +39,13 @@ def _travel_times(record: Record) -> Iterator[str]:
     wrong = riders.filter(col("latest_arrival_s") != col("due_s"))
     shown = "request_id latest_arrival_s due_s"
     yield from finding("riders", "a latest arrival does not follow from the slack", wrong, shown)
+
+    patient = col("earliest_departure_s") + record.settings.patience
+    if record.settings.deadlines == "strict":
+        patient = pl.min_horizontal(patient, col("latest_arrival_s") - col("direct_s"))
+    wrong = record.riders.filter(col("gives_up_s") != patient)
+    shown = "request_id gives_up_s"
+    yield from finding("riders", "gives_up_s does not follow from the patience", wrong, shown)
 
 
 def _chains(record: Record) -> Iterator[str]:
@@ -101,7 +109,7 @@ def _places(record: Record) -> Iterator[str]:
         wrong = _unmatched(record.served, node, stays, time, time)
         shown = f"request_id vehicle {node} {time}"
         yield from finding("riders", f"a rider {verb} where the vehicle is not", wrong, shown)
-    final = record.assignments.filter("final")
+    final = record.assignments.filter("final", not record.own_plans)
     wrong = _unmatched(final, "from_node", stays, "depart_s", "depart_s")
     shown = "window vehicle from_node depart_s"
     yield from finding("assignments", "a trip starts where its vehicle is not", wrong, shown)

@@ -4,10 +4,8 @@ import math
 from collections.abc import Iterator
 from decimal import Decimal
 
-import numpy as np
 import polars as pl
 from polars import col
-from scipy.sparse.csgraph import dijkstra
 
 from taxi2.check.record import Record, finding
 
@@ -15,9 +13,9 @@ from taxi2.check.record import Record, finding
 def problems(record: Record) -> Iterator[str]:
     settings, step = record.settings, record.settings.window
     last_chance = col("latest_arrival_s") - col("direct_s")
-    no_time = pl.lit(settings.deadlines == "strict") & (record.gives_up_after == last_chance)
+    no_time = pl.lit(settings.deadlines == "strict") & (col("gives_up_s") == last_chance)
     reason = pl.when(no_time).then(pl.lit("deadline")).otherwise(pl.lit("patience"))
-    riders = record.riders.with_columns(last_s=record.gives_up_after // step * step)
+    riders = record.riders.with_columns(last_s=col("gives_up_s") // step * step)
     if record.format_version >= 2:
         unseen = col("last_s") < col("earliest_departure_s") - settings.notice
         found = dict(_beside_idle(record, riders.filter(col("vehicle").is_null() & ~unseen)))
@@ -33,18 +31,13 @@ def problems(record: Record) -> Iterator[str]:
 
 def _beside_idle(record: Record, unserved: pl.DataFrame) -> Iterator[tuple[str, str]]:
     """The reason of each rider whose last window left a vehicle idle."""
-    settings, times = record.settings, record.times
-    place = {name: n for n, name in enumerate(times._ids)}
-    proven = dict(record.windows.select("time_s", "proven").rows())
+    settings, proven = record.settings, dict(record.windows.select("time_s", "proven").rows())
     for (now_s,), leaving in unserved.group_by("last_s"):
-        idle = [place[name] for name in _idle_nodes(record, now_s)]
-        if not idle:
+        if not len(idle := _idle_nodes(record, now_s)):
             continue
-        reach_ns = dijkstra(times._graph, indices=idle, min_only=True)[times._arrival]
-        reach_ns[idle] = 0
-        rows = leaving.select("request_id", "origin", "direct_s", "latest_arrival_s")
-        for name, origin, direct_s, due_s in rows.iter_rows():
-            cost = -(-int(np.minimum(reach_ns[place[origin]], 2.0**62)) // 10**9) + direct_s
+        fetch = pl.Series(record.times.from_nearest(idle, leaving["origin"]))
+        rows = leaving.select("request_id", col("direct_s") + fetch, "latest_arrival_s")
+        for name, cost, due_s in rows.iter_rows():
             if (late_s := now_s + cost - due_s) > 0:
                 cost += settings.late_penalty + math.ceil(Decimal(str(settings.late_rate)) * late_s)
             if late_s > 0 and settings.deadlines == "strict":

@@ -17,7 +17,8 @@ from taxi2.settings import Settings
 _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "riders": {
         pl.String: "request_id origin destination vehicle? unserved_reason?",
-        pl.Int64: "earliest_departure_s latest_arrival_s direct_s decided_s? pickup_s? arrival_s?",
+        pl.Int64: "earliest_departure_s latest_arrival_s direct_s gives_up_s "
+        "decided_s? pickup_s? arrival_s?",
     },
     "legs": {
         pl.String: "vehicle from_node to_node",
@@ -44,6 +45,8 @@ class Record:
 
     folder: Path
     format_version: int
+    # Whether a user's own plans made it, which need only be drivable.
+    own_plans: bool
     settings: Settings
     times: ShortestTimes
     riders: pl.DataFrame
@@ -74,18 +77,11 @@ class Record:
         return cls(
             run.folder,
             run.manifest["format_version"],
+            run.own_plans,
             run.settings,
             ShortestTimes(run.network),
             **tables,
         )
-
-    @property
-    def gives_up_after(self) -> pl.Expr:
-        """The last moment at which a rider can be given a vehicle."""
-        patient = pl.col("earliest_departure_s") + self.settings.patience
-        if self.settings.deadlines == "strict":
-            return pl.min_horizontal(patient, pl.col("latest_arrival_s") - pl.col("direct_s"))
-        return patient
 
     @property
     def served(self) -> pl.DataFrame:
@@ -115,7 +111,12 @@ def _columns(table: str) -> Iterator[tuple[str, type[pl.DataType], bool]]:
 
 
 def _unreadable(run: Run) -> Iterator[str]:
-    for part in ("settings", "network", *_COLUMNS):
+    for part in (
+        "settings",
+        "network",
+        *_COLUMNS,
+        *(["plans"] * (run.manifest["format_version"] > 1)),
+    ):
         try:
             getattr(run, part)
         except InputError as error:
@@ -180,6 +181,8 @@ def _changed_inputs(run: Run) -> Iterator[str]:
     if digest.hexdigest() != inputs.get("riders_sha256"):
         yield f"riders.parquet: its requests are not those whose hash is in {MANIFEST}."
 
+    if run.own_plans and not run.plans["own"].any():
+        yield f"plans.parquet: it has no plan of a user's own, and {MANIFEST} says it has."
     if len(run.fleet) != run.settings.vehicles:
         yield (
             f"fleet.parquet: it has {len(run.fleet):,} vehicles, and {MANIFEST} says "

@@ -24,7 +24,8 @@ def check_run(run: Run | str | Path) -> list[str]:
     record = Record.of(run)
     problems += drives.problems(record)
     problems += decisions.problems(record)
-    problems += reasons.problems(record)
+    if not record.own_plans:
+        problems += reasons.problems(record)
     try:
         problems += summary.problems(record, run.summary)
     except InputError as error:

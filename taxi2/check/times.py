@@ -34,19 +34,24 @@ class ShortestTimes:
 
         Its `expected_s` only tells the search where it may stop first; a wrong one costs time.
         """
-        places = pl.int_range(len(self._ids), eager=True)
-        start, end = (
-            drives[name].replace_strict(self._ids, places, return_dtype=pl.Int64).to_numpy()
-            for name in ("from_node", "to_node")
-        )
+        start, end = self._places(drives["from_node"]), self._places(drives["to_node"])
         reach_ns = drives["expected_s"].clip(0).to_numpy() * float(_SECOND_NS)
         time_ns = np.where(start == end, 0, np.inf)
         for limit_ns in (reach_ns, np.full(len(start), np.inf)):
             left = np.flatnonzero(np.isinf(time_ns))
             time_ns[left] = self._search(start[left], self._arrival[end[left]], limit_ns[left])
-        reached = np.isfinite(time_ns)
-        seconds = -(-np.where(reached, time_ns, 0).astype(np.int64) // _SECOND_NS)
-        return pl.Series("shortest_s", np.where(reached, seconds, NO_WAY_S))
+        return pl.Series("shortest_s", _seconds(time_ns))
+
+    def from_nearest(self, starts: pl.Series, ends: pl.Series) -> list[int]:
+        """The time to each end from whichever of the starts is nearest."""
+        start, end = self._places(starts), self._places(ends)
+        time_ns = dijkstra(self._graph, indices=start, min_only=True)[self._arrival]
+        time_ns[start] = 0
+        return list(_seconds(time_ns[end]).tolist())
+
+    def _places(self, nodes: pl.Series) -> Ints:
+        places = pl.int_range(len(self._ids), eager=True)
+        return nodes.replace_strict(self._ids, places, return_dtype=pl.Int64).to_numpy()
 
     def _search(self, start: Ints, end: Ints, limit_ns: Floats) -> Floats:
         farthest = np.zeros(self._size)
@@ -66,3 +71,10 @@ class ShortestTimes:
             these = drives[ranks.searchsorted(first) : ranks.searchsorted(first + step)]
             time_ns[these] = found[rank[start[these]] - first, end[these]]
         return time_ns
+
+
+def _seconds(time_ns: Floats) -> Ints:
+    reached = np.isfinite(time_ns)
+    return np.where(
+        reached, -(-np.where(reached, time_ns, 0).astype(np.int64) // _SECOND_NS), NO_WAY_S
+    )

@@ -40,7 +40,11 @@ def _check_sweep(folder: Path) -> bool:
 
 
 def _passes(folder: Path, problems: list[str]) -> bool:
+    from taxi2.runs.run import Run
+
     say(f"{folder}: {'FAILED' if problems else 'passed'}")
+    if not problems and Run(folder).own_plans:
+        say("  It follows plans of your own, so only the physical checks were made.")
     for problem in problems:
         say(f"  {problem}")
     return not problems

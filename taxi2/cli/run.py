@@ -88,8 +88,9 @@ def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: b
     from rich.progress import Progress as Bars
 
     from taxi2.runs import runner
+    from taxi2.runs.starting import effective
 
-    solver = runner.effective(city, settings)[1]
+    solver = effective(city, settings)[1]
     if settings.solver is None and solver.name != "highs":
         typer.echo(f"MiniZinc was not found, so this uses {solver.name}.", err=True)
     say(f"Solver: {solver.name} ({solver.route})")

@@ -1,11 +1,27 @@
-"""The baseline that the paper argues against: pair the riders before looking at any vehicle."""
+"""Which trips, as the paper argues against: riders are paired before any vehicle is seen."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from taxi2.budget import Budget
+from taxi2.dispatch.state import State
 from taxi2.optimise.search import Search
 from taxi2.window.implied import ImpliedColumns
 from taxi2.window.trips import Trips
+
+
+@dataclass(frozen=True)
+class PairFirst:
+    """Of these trips, only those of the best pairing are on offer."""
+
+    trips: Callable[[State, Budget], tuple[Trips, bool]]
+
+    def __call__(self, state: State, budget: Budget) -> tuple[Trips, bool]:
+        trips, complete = self.trips(state, budget)
+        trips, optimal = pair_first(trips, budget)
+        return trips, complete and optimal
 
 
 def without_vehicles(trips: Trips) -> ImpliedColumns:

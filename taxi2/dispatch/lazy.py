@@ -1,59 +1,66 @@
-"""Lazy dispatch: whatever the next window could still order at no loss is left to it."""
+"""When final: lazy dispatch leaves to the next window whatever that could order at no loss."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
-from taxi2.dispatch.decision import Orders
-from taxi2.dispatch.en_route import Routes
-from taxi2.routes.routes import Fleet
+from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.state import State
+from taxi2.routes.routes import next_nodes
+from taxi2.routes.stops import DROP_OFF
+from taxi2.routes.timing import Starts, Timetable, time_routes
 from taxi2.settings import Settings
 
 
-def put_off(
-    orders: Orders,
-    due_s: Ints,
-    now_s: int,
-    fleet: Fleet,
-    routes: Routes,
-    settings: Settings,
-    format_version: int,
-) -> Orders:
-    """These orders, each leaving when it must, and final only if that is before the next window.
+@dataclass(frozen=True)
+class Lazy:
+    """Each vehicle leaves when it must, and its trip is final if that is before the next window."""
 
-    `due_s` is the last moment at each first pick-up that brings all its riders in on time.
-    """
-    requests, between = fleet.requests, fleet.times.between
-    earliest, next_s = requests.earliest_departure_s, now_s + settings.window
-    turning = orders.en_route == 1
-    fetched = np.where(turning, orders.second, orders.first)
-    drive = between(orders.node, requests.origin[fetched])
-    just_in_time = np.maximum(orders.depart_s, earliest[fetched] - drive)
-    depart = np.where(turning, orders.depart_s, just_in_time)
-    final, reach = depart < next_s, depart + drive
+    settings: Settings
+    # A trip left open in a rider's last window is never made. Runs of format 1 do lose those.
+    loses_riders: bool = False
 
-    # A vehicle under way must turn now if driving on would reach the new rider later.
-    later = routes.turns(orders.vehicle[turning], next_s)
-    reach_later = later.time_s + between(later.node, requests.origin[fetched[turning]])
-    final[turning] = (reach_later > reach[turning]) | (later.node == fleet.node[later.vehicle])
+    def __call__(self, state: State, chosen: Assignments) -> Assignments:
+        requests, next_s = state.requests, state.now_s + self.settings.window
+        turning, paired = chosen.en_route == 1, chosen.second != NOBODY
+        timed = _timed(state, chosen, chosen.node, chosen.depart_s)
+        fetch = timed[timed.first]
+        just_in_time = fetch.start_s - fetch.driven_s
+        depart = np.where(turning, chosen.depart_s, just_in_time)
+        final, reach = depart < next_s, depart + fetch.driven_s
+        final[turning] = _must_turn(state, chosen[turning], reach[turning], next_s)
 
-    # A trip left open in a rider's last window would never be made. Format 1 did lose those.
-    stays = next_s <= earliest + settings.patience
-    if format_version >= 2:
-        stays = next_s <= requests.waits_until_s(settings)
-        final |= ~stays[fetched] | ((orders.second != NOBODY) & ~stays[orders.second])
+        stays = next_s <= requests.gives_up_s[chosen.second]
+        if self.loses_riders:
+            stays = next_s <= requests.earliest_departure_s[chosen.second] + self.settings.patience
+        else:
+            final |= (next_s > requests.gives_up_s[fetch.rider]) | (paired & ~stays)
 
-    # A pair's second rider can wait if the next window will offer this vehicle to them en route.
-    second_open = (
-        (final & ~turning & (orders.second != NOBODY) & settings.en_route)
-        & (next_s <= reach)
-        & (reach <= np.minimum(due_s, next_s + settings.lookahead))
-        & stays[orders.second]
-    )
-    return replace(
-        orders,
-        depart_s=depart,
-        final=final.astype(np.int64),
-        second_open=second_open.astype(np.int64),
-    )
+        # A pair's second rider can wait if the next window will offer this vehicle en route.
+        latest = np.full(len(chosen), next_s + self.settings.lookahead)
+        off = timed[timed.kind == DROP_OFF]
+        ride_s = off.driven_s - fetch.driven_s[off.route]
+        np.minimum.at(latest, off.route, requests.latest_arrival_s[off.rider] - ride_s)
+        second_open = final & ~turning & paired & stays & (next_s <= reach) & (reach <= latest)
+        return replace(
+            chosen,
+            depart_s=depart,
+            final=final.astype(np.int64),
+            second_open=(second_open & self.settings.en_route).astype(np.int64),
+        )
+
+
+def _must_turn(state: State, turns: Assignments, reach_s: Ints, next_s: int) -> Bools:
+    """Whether driving on until the next window would reach the new rider later, or never."""
+    stops = state.routes.stops
+    legs = stops[stops.route.searchsorted(turns.vehicle, side="right") - 1]
+    node, time_s = next_nodes(legs, next_s, state.times)
+    later = _timed(state, turns, node, time_s)
+    must: Bools = (later.arrive_s[later.first] > reach_s) | (node == legs.node)
+    return must
+
+
+def _timed(state: State, chosen: Assignments, node: Ints, time_s: Ints) -> Timetable:
+    starts = replace(Starts.of(node, time_s), onboard=chosen.en_route)
+    return time_routes(chosen.stops(state.requests), starts, state.requests, state.times)

@@ -1,122 +1,94 @@
-"""From the fleet to a window, and from the window's answer back to orders for the fleet."""
+"""From the state to a window's columns, and from the chosen columns back to the fleet."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import polars as pl
 
 from taxi2.arrays import NEVER, NOBODY, Ints
-from taxi2.dispatch.decision import Orders
-from taxi2.dispatch.en_route import Routes, join, joining_costs
-from taxi2.dispatch.lazy import put_off
-from taxi2.routes.routes import Fleet
-from taxi2.settings import Settings
-from taxi2.window.implied import EN_ROUTE, ImpliedColumns, Lateness
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.en_route import Turns, join, joining_costs
+from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.state import State
+from taxi2.window.implied import EN_ROUTE, ImpliedColumns
 from taxi2.window.limits import refuse_large_table
 from taxi2.window.trips import Trips
 from taxi2.window.window import Window
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
-    """A window, and which of the run's riders and vehicles it is about."""
+class Offer:
+    """Trips on offer to some of the state's vehicles."""
 
-    window: Window
+    state: State
     columns: ImpliedColumns
-    riders: Ints
     # The vehicles, entry after entry: entry e stands for the next `columns.alike[e]` of them.
     vehicles: Ints
+    turns: Turns
 
-
-class Dispatcher:
-    """The policies of a run, as far as they choose the candidates and when a trip is final."""
-
-    def __init__(
-        self,
-        fleet: Fleet,
-        rider_ids: pl.Series,
-        vehicle_ids: pl.Series,
-        settings: Settings,
-        format_version: int,
-    ) -> None:
-        self.fleet, self.settings, self.format_version = fleet, settings, format_version
-        self._rider_ids, self._vehicle_ids = rider_ids, vehicle_ids
-        self._routes = Routes(fleet)
-        self._lateness = Lateness(
-            settings.deadlines == "strict", settings.late_penalty, settings.late_rate
-        )
-
-    def snapshot(self, riders: Ints, trips: Trips, now_s: int, *, merge_alike: bool) -> Snapshot:
-        """Offer the trips to the vehicles that are idle, soon free, or able to take one more."""
-        fleet, settings = self.fleet, self.settings
-        waiting = fleet.requests[riders]
-        free = np.flatnonzero(fleet.ready_s <= now_s + settings.lookahead)
-        joinable, joining = np.zeros(0, np.int64), None
-        if settings.en_route:
-            turns = self._routes.able_to_turn(now_s, settings.lookahead)
-            refuse_large_table(len(riders), len(turns.vehicle))
-            joining = joining_costs(fleet, turns, waiting, self._lateness)
-            useful = (joining < NEVER).any(axis=0)
-            joinable, joining = turns.vehicle[useful], joining[:, useful]
+    @classmethod
+    def of(cls, state: State, trips: Trips, parts: Parts, *, merge_alike: bool) -> "Offer":
+        ends, free, now_s = state.routes.ends, parts.vehicles(state), state.now_s
+        turns, joining = Turns.joined(), None
+        if parts.turns is not None:
+            turns = parts.turns(state)
+            joining = joining_costs(state, turns, parts.lateness)
+            useful = np.flatnonzero((joining < NEVER).any(axis=0))
+            turns, joining = turns[useful], joining[:, useful]
 
         # Vehicles that are free on one node from one moment on are interchangeable.
-        vehicles = np.union1d(free, joinable)
-        wait = np.maximum(fleet.ready_s[vehicles] - now_s, 0)
-        own = np.isin(vehicles, joinable) | (not merge_alike)
-        key = np.where(
-            own, vehicles - 2**62, wait * len(fleet.times.network) + fleet.node[vehicles]
-        )
+        vehicles = np.union1d(np.flatnonzero(free), turns.vehicle)
+        wait = np.maximum(ends.time_s[vehicles] - now_s, 0)
+        own = np.isin(vehicles, turns.vehicle) | (not merge_alike)
+        key = np.where(own, vehicles - 2**62, wait * len(state.times.network) + ends.node[vehicles])
         _, start, alike = np.unique(np.sort(key), return_index=True, return_counts=True)
         vehicles = vehicles[np.argsort(key, kind="stable")]
         entry = vehicles[start]
 
-        refuse_large_table(len(riders), len(entry))
-        empty = fleet.times.matrix_to(waiting.origin, fleet.node[entry])
-        empty[:, fleet.ready_s[entry] > now_s + settings.lookahead] = NEVER
+        refuse_large_table(len(state.waiting), len(entry))
+        empty = state.times.matrix_to(state.requests.origin[state.waiting], ends.node[entry])
+        empty[:, ~free[entry]] = NEVER
         en_route = None
         if joining is not None:
             en_route = np.full(empty.shape, NEVER, np.int32)
-            en_route[:, np.isin(entry, joinable)] = joining
+            en_route[:, np.isin(entry, turns.vehicle)] = joining
         columns = ImpliedColumns(
             **trips.fields,
-            penalty=np.full(len(riders), settings.penalty),
+            penalty=np.full(len(state.waiting), parts.penalty),
             alike=alike,
-            ready_s=np.maximum(fleet.ready_s[entry], now_s),
+            ready_s=np.maximum(ends.time_s[entry], now_s),
             empty_s=empty,
             en_route=en_route,
-            lateness=self._lateness,
+            lateness=parts.lateness,
         )
-        ids = tuple(self._rider_ids.gather(riders)), tuple(self._vehicle_ids.gather(entry))
-        return Snapshot(Window(now_s, *ids, columns), columns, riders, vehicles)
+        return cls(state, columns, vehicles, turns)
 
-    def orders(self, snapshot: Snapshot, entry: Ints, trip: Ints) -> Orders:
-        """Turn the chosen columns into orders, and say which are final."""
-        fleet, window, columns = self.fleet, snapshot.window, snapshot.columns
+    @property
+    def window(self) -> Window:
+        ids, entry = self.state.ids, self.vehicles[self._entry_starts]
+        names = tuple(ids.riders.gather(self.state.waiting)), tuple(ids.vehicles.gather(entry))
+        return Window(self.state.now_s, *names, self.columns)
+
+    def taken(self, entry: Ints, trip: Ints) -> Assignments:
+        """These columns as final assignments, for which each vehicle leaves as soon as it can."""
+        state, columns = self.state, self.columns
         order = np.lexsort((trip, entry))
         entry, trip = entry[order], trip[order]
         place = np.arange(len(entry)) - np.searchsorted(entry, entry)
-        vehicle = snapshot.vehicles[(np.cumsum(columns.alike) - columns.alike)[entry] + place]
-        first = snapshot.riders[columns.first[trip]]
-        second = columns.second[trip]
-        second = np.where(second == NOBODY, NOBODY, snapshot.riders[second])
-        drop_order = columns.way(entry, trip)
-        node, depart = fleet.node[vehicle], columns.ready_s[entry]
+        vehicle = self.vehicles[self._entry_starts[entry] + place]
+        riders = np.append(state.waiting, NOBODY)
+        first, second = riders[columns.first[trip]], riders[columns.second[trip]]
+        way = columns.way(entry, trip)
+        node, depart = state.routes.ends.node[vehicle], columns.ready_s[entry]
 
-        turning = drop_order == EN_ROUTE
+        turning = way == EN_ROUTE
         if turning.any():
-            turns = self._routes.turns(vehicle[turning], window.time_s)
-            joining = fleet.requests[first[turning]]
-            drop_order[turning] = join(fleet, turns, joining, self._lateness)[1]
-            second[turning], first[turning] = first[turning], fleet.lone_rider[turns.vehicle]
+            turns = self.turns[self.turns.vehicle.searchsorted(vehicle[turning])]
+            way[turning] = join(state, turns, first[turning], columns.lateness)[1]
+            second[turning], first[turning] = first[turning], turns.rider
             node[turning], depart[turning] = turns.node, turns.time_s
-        orders = Orders(
-            *(vehicle, first, second, drop_order, turning.astype(np.int64), node, depart),
-            final=np.ones_like(trip),
-            second_open=np.zeros_like(trip),
-        )
-        if self.settings.dispatch == "eager":
-            return orders
-        due_s = columns.due_s[trip, drop_order].min(axis=1)
-        return put_off(
-            orders, due_s, window.time_s, fleet, self._routes, self.settings, self.format_version
-        )
+        trips = vehicle, first, second, way, turning.astype(np.int64), node, depart
+        return Assignments(*trips, final=np.ones_like(trip), second_open=np.zeros_like(trip))
+
+    @property
+    def _entry_starts(self) -> Ints:
+        return np.cumsum(self.columns.alike) - self.columns.alike

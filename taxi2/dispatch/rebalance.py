@@ -1,62 +1,74 @@
-"""Rebalancing: idle vehicles drive a little way towards where riders lately appeared."""
+"""Where idle vehicles go: a little way towards where riders lately appeared."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from taxi2.arrays import Bools, Ints
 from taxi2.city.network import Network
-from taxi2.dispatch.decision import Moves, Orders
-from taxi2.routes.routes import Fleet
+from taxi2.city.times import TravelTimes
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.state import State
+from taxi2.routes.stops import Stops, moves
 from taxi2.settings import Settings
 
 HISTORY_S = 1200
 STEP_S = 60
 # Beyond this many places to cover, an equal share of places and of vehicles stands for all.
 _MOST_MATCHED = 1200
+# The width of the line that snakes over the map: about five of Manhattan's streets.
 _BAND_DEGREES = 0.004
+# A second that makes a vehicle move weighs so much more in the matching than one that does not.
+_MOVING_WEIGHT = 20
 
 
-def rebalance(fleet: Fleet, orders: Orders, now_s: int, settings: Settings) -> Moves:
-    """Match expected riders to the vehicles idle or soon free, and move those far from theirs.
+@dataclass(frozen=True)
+class TowardsDemand:
+    """Match expected riders to the vehicles idle or soon free, and move those far from theirs."""
 
-    `orders` are this window's, already carried out where they are final.
-    """
-    from scipy.optimize import linear_sum_assignment
+    settings: Settings
 
-    network, departure = fleet.times.network, fleet.requests.earliest_departure_s
-    known_until = now_s + settings.notice
-    start, end = np.searchsorted(departure, [known_until - HISTORY_S, known_until], side="right")
-    seen_s = min(HISTORY_S, known_until - int(departure[0]) + settings.window)
-    needed = int((end - start) * settings.rebalance_horizon * settings.rebalance_share / seen_s)
-    vehicle, node, idle = _supply(fleet, orders, now_s, now_s + settings.rebalance_horizon)
-    if not needed or not idle.any():
-        return Moves()
-    if needed > _MOST_MATCHED:
-        kept = _spread(network, node, len(node) * _MOST_MATCHED // needed)
-        vehicle, node, idle, needed = vehicle[kept], node[kept], idle[kept], _MOST_MATCHED
+    def __call__(self, state: State, chosen: Assignments) -> Stops:
+        from scipy.optimize import linear_sum_assignment
 
-    origin = fleet.requests.origin[start:end]
-    origin = origin[_spread(network, origin, needed)]
-    drive = fleet.times.matrix_to(origin, node)
-    # Only the part of a distance that makes a vehicle move is paid in full.
-    target, matched = linear_sum_assignment(
-        20 * np.maximum(drive - settings.rebalance_beyond, 0.0) + drive
-    )
-    far = idle[matched] & (drive[target, matched] > settings.rebalance_beyond)
-    ends = zip(node[matched[far]], origin[target[far]], strict=True)
-    return Moves(vehicle[matched[far]], np.array([_along(fleet, *two) for two in ends], np.int64))
+        settings, now_s, times = self.settings, state.now_s, state.times
+        known_s = state.requests.known_s
+        start, end = np.searchsorted(known_s, [now_s - HISTORY_S, now_s], side="right")
+        seen_s = min(HISTORY_S, now_s - int(known_s[0]) + settings.window)
+        needed = int((end - start) * settings.rebalance_horizon * settings.rebalance_share / seen_s)
+        vehicle, node, idle = _supply(state, chosen, now_s + settings.rebalance_horizon)
+        if not needed or not idle.any():
+            return Stops.joined()
+        if needed > _MOST_MATCHED:
+            kept = _spread(times.network, node, len(node) * _MOST_MATCHED // needed)
+            vehicle, node, idle, needed = vehicle[kept], node[kept], idle[kept], _MOST_MATCHED
+
+        origin = state.requests.origin[start:end]
+        origin = origin[_spread(times.network, origin, needed)]
+        drive = times.matrix_to(origin, node)
+        beyond = np.maximum(drive - settings.rebalance_beyond, 0.0)
+        target, matched = linear_sum_assignment(_MOVING_WEIGHT * beyond + drive)
+        far = idle[matched] & (beyond[target, matched] > 0)
+        ends = zip(node[matched[far]].tolist(), origin[target[far]].tolist(), strict=True)
+        return moves(
+            vehicle[matched[far]], np.array([_along(times, *two) for two in ends], np.int64)
+        )
 
 
-def _supply(fleet: Fleet, orders: Orders, now_s: int, until_s: int) -> tuple[Ints, Ints, Bools]:
+def _supply(state: State, chosen: Assignments, until_s: int) -> tuple[Ints, Ints, Bools]:
     """The vehicles that are free by `until_s`, where they are then, and which can move now."""
-    node, free_s = fleet.node.copy(), fleet.ready_s.copy()
+    ends = state.routes.ends
+    node, free_s = ends.node, ends.time_s
     # A trip that is not final yet will most likely be made, and ends by its last rider's deadline.
-    planned = orders[np.flatnonzero(orders.final == 0)]
-    node[planned.vehicle] = fleet.requests.destination[planned.last_off]
+    planned = chosen[chosen.final == 0]
+    stops = planned.stops(state.requests)
+    last = stops[stops.last]
+    node[planned.vehicle] = last.node
     free_s[planned.vehicle] = np.maximum(
-        fleet.requests.latest_arrival_s[planned.last_off], now_s + 1
+        state.requests.latest_arrival_s[last.rider], state.now_s + 1
     )
     vehicle = np.flatnonzero(free_s <= until_s)
-    return vehicle, node[vehicle], free_s[vehicle] <= now_s
+    return vehicle, node[vehicle], free_s[vehicle] <= state.now_s
 
 
 def _spread(network: Network, node: Ints, count: int) -> Ints:
@@ -69,8 +81,7 @@ def _spread(network: Network, node: Ints, count: int) -> Ints:
     return order[(2 * np.arange(count) + 1) * len(node) // (2 * max(count, 1))]
 
 
-def _along(fleet: Fleet, node: int, goal: int) -> int:
+def _along(times: TravelTimes, node: int, goal: int) -> int:
     """The last node within a step on the way to the goal, or else the first."""
-    ahead = fleet.times.path(node, goal)[1:]
-    driven = fleet.times.between(node, ahead)
-    return int(ahead[max(0, int(np.searchsorted(driven, STEP_S, side="right")) - 1)])
+    path, driven_s = times.passing(node, goal)
+    return int(path[max(1, int(driven_s.searchsorted(STEP_S, side="right")) - 1)])

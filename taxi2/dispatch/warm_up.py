@@ -7,22 +7,21 @@ import numpy as np
 
 from taxi2.arrays import NEVER, NOBODY
 from taxi2.budget import Budget
-from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decoupled import without_vehicles
+from taxi2.dispatch.state import State
 from taxi2.optimise.pruning import prune
 from taxi2.settings import Settings
 from taxi2.window.implied import Lateness
-from taxi2.window.trips import Trips
+from taxi2.window.trips import Trips, find_trips
 
 
-def warm_up(times: TravelTimes, settings: Settings) -> None:
+def warm_up(state: State, settings: Settings) -> None:
     """After an install this compiles them, which would use up any time limit."""
     node = np.zeros(1, np.int64)
-    times.between(node, node)
-    times.matrix(node, node)
-    times.matrix_to(node, node)
+    find_trips(state.requests[node], state.times)
+    state.times.matrix_to(node, node)
     if settings.en_route or settings.rebalance:
-        times.path(0, 0)
+        state.times.passing(0, 0)
         Lateness().cost(node)
     if settings.rebalance:
         importlib.import_module("scipy.optimize")

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from taxi2.arrays import Floats
 from taxi2.report import style
-from taxi2.report.measures import fleet_states, mean_count, rider_times, span_s, waits_until
+from taxi2.report.measures import WAITS_UNTIL, fleet_states, mean_count, rider_times, span_s
 from taxi2.report.streets import attribution, edge_points, in_metres, node_points
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
 from taxi2.runs.run import Run
@@ -92,7 +92,7 @@ def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
 def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
     """How many riders stand at the kerb after their earliest departure, over time."""
     ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
-    spans = run.riders.select("earliest_departure_s", waits_until(run), "vehicle")
+    spans = run.riders.select("earliest_departure_s", WAITS_UNTIL, "vehicle")
     served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
     for label, colour, rows in (
         ("Will be fetched", style.BLUE, spans.filter(served)),

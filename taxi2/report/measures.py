@@ -7,6 +7,9 @@ from polars import col
 from taxi2.arrays import Floats
 from taxi2.runs.run import Run
 
+# When a rider leaves the kerb: by boarding, or by giving up.
+WAITS_UNTIL = col("pickup_s").fill_null(col("gives_up_s"))
+
 
 def rider_times(run: Run) -> pl.DataFrame:
     """The riders with `wait_s`, `detour_s` and `late_s`, which are null for an unserved one."""
@@ -17,17 +20,9 @@ def rider_times(run: Run) -> pl.DataFrame:
     )
 
 
-def waits_until(run: Run) -> pl.Expr:
-    """When a rider leaves the kerb: by boarding, or by giving up."""
-    gives_up = col("earliest_departure_s") + run.settings.patience
-    if run.settings.deadlines == "strict":
-        gives_up = pl.min_horizontal(gives_up, col("latest_arrival_s") - col("direct_s"))
-    return col("pickup_s").fill_null(gives_up)
-
-
 def span_s(run: Run) -> tuple[int, int]:
     """From the first decision or rider to the last thing that happens."""
-    kerb = run.riders.select(left=waits_until(run))["left"]
+    kerb = run.riders.select(left=WAITS_UNTIL)["left"]
     times = pl.concat(
         [run.windows["time_s"], run.riders["earliest_departure_s"], kerb, run.legs["arrive_s"]]
     ).to_numpy()
@@ -59,7 +54,7 @@ def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
     )
     empty = run.legs.filter(onboard=0)
     spans = {
-        "two": loads.filter(load=2).drop("load").drop_nulls(),
+        "two": loads.filter(col("load") > 1).drop("load").drop_nulls(),
         "one": loads.filter(load=1).drop("load").drop_nulls(),
         "empty": empty.filter(rebalancing=False).select("depart_s", "arrive_s"),
         "rebalancing": empty.filter(rebalancing=True).select("depart_s", "arrive_s"),

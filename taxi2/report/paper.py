@@ -19,7 +19,7 @@ NOT_THE_PAPERS_DATA = (
 def applicable_row(run: Run) -> PaperRow | None:
     """The paper's row, for its policy, fleet and slacks on an hour of Manhattan's size."""
     paper = Settings()
-    if any(getattr(run.settings, name) != getattr(paper, name) for name in _FIXED):
+    if run.own_plans or any(getattr(run.settings, name) != getattr(paper, name) for name in _FIXED):
         return None
     departure_s = run.riders["earliest_departure_s"].to_numpy()
     alike = (

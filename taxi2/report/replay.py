@@ -14,7 +14,7 @@ from polars import col
 
 from taxi2.arrays import Floats, Ints
 from taxi2.errors import InputError
-from taxi2.report.measures import span_s, waits_until
+from taxi2.report.measures import WAITS_UNTIL, span_s
 from taxi2.report.streets import driven_edges, edge_points, in_metres, node_points
 from taxi2.report.style import STATES, clock_start
 from taxi2.runs.run import Run
@@ -137,7 +137,7 @@ def _drives(run: Run, period: Period) -> dict[str, Ints]:
 
 def _riders(run: Run, period: Period, trips: pl.DataFrame) -> pl.DataFrame:
     """Those who wait or ride within the period, or whom one of its windows chose."""
-    riders = run.riders.with_columns(boards_s=waits_until(run)).with_columns(
+    riders = run.riders.with_columns(boards_s=WAITS_UNTIL).with_columns(
         leaves_s=col("arrival_s").fill_null(col("boards_s"))
     )
     present = (col("earliest_departure_s") <= period.end_s) & (col("leaves_s") >= period.start_s)

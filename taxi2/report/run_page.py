@@ -85,6 +85,8 @@ def _lead(run: Run, problems: list[str]) -> Html:
     ]
     facts = [f"{settings.vehicles:,} vehicles", f"slack {settings.slack}", *others]
     proof = f"{summary.windows_proven:,} of {summary.windows:,} windows proven optimal"
+    if run.own_plans:
+        facts.append("own plans, which get the physical checks only")
     chips = [
         *(tag("li", fact) for fact in facts),
         tag("li", proof, class_="good" if summary.windows_proven == summary.windows else "bad"),

@@ -1,101 +1,109 @@
-"""The vehicles: where each one finishes, and the record of their drives and riders."""
+"""The routes of a whole fleet, as a value: the clock and plans each give a new one."""
 
-import copy
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.arrays import Ints
 from taxi2.city.times import TravelTimes
-from taxi2.dispatch.decision import Moves, Orders
 from taxi2.routes.requests import Requests
-
-_LONG_AGO = -(2**40)
-
-
-class Legs(NamedTuple):
-    """Drives between two stops."""
-
-    vehicle: Ints
-    from_node: Ints
-    to_node: Ints
-    depart_s: Ints
-    arrive_s: Ints
-    onboard: Ints
-    rebalancing: Ints
+from taxi2.routes.stops import LONG_AGO_S, Plan, Stops, in_order
+from taxi2.routes.timing import Starts, Timetable, time_routes
 
 
-class Fleet:
-    """A final order is driven to its end at once, on paper; the clock only catches up with it."""
+@dataclass(frozen=True, eq=False)
+class Routes:
+    """The stops that each vehicle has yet to make, and where its first leg begins."""
 
-    def __init__(self, start_node: Ints, requests: Requests, times: TravelTimes) -> None:
-        self.requests, self.times = requests, times
-        self.start_node = start_node
-        # Where and when each vehicle finishes what it has been given.
-        self.node = start_node.copy()
-        self.ready_s = np.full(len(start_node), _LONG_AGO)
-        # The rider who is alone on the vehicle's last leg, and that leg.
-        self.lone_rider = np.full(len(start_node), NOBODY)
-        self.last_leg = np.zeros(len(start_node), np.int64)
+    starts: Starts
+    stops: Timetable
 
-        self.vehicle_of = np.full(len(requests), NOBODY)
-        self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(requests)), np.int64)
-        self._legs = np.zeros((len(Legs._fields), 1024), np.int64)
-        self._count = 0
+    @classmethod
+    def parked(cls, node: Ints, seats: int) -> "Routes":
+        return cls(Starts.of(node, LONG_AGO_S, seats=seats), Timetable.joined())
+
+    def __len__(self) -> int:
+        return len(self.starts)
 
     @property
-    def legs(self) -> Legs:
-        """Every leg so far. One that a turn cancelled before it began ends where it starts."""
-        return Legs(*self._legs[:, : self._count])
+    def ends(self) -> Starts:
+        """Where and when each vehicle finishes its route."""
+        return _after(self.starts, self.stops)
 
-    def after(self, orders: Orders, now_s: int) -> "Fleet":
-        """A copy that has carried out these orders."""
-        fleet = copy.deepcopy(self, {id(shared): shared for shared in (self.requests, self.times)})
-        fleet.carry_out(orders, now_s)
-        return fleet
+    def until(self, now_s: int) -> tuple["Routes", Timetable]:
+        """The routes at that moment, and the stops that were made by then."""
+        done = self.stops.start_s <= now_s
+        made = self.stops[done]
+        return Routes(_after(self.starts, made), self.stops[~done]), made
 
-    def carry_out(self, orders: Orders, now_s: int) -> None:
-        """Drive the final orders: to the first rider, to the second, and to both drop-offs."""
-        orders = orders.fixed()
-        requests, vehicle, first = self.requests, orders.vehicle, orders.first
-        turning, paired = orders.en_route == 1, orders.second != NOBODY
-        cut, legs = self.last_leg[vehicle[turning]], self.legs
-        legs.to_node[cut], legs.arrive_s[cut] = orders.node[turning], orders.depart_s[turning]
-        self.node[vehicle], self.ready_s[vehicle] = orders.node, orders.depart_s
+    def extended(self, added: Stops, now_s: int, *, without_last: Ints | None = None) -> Plan:
+        """The plan that puts these stops behind the others, or in place of a route's last."""
+        kept = np.isin(self.stops.route, added.route)
+        if without_last is not None:
+            kept &= ~(self.stops.last & np.isin(self.stops.route, without_last))
+        return Plan(now_s, np.unique(added.route), in_order(self.stops[kept], added))
 
-        for rider, boards, onboard in ((first, ~turning, 0), (orders.second, paired, 1)):
-            who, by = rider[boards], vehicle[boards]
-            self._drive(by, requests.origin[who], onboard)
-            self.ready_s[by] = np.maximum(self.ready_s[by], requests.earliest_departure_s[who])
-            self.vehicle_of[who], self.decided_s[who] = by, now_s
-            self.pickup_s[who] = self.ready_s[by]
+    def after(
+        self, plan: Plan, requests: Requests, times: TravelTimes
+    ) -> tuple["Routes", Timetable]:
+        """The routes under the plan, and the legs that it broke off, as far as they are driven.
 
-        last = orders.last_off
-        early = np.where(last == first, orders.second, first)
-        for who, by, onboard in ((early[paired], vehicle[paired], 2), (last, vehicle, 1)):
-            self._drive(by, requests.destination[who], onboard)
-            self.arrival_s[who] = self.ready_s[by]
-        alone = self.legs.onboard[self.last_leg[vehicle]] == 1
-        self.lone_rider[vehicle] = np.where(alone, last, NOBODY)
-
-    def move(self, moves: Moves, now_s: int) -> None:
-        """Send idle vehicles elsewhere, empty."""
-        self.ready_s[moves.vehicle], self.lone_rider[moves.vehicle] = now_s, NOBODY
-        self._drive(moves.vehicle, moves.to_node, 0, rebalancing=True)
-
-    def _drive(
-        self, vehicle: Ints, to_node: Ints, onboard: int, *, rebalancing: bool = False
-    ) -> None:
-        elsewhere = self.node[vehicle] != to_node
-        vehicle, to_node = vehicle[elsewhere], to_node[elsewhere]
-        start, end = self._count, self._count + len(vehicle)
-        if end > self._legs.shape[1]:
-            self._legs = np.pad(self._legs, ((0, 0), (0, end)))
-        from_node, depart = self.node[vehicle], self.ready_s[vehicle]
-        arrive = depart + self.times.between(from_node, to_node)
-        self._legs[:, start:end] = np.broadcast_arrays(
-            vehicle, from_node, to_node, depart, arrive, onboard, rebalancing
+        Stops keep their times up to the first that the plan changes. If that is the one that the
+        vehicle is heading for, it turns at the next node.
+        """
+        old, new, now_s = self.stops, plan.stops, plan.time_s
+        same = self._unchanged(plan)
+        dropped = np.isin(old.route, plan.vehicle) & (_places(old) >= same[old.route])
+        begun = old[dropped & old.first & (old.depart_s < now_s)]
+        node, time_s = next_nodes(begun, now_s, times)
+        broken_off = replace(
+            begun, node=node, arrive_s=time_s, start_s=time_s, onboard_after=begun.onboard
         )
-        self._count = end
-        self.node[vehicle], self.ready_s[vehicle] = to_node, arrive
-        self.last_leg[vehicle] = np.arange(start, end)
+        starts, kept = _after(self.starts, broken_off), old[~dropped]
+
+        ready = _after(starts, kept)
+        ready = replace(ready, time_s=np.maximum(ready.time_s, now_s))
+        timed = time_routes(new[_places(new) >= same[new.route]], ready, requests, times)
+        stops = Timetable.joined([kept, timed])
+        return Routes(starts, stops[np.argsort(stops.route, kind="stable")]), broken_off
+
+    def _unchanged(self, plan: Plan) -> Ints:
+        """By vehicle, how many of its first stops the plan leaves as they are."""
+        old, new = self.stops, plan.stops
+        count, place = np.bincount(old.route, minlength=len(self)), _places(new)
+        same = np.minimum(count, np.bincount(new.route, minlength=len(self)))
+        both = np.flatnonzero(place < count[new.route])
+        was = old.route.searchsorted(new.route[both]) + place[both]
+        differs = np.zeros(len(both), np.bool_)
+        for name in ("kind", "rider", "node", "leave_s"):
+            differs |= getattr(old, name)[was] != getattr(new, name)[both]
+        np.minimum.at(same, new.route[both[differs]], place[both[differs]])
+        return same
+
+
+def next_nodes(legs: Timetable, moment_s: int, times: TravelTimes) -> tuple[Ints, Ints]:
+    """The first node of each leg that is reached at that moment or later, or its end; and when."""
+    node, time_s = legs.from_node.copy(), legs.depart_s.copy()
+    begun = np.flatnonzero(legs.depart_s < moment_s)
+    for n, start, end, depart_s in np.stack(
+        [begun, node[begun], legs.node[begun], time_s[begun]], 1
+    ).tolist():
+        path, driven_s = times.passing(start, end)
+        at = min(int(driven_s.searchsorted(moment_s - depart_s)), len(path) - 1)
+        node[n], time_s[n] = path[at], depart_s + driven_s[at]
+    return node, time_s
+
+
+def _places(stops: Stops) -> Ints:
+    """Each stop's place in its route, from 0."""
+    return np.arange(len(stops)) - stops.route.searchsorted(stops.route)
+
+
+def _after(starts: Starts, made: Timetable) -> Starts:
+    """Where the vehicles can set off once they have made these stops."""
+    node, time_s, onboard = starts.node.copy(), starts.time_s.copy(), starts.onboard.copy()
+    last = np.flatnonzero(made.last)
+    vehicle = made.route[last]
+    node[vehicle], time_s[vehicle] = made.node[last], made.start_s[last]
+    onboard[vehicle] = made.onboard_after[last]
+    return Starts(node, time_s, onboard, starts.seats)

@@ -111,6 +111,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         role = f"the {source['role']} file"
         digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
         identity[role] = sorted([*identity.get(role, []), digest])
+    identity["own plans"] = bool(manifest.get("own_plans"))
     identity["the travel times"] = inputs["network_sha256"]
     identity["the riders"] = inputs["riders_sha256"]
     return identity
@@ -126,6 +127,11 @@ def refuse_other_run(folder: Path, manifest: Mapping[str, Any]) -> None:
             )
     elif taken := next(_run_files(folder), None):
         raise InputError(f"{taken} exists, and {folder} has no {MANIFEST} to explain it. {remedy}")
+
+
+def refuse_any_run(folder: Path) -> None:
+    if (folder / MANIFEST).exists() or any(_run_files(folder)):
+        raise InputError(f"{folder} holds a run. Choose another folder, or give overwrite=True.")
 
 
 def clear(folder: Path) -> None:

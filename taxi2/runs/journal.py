@@ -2,14 +2,17 @@
 
 import json
 import zlib
-from collections.abc import Iterator
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from taxi2.dispatch.decision import Decision, Moves, Orders, WindowRecord
-from taxi2.files import writing
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.decision import Decision, WindowRecord
+from taxi2.files import write_file, writing
+from taxi2.routes.stops import Plan, Stops
 
 
 class Journal:
@@ -19,24 +22,32 @@ class Journal:
         self.path = path
 
     def append(self, decision: Decision) -> None:
-        line = json.dumps(asdict(decision), default=np.ndarray.tolist).encode()
         with writing(self.path), self.path.open("ab") as file:
-            file.write(b"%08x %s\n" % (zlib.crc32(line), line))
+            file.write(_line(decision))
+
+    def rewrite(self, decisions: Iterable[Decision]) -> None:
+        write_file(self.path, b"".join(map(_line, decisions)))
 
     def mend(self) -> None:
         """Cut off whatever follows the last whole line, so that new lines can follow it."""
-        whole = sum(len(line) for line in self._whole_lines())
+        size = sum(len(line) for line in self._whole_lines())
         with writing(self.path), self.path.open("ab") as file:
-            file.truncate(whole)
+            file.truncate(size)
 
     def __iter__(self) -> Iterator[Decision]:
-        for line in self._whole_lines():
-            saved = json.loads(line[9:])
-            orders, moves = (
-                {name: np.array(values, np.int64) for name, values in saved[part].items()}
-                for part in ("orders", "moves")
+        for saved in self.entries():
+            plan = saved["plan"]
+            stops, chosen = (
+                Stops.of_lists(plan["stops"]),
+                Assignments.of_lists(saved["assignments"]),
             )
-            yield Decision(WindowRecord(**saved["record"]), Orders(**orders), Moves(**moves))
+            vehicle = np.array(plan["vehicle"], np.int64)
+            yield Decision(
+                Plan(plan["time_s"], vehicle, stops), WindowRecord(**saved["record"]), chosen
+            )
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        return (json.loads(line[9:]) for line in self._whole_lines())
 
     def _whole_lines(self) -> Iterator[bytes]:
         if not self.path.exists():
@@ -46,3 +57,13 @@ class Journal:
                 if not line.endswith(b"\n") or line[:8] != b"%08x" % zlib.crc32(line[9:-1]):
                     return
                 yield line
+
+
+def _line(decision: Decision) -> bytes:
+    def plain(value: object) -> object:
+        return value.tolist() if isinstance(value, np.ndarray) else vars(value)
+
+    text = json.dumps(
+        replace(decision, program=None), default=plain, separators=(",", ":")
+    ).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)

@@ -1,6 +1,5 @@
 """One window by hand: build it from a city or a saved run, write it, and solve it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,22 +9,20 @@ import polars as pl
 from taxi2.arrays import NOBODY
 from taxi2.budget import Budget
 from taxi2.city.load import City
-from taxi2.city.riders import Riders
-from taxi2.city.times import TravelTimes
-from taxi2.dispatch.decide import offered_trips, window_name
+from taxi2.dispatch.offer import Offer
+from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.state import State
 from taxi2.errors import InputError
 from taxi2.files import write_file, writing
 from taxi2.runs.folder import stored_model
-from taxi2.runs.run import MANIFEST, WINDOWS, Run
-from taxi2.runs.runner import start_simulation
-from taxi2.runs.tables import Ids, indices, recorded_decisions
+from taxi2.runs.replay import replayed
+from taxi2.runs.run import FORMAT_VERSION, MANIFEST, WINDOWS, Run, window_name
+from taxi2.runs.starting import start_engine
 from taxi2.settings import Settings, SolverOptions, python_value
-from taxi2.simulation.loop import Simulation
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.project import write_project
 from taxi2.window.dzn import read_dzn, write_dzn
 from taxi2.window.program import Program, Status
-from taxi2.window.window import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,12 +45,9 @@ def build_window(
     All vehicles are idle where they start, and every rider who is known and has not given up waits.
     """
     settings = settings or Settings()
-    simulation = start_simulation(city, settings)[0]
-    simulation.skip_to(_whole("time_s", time_s))
-    full = full or settings.prune == "none"
-    window = window_of(simulation, merge_alike=not full)
-    budget = Budget(None if full else settings.time_limit)
-    return window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
+    engine = start_engine(city, settings)
+    engine.visit(_whole("time_s", time_s))
+    return program_of(engine.state, settings, full=full or settings.prune == "none")
 
 
 def solve_window(
@@ -104,10 +98,9 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
         )
     saved = run.folder / WINDOWS
     if full:
-        (simulation,) = replayed(run, [number])
-        window = window_of(simulation, merge_alike=False)
+        (state,) = replayed(run, [number])
         dzn = folder / name.replace(".dzn", "-full.dzn")
-        write_dzn(window.select(Budget(), pruned=False)[1], dzn)
+        write_dzn(program_of(state, run.settings, full=True), dzn)
     else:
         read_dzn(saved / name)
         dzn = folder / name
@@ -126,32 +119,11 @@ def _whole(name: str, value: object) -> int:
     return int(number)
 
 
-def replayed(run: Run, numbers: list[int]) -> Iterator[Simulation]:
-    """The run's simulation as it stood before each of these windows, in rising order."""
-    ids = Ids(run.network.node_ids, run.riders["request_id"], run.fleet["vehicle"])
-    riders = Riders(
-        ids.riders,
-        indices(ids.nodes, run.riders["origin"]),
-        indices(ids.nodes, run.riders["destination"]),
-        run.riders["earliest_departure_s"].to_numpy().copy(),
+def program_of(state: State, settings: Settings, *, full: bool) -> Program:
+    """The window that the settings' policy makes of this state."""
+    parts, budget = (
+        Parts.of(settings, FORMAT_VERSION),
+        Budget(None if full else settings.time_limit),
     )
-    start = indices(ids.nodes, run.fleet["node"])
-    simulation = Simulation(
-        riders,
-        ids.vehicles,
-        start,
-        TravelTimes(run.network),
-        run.settings,
-        run.manifest["format_version"],
-    )
-    decisions = recorded_decisions(run.windows, run.assignments, run.legs, ids)
-    for number in numbers:
-        simulation.replay(next(decisions) for _ in range(number - simulation.number))
-        yield simulation
-
-
-def window_of(simulation: Simulation, *, merge_alike: bool) -> Window:
-    """The window that the simulation is about to decide."""
-    dispatcher, riders = simulation.dispatcher, simulation.waiting
-    trips = offered_trips(dispatcher, riders, Budget())[0]
-    return dispatcher.snapshot(riders, trips, simulation.now_s, merge_alike=merge_alike).window
+    offer = Offer.of(state, parts.trips(state, Budget())[0], parts, merge_alike=not full)
+    return offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]

@@ -23,7 +23,11 @@ JOURNAL = "journal.log"
 WINDOWS = "windows"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
-TABLES = ("riders", "legs", "windows", "assignments", "fleet")
+TABLES = ("riders", "legs", "windows", "assignments", "plans", "fleet")
+
+
+def window_name(number: int) -> str:
+    return f"{number:04d}.dzn"
 
 
 @contextmanager
@@ -92,7 +96,14 @@ class Run:
     @cached_property
     def riders(self) -> pl.DataFrame:
         """A row a rider: what was asked, and what happened."""
-        return self._table("riders")
+        riders = self._table("riders")
+        if self.manifest["format_version"] > 1:
+            return riders
+        gives_up = pl.col("earliest_departure_s") + self.settings.patience
+        if self.settings.deadlines == "strict":
+            gives_up = gives_up.clip(None, pl.col("latest_arrival_s") - pl.col("direct_s"))
+        with _reading(self.folder / "riders.parquet"):
+            return riders.with_columns(gives_up_s=gives_up)
 
     @cached_property
     def legs(self) -> pl.DataFrame:
@@ -108,6 +119,16 @@ class Run:
     def assignments(self) -> pl.DataFrame:
         """A row for each trip and vehicle that a window chose."""
         return self._table("assignments")
+
+    @cached_property
+    def plans(self) -> pl.DataFrame:
+        """A row for each stop of each route that a decision changed. Format 1 has no such table."""
+        return self._table("plans")
+
+    @property
+    def own_plans(self) -> bool:
+        """Whether a user's own plan decided any tick."""
+        return bool(self.manifest.get("own_plans"))
 
     @cached_property
     def fleet(self) -> pl.DataFrame:

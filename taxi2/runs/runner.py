@@ -1,53 +1,26 @@
 """Run a simulation into a folder, or go on with the one that was interrupted there."""
 
-import io
-import json
-import shutil
-import tempfile
-import warnings
-import weakref
+import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
-import polars as pl
-
-from taxi2.arrays import Ints
 from taxi2.city.load import City
-from taxi2.dispatch.decide import window_name
-from taxi2.dispatch.warm_up import warm_up
-from taxi2.errors import InputError, Taxi2Warning
-from taxi2.files import write_file
-from taxi2.runs.folder import (
-    begin,
-    clear,
-    keep_model,
-    manifest_of,
-    refuse_other_run,
-    stored_model,
-)
+from taxi2.dispatch.decision import Decision
+from taxi2.errors import SolverError
+from taxi2.runs import format_1
+from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_other_run
 from taxi2.runs.journal import Journal
 from taxi2.runs.lock import locked
-from taxi2.runs.run import (
-    FORMAT_VERSION,
-    JOURNAL,
-    MANIFEST,
-    NETWORK,
-    SUMMARY,
-    WINDOWS,
-    Run,
-    read_manifest,
-)
-from taxi2.runs.summary import summarise
-from taxi2.runs.tables import Ids, decision_tables, legs_table, riders_table
+from taxi2.runs.run import JOURNAL, MANIFEST, SUMMARY, WINDOWS, Run, read_manifest, window_name
+from taxi2.runs.saving import in_temporary_folder, write_record
+from taxi2.runs.starting import effective
+from taxi2.runs.stepping import Simulation
+from taxi2.runs.tables import record_tables
 from taxi2.settings import Settings
-from taxi2.simulation.cautions import cautions
-from taxi2.simulation.loop import Simulation
-from taxi2.solvers.base import Solver
-from taxi2.solvers.choice import get_solver
+from taxi2.solvers.answer import UnsolvedError
 from taxi2.solvers.model_files import pinned
-from taxi2.solvers.project import write_project
+from taxi2.window.dzn import write_dzn
 
 
 @dataclass(frozen=True)
@@ -67,26 +40,21 @@ def run(
     overwrite: bool = False,
     progress: Callable[[Progress], object] | None = None,
 ) -> Run:
-    """Simulate the city, and return the finished run.
+    """Simulate the `city` under the `settings`, by default the paper's, and return the run.
 
-    If `out` holds this run already, it goes on where it stopped, or is returned as it is. Another
-    run there is an error unless `overwrite` is set. With no `out`, the run's folder is temporary
-    and goes when the returned value does.
+    If the folder `out` holds this run already, it goes on where it stopped, or is returned as it
+    is. Another run there is an error unless `overwrite` is set. With no `out`, the folder is
+    temporary and goes when the returned value does. `progress` is called after each window.
     """
     if out is None:
-        return _in_temporary_folder(city, settings, progress)
+        return in_temporary_folder(lambda out: run(city, settings, out=out, progress=progress))
     settings, solver = effective(city, settings or Settings())
     folder, manifest = Path(out).expanduser(), manifest_of(city, settings, solver)
     if not overwrite:
         refuse_other_run(folder, manifest)
         if (folder / SUMMARY).exists():
             return Run(folder)
-    # A run goes on under the rules that began it.
-    begun = not overwrite and (folder / MANIFEST).exists()
-    version = read_manifest(folder)["format_version"] if begun else FORMAT_VERSION
-    simulation, ids = start_simulation(city, settings, version)
-    for caution in cautions(city, settings):
-        warnings.warn(caution, Taxi2Warning, stacklevel=2)
+    simulation = _InFolder(city, settings, folder, resumes=not overwrite)
     with locked(folder):
         if overwrite:
             clear(folder)
@@ -94,97 +62,66 @@ def run(
         refuse_other_run(folder, manifest)
         if not (folder / SUMMARY).exists():
             begin(folder, manifest)
-            if settings.model is not None:
-                kept = keep_model(folder, pinned(settings.model))
-                solver = get_solver(settings.solver, model=kept, options=settings.solver_options)
-            _simulate(simulation, solver, folder, progress)
-            _record(city, simulation, ids, folder)
+            simulation.finish(progress or (lambda _: None))
     return Run(folder)
 
 
-def effective(city: City, settings: Settings) -> tuple[Settings, Solver]:
-    """The settings with the solver's name, model's files and fleet's size, and that solver."""
-    if settings.model is not None:
-        settings = replace(settings, model=pinned(settings.model))
-    solver = get_solver(settings.solver, model=settings.model, options=settings.solver_options)
-    vehicles = settings.vehicles if city.fleet is None else len(city.fleet)
-    return replace(settings, solver=solver.name, vehicles=vehicles), solver
+class _InFolder(Simulation):
+    """Each decision goes to the folder as it is made, and none stays in memory."""
 
+    def __init__(self, city: City, settings: Settings, folder: Path, *, resumes: bool) -> None:
+        if resumes and (folder / MANIFEST).exists():
+            # A run goes on under the rules that began it.
+            self._format_version = read_manifest(folder)["format_version"]
+        super().__init__(city, settings)
+        self._folder, self._journal, self._windows = folder, Journal(folder / JOURNAL), 0
 
-def start_simulation(
-    city: City, settings: Settings, format_version: int = FORMAT_VERSION
-) -> tuple[Simulation, Ids]:
-    """The simulation before its first window."""
-    if not len(city.riders):
-        raise InputError("The city has no riders. `taxi2 inspect` shows what was dropped.")
-    vehicles, node = _fleet(city, settings)
-    simulation = Simulation(city.riders, vehicles, node, city.times, settings, format_version)
-    return simulation, Ids(city.network.node_ids, city.riders.ids, vehicles)
+    def finish(self, tell: Callable[[Progress], object]) -> None:
+        """Go on from the journal to the end, and write the tables. The folder must be locked."""
+        if (model := self._settings.model) is not None:
+            kept = keep_model(self._folder, pinned(model))
+            self._solver = effective(self._city, replace(self._settings, model=kept))[1]
+        self._replay()
+        while True:
+            tell(Progress(self._windows, self._engine.settled, len(self._engine.requests)))
+            if self.finished:
+                break
+            try:
+                self.step()
+            except UnsolvedError as error:
+                write_dzn(error.program, self._next_dzn)
+                raise SolverError(f"{error} The window is {self._next_dzn}.") from error
+        write_record(self._folder, record_tables(self._engine, self._journal), self._city.network)
+        self._journal.path.unlink()
 
+    def _replay(self) -> None:
+        journal, engine = self._journal, self._engine
+        journal.mend()
+        if format_1.is_entry(next(journal.entries(), {})):
+            journal.rewrite(
+                self._replayed(format_1.of_entry(old, engine)) for old in journal.entries()
+            )
+        else:
+            for decision in journal:
+                self._replayed(decision)
 
-def _fleet(city: City, settings: Settings) -> tuple[pl.Series, Ints]:
-    if city.fleet is not None:
-        return city.fleet.ids, city.fleet.node
-    node = np.random.default_rng(settings.seed).integers(len(city.network), size=settings.vehicles)
-    return pl.Series(np.arange(1, settings.vehicles + 1)).cast(pl.String), node
+    def _replayed(self, decision: Decision) -> Decision:
+        self._engine.apply(decision)
+        self._windows += 1
+        self._advance()
+        return decision
 
+    @property
+    def _next_dzn(self) -> Path:
+        return self._folder / WINDOWS / window_name(self._windows + 1)
 
-def _in_temporary_folder(
-    city: City, settings: Settings | None, progress: Callable[[Progress], object] | None
-) -> Run:
-    folder = tempfile.mkdtemp(prefix="taxi2-")
-    try:
-        finished = run(city, settings, out=folder, progress=progress)
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)
-        raise
-    weakref.finalize(finished, shutil.rmtree, folder, ignore_errors=True)
-    return finished
-
-
-def _simulate(
-    simulation: Simulation,
-    solver: Solver,
-    folder: Path,
-    progress: Callable[[Progress], object] | None,
-) -> None:
-    def tell() -> None:
-        if progress is not None:
-            progress(Progress(simulation.number - 1, simulation.settled, len(simulation.requests)))
-
-    journal = Journal(folder / JOURNAL)
-    journal.mend()
-    simulation.replay((made.orders, made.moves, made.record.proven) for made in journal)
-    tell()
-    warm_up(simulation.fleet.times, simulation.settings)
-    for decision in simulation.run(solver, folder / WINDOWS):
-        journal.append(decision)
-        tell()
-
-
-def _record(city: City, simulation: Simulation, ids: Ids, folder: Path) -> None:
-    """Turn the journal and the fleet's record into the tables of a finished run."""
-    journal = Journal(folder / JOURNAL)
-    windows, assignments = decision_tables(journal, ids)
-    riders, legs = riders_table(simulation, ids), legs_table(simulation, ids)
-    fleet = pl.DataFrame(
-        {"vehicle": ids.vehicles, "node": ids.nodes.gather(simulation.fleet.start_node)}
-    )
-    tables = {
-        "riders": riders,
-        "legs": legs,
-        "windows": windows,
-        "assignments": assignments,
-        "fleet": fleet,
-    }
-    for name, table in tables.items():
-        # Polars would report a full disk in a way of its own.
-        content = io.BytesIO()
-        table.write_parquet(content)
-        write_file(folder / f"{name}.parquet", content.getvalue())
-    city.network.save(folder / NETWORK)
-    names = [window_name(number) for number in windows["window"]]
-    write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
-    summary = summarise(riders, legs, windows)
-    write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
-    journal.path.unlink()
+    def _keep(self, decision: Decision) -> None:
+        assert decision.record and decision.program
+        started = time.perf_counter()
+        write_dzn(decision.program, self._next_dzn)
+        write_ms = 1000 * (time.perf_counter() - started)
+        record = replace(
+            decision.record, write_ms=write_ms, solve_ms=decision.record.solve_ms + write_ms
+        )
+        self._journal.append(replace(decision, record=record))
+        self._windows += 1

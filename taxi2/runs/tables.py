@@ -1,41 +1,30 @@
 """The record of a run as tables under the user's own ids, and back again."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict, dataclass, fields
+from dataclasses import fields
 
 import numpy as np
 import polars as pl
 
 from taxi2.arrays import NOBODY, Ints
-from taxi2.dispatch.decision import Decision, Moves, Orders, WindowRecord
-from taxi2.simulation.loop import Simulation
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.decision import Decision, WindowRecord
+from taxi2.dispatch.state import Ids
+from taxi2.routes.requests import Requests
+from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
+from taxi2.runs.run import Run
+from taxi2.simulation.engine import Engine, Legs
 from taxi2.simulation.unserved import REASONS
 
-_COUNTS = (
-    "window",
-    "time_s",
-    "riders",
-    "vehicles",
-    "pairs",
-    "columns_full",
-    "columns_kept",
-    "cuts",
-)
+_KINDS = pl.Series(KINDS)
 _WINDOW_TYPES = {
-    field.name: pl.Int64 if field.name in _COUNTS else pl.Float64 for field in fields(WindowRecord)
-} | {"proven": pl.Boolean}
+    field.name: {int: pl.Int64, bool: pl.Boolean}.get(field.type, pl.Float64)  # type: ignore[arg-type]
+    for field in fields(WindowRecord)
+}
 
 
-@dataclass(frozen=True)
-class Ids:
-    """The user's name for each index."""
-
-    nodes: pl.Series
-    riders: pl.Series
-    vehicles: pl.Series
-
-
-def _named(ids: pl.Series, index: Ints) -> pl.Series:
+def named(ids: pl.Series, index: Ints) -> pl.Series:
+    """The id at each index; null for NOBODY."""
     return ids.gather(pl.Series(index).replace(NOBODY, None))
 
 
@@ -45,96 +34,152 @@ def indices(ids: pl.Series, names: pl.Series) -> Ints:
     return places.fill_null(NOBODY).to_numpy().copy()
 
 
-def riders_table(simulation: Simulation, ids: Ids) -> pl.DataFrame:
-    requests, fleet = simulation.requests, simulation.fleet
+def record_tables(engine: Engine, decisions: Iterable[Decision]) -> dict[str, pl.DataFrame]:
+    """Every table of a finished run, by name."""
+    ids = engine.ids
+    fleet = pl.DataFrame({"vehicle": ids.vehicles, "node": ids.nodes.gather(engine.start_node)})
+    made = {"riders": _riders(engine), "legs": _legs(engine), "fleet": fleet}
+    return made | _decision_tables(decisions, ids)
+
+
+def requests_table(requests: Requests, riders: Ints, ids: Ids) -> pl.DataFrame:
+    """What these riders ask for."""
+    asked = requests[riders]
+    return pl.DataFrame(
+        {
+            "request_id": named(ids.riders, riders),
+            "origin": named(ids.nodes, asked.origin),
+            "destination": named(ids.nodes, asked.destination),
+            "earliest_departure_s": asked.earliest_departure_s,
+            "latest_arrival_s": asked.latest_arrival_s,
+            "direct_s": asked.direct_s,
+            "gives_up_s": asked.gives_up_s,
+        }
+    )
+
+
+def stops_table(stops: Stops, ids: Ids) -> pl.DataFrame:
+    return pl.DataFrame(
+        {
+            "vehicle": named(ids.vehicles, stops.route),
+            "kind": named(_KINDS, stops.kind),
+            "request_id": named(ids.riders, stops.rider),
+            "node": named(ids.nodes, stops.node),
+            "leave_s": pl.Series(stops.leave_s).replace(LONG_AGO_S, None),
+        }
+    )
+
+
+def _riders(engine: Engine) -> pl.DataFrame:
     served = pl.col("vehicle").is_not_null()
-    reason = pl.Series(REASONS).gather(simulation.reason)
-    return pl.DataFrame(
-        {
-            "request_id": ids.riders,
-            "origin": _named(ids.nodes, requests.origin),
-            "destination": _named(ids.nodes, requests.destination),
-            "earliest_departure_s": requests.earliest_departure_s,
-            "latest_arrival_s": requests.latest_arrival_s,
-            "direct_s": requests.direct_s,
-            "decided_s": fleet.decided_s,
-            "vehicle": _named(ids.vehicles, fleet.vehicle_of),
-            "pickup_s": fleet.pickup_s,
-            "arrival_s": fleet.arrival_s,
-            "unserved_reason": reason,
-        }
-    ).with_columns(
-        pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
-        pl.when(~served).then("unserved_reason"),
+    return (
+        requests_table(engine.requests, np.arange(len(engine.requests)), engine.ids)
+        .with_columns(
+            decided_s=engine.decided_s,
+            vehicle=named(engine.ids.vehicles, engine.vehicle_of),
+            pickup_s=engine.pickup_s,
+            arrival_s=engine.arrival_s,
+            unserved_reason=pl.Series(REASONS).gather(engine.reason),
+        )
+        .with_columns(
+            pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
+            pl.when(~served).then("unserved_reason"),
+        )
+        .select(pl.exclude("gives_up_s"), "gives_up_s")
     )
 
 
-def legs_table(simulation: Simulation, ids: Ids) -> pl.DataFrame:
-    legs = simulation.fleet.legs
-    driven = np.flatnonzero(legs.from_node != legs.to_node)
-    order = driven[np.argsort(legs.vehicle[driven], kind="stable")]
-    return pl.DataFrame(
-        {
-            "vehicle": _named(ids.vehicles, legs.vehicle[order]),
-            "from_node": _named(ids.nodes, legs.from_node[order]),
-            "to_node": _named(ids.nodes, legs.to_node[order]),
-            "depart_s": legs.depart_s[order],
-            "arrive_s": legs.arrive_s[order],
-            "onboard": legs.onboard[order],
-            "rebalancing": legs.rebalancing[order] == 1,
-        }
+def _legs(engine: Engine) -> pl.DataFrame:
+    ids, legs = engine.ids, Legs.joined(engine.legs)
+    legs = legs[np.argsort(legs.vehicle, kind="stable")]
+    return pl.DataFrame(vars(legs)).with_columns(
+        pl.col("rebalancing") == 1,
+        vehicle=named(ids.vehicles, legs.vehicle),
+        from_node=named(ids.nodes, legs.from_node),
+        to_node=named(ids.nodes, legs.to_node),
     )
 
 
-def decision_tables(decisions: Iterable[Decision], ids: Ids) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The table of windows and the table of what each one chose."""
-    records = []
-    blocks = [np.zeros((1 + len(fields(Orders)), 0), np.int64)]
+def _decision_tables(decisions: Iterable[Decision], ids: Ids) -> dict[str, pl.DataFrame]:
+    records, choices, plans, ticks = [], [], [], []
     for decision in decisions:
-        records.append(asdict(decision.record))
-        number = np.full(len(decision.orders), decision.record.window)
-        blocks.append(np.stack([number, *asdict(decision.orders).values()]))
-    window, *columns = np.hstack(blocks)
-    orders = Orders(*columns)
+        if decision.record is not None:
+            records.append(vars(decision.record))
+            choices.append(decision.assignments)
+        plans.append(_rows_of(decision.plan, own=decision.record is None))
+        ticks.append((decision.plan.time_s, decision.record is None))
+    number = np.arange(1, len(records) + 1)
+    windows = pl.DataFrame(records, schema=_WINDOW_TYPES).insert_column(
+        0, pl.Series("window", number)
+    )
+
+    chosen = Assignments.joined(choices)
     assignments = pl.DataFrame(
         {
-            "window": window,
-            "vehicle": _named(ids.vehicles, orders.vehicle),
-            "first": _named(ids.riders, orders.first),
-            "second": _named(ids.riders, orders.second),
-            "second_off_first": orders.drop_order == 1,
-            "en_route": orders.en_route == 1,
-            "from_node": _named(ids.nodes, orders.node),
-            "depart_s": orders.depart_s,
-            "final": orders.final == 1,
-            "second_open": orders.second_open == 1,
+            "window": number.repeat([len(some) for some in choices]),
+            "vehicle": named(ids.vehicles, chosen.vehicle),
+            "first": named(ids.riders, chosen.first),
+            "second": named(ids.riders, chosen.second),
+            "second_off_first": chosen.drop_order == 1,
+            "en_route": chosen.en_route == 1,
+            "from_node": named(ids.nodes, chosen.node),
+            "depart_s": chosen.depart_s,
+            "final": chosen.final == 1,
+            "second_open": chosen.second_open == 1,
         }
     )
-    return pl.DataFrame(records, schema=_WINDOW_TYPES), assignments
+    time_s, own = np.array(ticks, np.int64).reshape(-1, 2).repeat([len(p) for p in plans], axis=0).T
+    stops = stops_table(Stops.joined(plans), ids)
+    table = pl.DataFrame({"time_s": time_s, "own": own == 1}).hstack(stops)
+    return {"windows": windows, "assignments": assignments, "plans": table}
 
 
-def recorded_decisions(
-    windows: pl.DataFrame, assignments: pl.DataFrame, legs: pl.DataFrame, ids: Ids
-) -> Iterator[tuple[Orders, Moves, bool]]:
-    """What each of these windows decided, in the form that a simulation replays."""
+def _rows_of(plan: Plan, *, own: bool) -> Stops:
+    """A plan's stops, and a row of no kind for a route that it empties or for doing nothing."""
+    emptied = np.setdiff1d(plan.vehicle, plan.stops.route)
+    if own and not len(plan.vehicle):
+        emptied = np.array([NOBODY])
+    none = np.full(len(emptied), NOBODY)
+    return Stops.joined(
+        [plan.stops, Stops(emptied, none, none, none, np.full_like(none, LONG_AGO_S))]
+    )
+
+
+def recorded_windows(run: Run, ids: Ids) -> Iterator[tuple[WindowRecord, Assignments]]:
+    """Each window of a run, with what it chose."""
+    table = run.assignments
 
     def numbers(name: str) -> Ints:
-        return assignments[name].cast(pl.Int64).to_numpy()
+        return table[name].cast(pl.Int64).to_numpy()
 
-    orders = Orders(
-        vehicle=indices(ids.vehicles, assignments["vehicle"]),
-        first=indices(ids.riders, assignments["first"]),
-        second=indices(ids.riders, assignments["second"]),
+    chosen = Assignments(
+        vehicle=indices(ids.vehicles, table["vehicle"]),
+        first=indices(ids.riders, table["first"]),
+        second=indices(ids.riders, table["second"]),
         drop_order=numbers("second_off_first"),
         en_route=numbers("en_route"),
-        node=indices(ids.nodes, assignments["from_node"]),
+        node=indices(ids.nodes, table["from_node"]),
         depart_s=numbers("depart_s"),
         final=numbers("final"),
         second_open=numbers("second_open"),
     )
-    moves = legs.filter("rebalancing")
-    mover, goal = indices(ids.vehicles, moves["vehicle"]), indices(ids.nodes, moves["to_node"])
-    decided_in, moved_s = numbers("window"), moves["depart_s"].to_numpy()
-    for number, time_s, proven in windows.select("window", "time_s", "proven").iter_rows():
-        now = moved_s == time_s
-        yield orders[np.flatnonzero(decided_in == number)], Moves(mover[now], goal[now]), proven
+    for row in run.windows.select("window", *_WINDOW_TYPES).iter_rows(named=True):
+        these = numbers("window") == row.pop("window")
+        yield WindowRecord(**row), chosen[these]
+
+
+def recorded_decisions(run: Run, ids: Ids) -> Iterator[Decision]:
+    """What was decided at each tick, in the form that an engine applies."""
+    table, time_s = run.plans, run.plans["time_s"].to_numpy()
+    stops = Stops(
+        route=indices(ids.vehicles, table["vehicle"]),
+        kind=indices(_KINDS, table["kind"]),
+        rider=indices(ids.riders, table["request_id"]),
+        node=indices(ids.nodes, table["node"]),
+        leave_s=table["leave_s"].fill_null(LONG_AGO_S).to_numpy(),
+    )
+    windows = {record.time_s: (record, chosen) for record, chosen in recorded_windows(run, ids)}
+    for now_s in sorted({*windows, *time_s.tolist()}):
+        rows = stops[np.arange(*time_s.searchsorted([now_s, now_s + 1]))]
+        plan = Plan(now_s, np.setdiff1d(rows.route, NOBODY), rows[rows.kind != NOBODY])
+        yield Decision(plan, *windows[now_s]) if now_s in windows else Decision(plan)

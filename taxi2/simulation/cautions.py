@@ -13,12 +13,11 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
     """A sentence for each, with the remedy."""
     if not len(city.riders):
         return
-    requests = Requests.of(city.riders, city.times, settings.slack_share)
+    requests = Requests.of(city.riders, city.times, settings)
     strict = settings.deadlines == "strict"
 
-    known_s = requests.earliest_departure_s - settings.notice
-    first_window_s = -(-known_s // settings.window) * settings.window
-    if missed := int(np.sum(first_window_s > requests.waits_until_s(settings))):
+    first_window_s = -(-requests.known_s // settings.window) * settings.window
+    if missed := int(np.sum(first_window_s > requests.gives_up_s)):
         gone = "give up or run out of time" if strict else "give up"
         yield (
             f"{missed:,} of {len(requests):,} riders {gone} before any window sees them, so they "

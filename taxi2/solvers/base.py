@@ -23,6 +23,10 @@ class Solver(Protocol):
     def versions(self) -> Mapping[str, str]:
         """The version of each program on that route."""
 
+    @property
+    def takes_proof(self) -> bool:
+        """Whether an assignment that pruning has proven needs no solving again."""
+
     def solve(
         self,
         program: Program,

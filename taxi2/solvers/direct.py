@@ -26,6 +26,8 @@ MOST_COLUMNS_IN_PROCESS = 20_000
 class DirectHighs:
     name = "highs-direct"
     route = "highspy, without MiniZinc"
+    # Pruning is HiGHS's work too.
+    takes_proof = True
 
     def __init__(self, options: Mapping[str, str] | None = None) -> None:
         self._options = dict(options or {})

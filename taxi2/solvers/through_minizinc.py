@@ -43,6 +43,7 @@ class ThroughMiniZinc:
     options: Options = field(default_factory=dict)
     # Why a better route to this solver is not taken.
     passed_over: str = ""
+    takes_proof = False
 
     def solve(
         self,

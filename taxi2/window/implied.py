@@ -15,6 +15,7 @@ import numpy as np
 from taxi2.arrays import NEVER, Floats, Ints, Seconds
 from taxi2.compiled import compiled
 from taxi2.optimise.columns import Columns
+from taxi2.settings import Settings
 
 # Beside the two drop-off orders: the rider joins the one already on board.
 EN_ROUTE = 2
@@ -28,6 +29,10 @@ class Lateness(NamedTuple):
     strict: bool = False
     penalty: int = 0
     rate: float = 0.0
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Lateness":
+        return cls(settings.deadlines == "strict", settings.late_penalty, settings.late_rate)
 
     def cost(self, late_s: Ints) -> Ints:
         """What each rider's lateness adds to a column."""

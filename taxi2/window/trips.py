@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.arrays import NEVER, NOBODY, Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
-
-# The two drop-off orders, as the second axis of `Trips.drive_s`.
-FIRST_OFF_FIRST = 0
-SECOND_OFF_FIRST = 1
+from taxi2.routes.stops import trip_stops
+from taxi2.routes.timing import Starts, time_routes
 
 _BLOCK_CELLS = 250_000
 
@@ -78,6 +76,16 @@ def find_trips(
     return Trips(riders, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
+def may_arrive(node: Ints, time_s: Ints, riders: Requests, times: TravelTimes) -> Bools:
+    """Whether riders who pass these nodes at these times could still arrive in time.
+
+    Most could not, which spares timing their routes. A drive by way of another stop is never
+    quicker than the direct one, unless that is a node which only stopping vehicles may enter.
+    """
+    direct_s = 0 if times.network.stop_only.any() else times.between(node, riders.destination)
+    return time_s + direct_s <= riders.latest_arrival_s
+
+
 def _solo_trips(requests: Requests) -> tuple[Ints, Ints, Ints, Ints]:
     riders = len(requests)
     drive = np.full((riders, 2), NEVER)
@@ -90,30 +98,21 @@ def _solo_trips(requests: Requests) -> tuple[Ints, Ints, Ints, Ints]:
 def _pairs_from(
     firsts: Ints, requests: Requests, times: TravelTimes
 ) -> tuple[Ints, Ints, Ints, Ints]:
-    o, d = requests.origin, requests.destination
-    ed, la = requests.earliest_departure_s, requests.latest_arrival_s
-
-    # Most riders cannot meet in time, which one travel time shows; the rest need four more.
-    between = times.matrix(o[firsts], o)
-    meet = np.maximum(ed[firsts, None] + between, ed)
-    # A drive by way of a stop is never quicker than the direct one, unless the stop is a node that
-    # only stopping vehicles may enter.
+    o, ed, la = requests.origin, requests.earliest_departure_s, requests.latest_arrival_s
+    meet = np.maximum(ed[firsts, None] + times.matrix(o[firsts], o), ed)
     remaining = 0 if times.network.stop_only.any() else requests.direct_s
     possible = (meet <= la[firsts, None]) & (meet <= la - remaining)
     possible[np.arange(len(firsts)), firsts] = False
     row, second = np.nonzero(possible)
-    first, to_second, meet = firsts[row], between[row, second], meet[row, second]
+    near = may_arrive(o[second], meet[row, second], requests[firsts[row]], times)
+    first, second = firsts[row[near]], second[near]
 
-    # [pair, order, rider]: the time from the second pick-up to that rider's drop-off.
-    ride = np.empty((len(first), 2, 2), dtype=np.int64)
-    ride[:, 0, 0] = times.between(o[second], d[first])
-    ride[:, 0, 1] = ride[:, 0, 0] + times.between(d[first], d[second])
-    ride[:, 1, 1] = requests.direct_s[second]
-    ride[:, 1, 0] = ride[:, 1, 1] + times.between(d[second], d[first])
-    leave_by = np.stack([la[first], la[second]], axis=1)[:, None, :] - ride
-    feasible = meet[:, None] <= np.minimum(leave_by[:, :, 0], leave_by[:, :, 1])
-
-    kept = np.flatnonzero(feasible[:, 0] | feasible[:, 1])
-    ride, to_second = ride[kept], to_second[kept, None]
-    drive = np.where(feasible[kept], to_second + ride.max(axis=2), NEVER)
-    return first[kept], second[kept], drive, leave_by[kept] - to_second[:, :, None]
+    # Each pair has a route for each order, from the first rider's door.
+    k, m, order = first.repeat(2), second.repeat(2), np.arange(2 * len(first)) % 2
+    timed = time_routes(trip_stops(requests, k, m, order), Starts.of(o[k], ed[k]), requests, times)
+    shape = len(first), 2, 4
+    feasible = timed.broken.reshape(shape).sum(axis=2) == 0
+    drive = np.where(feasible, timed.driven_s.reshape(shape)[:, :, -1], NEVER)
+    due = (la[timed.rider] - timed.driven_s).reshape(shape)[:, [[0], [1]], [[2, 3], [3, 2]]]
+    kept = feasible.any(axis=1)
+    return first[kept], second[kept], drive[kept], due[kept]

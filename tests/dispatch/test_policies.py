@@ -13,8 +13,9 @@ import taxi2
 from taxi2.budget import Budget
 from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
-from taxi2.optimise.pruning import prune
-from taxi2.runs.one_window import replayed, window_of
+from taxi2.runs.one_window import program_of
+from taxi2.runs.replay import replayed
+from taxi2.solvers.mip import solve_mip
 from taxi2.window.implied import Lateness
 from tests.runs.towns import awkward_town, grid_town, quick_run
 from tests.window.samples import late_cost, lookup, optimum, plain_orders
@@ -34,9 +35,9 @@ POLICIES = {
 }
 
 
-def plain_columns(simulation, w):
-    settings, fleet, now = simulation.settings, simulation.fleet, simulation.now_s
-    requests, waiting = simulation.requests, simulation.waiting.tolist()
+def plain_columns(state, settings, w):
+    fleet, now = state.routes.ends, state.now_s
+    requests, waiting = state.requests, state.waiting.tolist()
     o, ed, la = requests.origin, requests.earliest_departure_s, requests.latest_arrival_s
     lateness = Lateness(settings.deadlines == "strict", settings.late_penalty, settings.late_rate)
 
@@ -44,9 +45,9 @@ def plain_columns(simulation, w):
         return sum(late_cost(int(at - la[rider]), lateness) for rider, at in arrivals.items())
 
     for i in range(len(fleet.node)):
-        for k in waiting if fleet.ready_s[i] <= now + settings.lookahead else ():
+        for k in waiting if fleet.time_s[i] <= now + settings.lookahead else ():
             empty, direct = w(fleet.node[i], o[k]), requests.direct_s[k]
-            start = max(max(fleet.ready_s[i], now) + empty, ed[k])
+            start = max(max(fleet.time_s[i], now) + empty, ed[k])
             yield i, {k}, empty + direct + price({k: start + direct})
             for m in set(waiting) - {k} if settings.seats == 2 else ():
                 ideal = plain_orders(requests, w, k, m, ed[k])
@@ -55,24 +56,22 @@ def plain_columns(simulation, w):
                     if all(at <= la[rider] for rider, at in on_time.items()):
                         yield i, {k, m}, empty + drive + price(arrivals)
         if settings.en_route:
-            yield from plain_joins(simulation, w, i, price)
+            yield from plain_joins(state, settings, w, i, price)
 
 
-def plain_joins(simulation, w, i, price):
-    fleet, requests, now = simulation.fleet, simulation.requests, simulation.now_s
+def plain_joins(state, settings, w, i, price):
+    stops, requests, now = state.routes.stops, state.requests, state.now_s
     o, d = requests.origin, requests.destination
     ed, la = requests.earliest_departure_s, requests.latest_arrival_s
-    if fleet.ready_s[i] <= now:
+    if i not in stops.route:
         return
-    _, source, goal, depart, arrive, onboard, _ = (
-        column[np.flatnonzero(fleet.legs.vehicle == i)[-1]] for column in fleet.legs
-    )
-    (mine,) = np.nonzero((fleet.vehicle_of == i) & (fleet.arrival_s == arrive) & (d == goal))
-    ahead = [n for n in fleet.times.path(source, goal)[:-1] if depart + w(source, n) >= now]
-    if onboard != 1 or not ahead or depart > now + simulation.settings.lookahead:
+    leg = stops[np.flatnonzero(stops.route == i)[-1]]
+    source, depart, arrive = leg.from_node, leg.depart_s, leg.arrive_s
+    ahead = [n for n in state.times.path(source, leg.node)[:-1] if depart + w(source, n) >= now]
+    if leg.onboard != 1 or not ahead or depart > now + settings.lookahead:
         return
-    k, turn, at = mine[0], ahead[0], depart + w(source, ahead[0])
-    for m in simulation.waiting.tolist() if arrive <= la[k] else ():
+    k, turn, at = leg.rider, ahead[0], depart + w(source, ahead[0])
+    for m in state.waiting.tolist() if arrive <= la[k] else ():
         meet = max(at + w(turn, o[m]), ed[m])
         for early, last in permutations((k, m)):
             ride = {early: w(o[m], d[early])}
@@ -96,19 +95,20 @@ def test_every_window_has_the_optimum_of_plain_enumeration(policy, seed, tmp_pat
         assert run.assignments["en_route"].any()
 
     w, numbers = lookup(city.times), run.windows["window"].to_list()
-    for simulation, objective in zip(replayed(run, numbers), run.windows["objective"], strict=True):
-        columns = dict(enumerate(c for c in plain_columns(simulation, w) if c[2] < math.inf))
+    for state, objective in zip(replayed(run, numbers), run.windows["objective"], strict=True):
+        columns = dict(
+            enumerate(c for c in plain_columns(state, run.settings, w) if c[2] < math.inf)
+        )
         free = [1] * run.settings.vehicles
-        assert objective == optimum(simulation.waiting.tolist(), free, columns, 20_000)[0]
+        assert objective == optimum(state.waiting.tolist(), free, columns, 20_000)[0]
 
 
 def test_joint_is_never_worse_than_decoupled_within_a_window(tmp_path):
     run = quick_run(grid_town(), tmp_path, matching="decoupled")
     gains = []
-    for simulation in replayed(run, run.windows["window"].to_list()):
-        simulation.dispatcher.settings = replace(run.settings, matching="joint")
-        joint = prune(window_of(simulation, merge_alike=True).columns, Budget()).bound
-        gains.append(run.windows["objective"][simulation.number - 1] - joint)
+    for n, state in enumerate(replayed(run, run.windows["window"].to_list())):
+        joint = program_of(state, replace(run.settings, matching="joint"), full=False)
+        gains.append(run.windows["objective"][n] - solve_mip(joint, Budget()).objective)
     assert min(gains) == 0 < max(gains)
 
 

@@ -13,6 +13,7 @@ from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
 from taxi2.optimise.columns import ListedColumns
 from taxi2.routes.requests import Requests
+from taxi2.settings import Settings
 from taxi2.window.implied import ImpliedColumns, Lateness
 from taxi2.window.trips import find_trips
 from taxi2.window.window import Window
@@ -27,7 +28,7 @@ def grid(side=6):
 
 def random_requests(seed, riders, slack, times):
     demand = generate_demand(times.network, riders=riders, duration_s=40, seed=seed)
-    return Requests.of(demand, times, Fraction(slack, 100))
+    return Requests.of(demand, times, Settings(slack=f"{slack}%"))
 
 
 def random_columns(seed, riders, vehicles, *, side=6):

@@ -1,5 +1,4 @@
 from dataclasses import replace
-from fractions import Fraction
 from itertools import permutations
 
 import numpy as np
@@ -9,6 +8,7 @@ from taxi2.arrays import NEVER
 from taxi2.city.generated import generate_demand
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
+from taxi2.settings import Settings
 from taxi2.window.trips import find_trips
 from tests.city.graphs import timed_network
 from tests.window.samples import grid, lookup, plain_orders, random_requests
@@ -52,6 +52,6 @@ def test_one_seat_gives_no_pairs():
 
 def test_slack_is_exact_where_floats_are_not():
     times = TravelTimes(timed_network([(0, 1, 100), (1, 0, 100)]))
-    requests = Requests.of(generate_demand(times.network, riders=1), times, Fraction(29, 100))
+    requests = Requests.of(generate_demand(times.network, riders=1), times, Settings(slack=0.29))
     assert int(0.29 * 100) == 28
     assert (requests.latest_arrival_s - requests.earliest_departure_s).tolist() == [129]

@@ -1,6 +1,6 @@
 """The paper's w(u, v): the quickest drive between two nodes, rounded up to whole seconds."""
 
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from taxi2.errors import InputError
 DENSE_UP_TO_NODES = 8_000
 MAX_DENSE_NODES = 25_000
 MAX_NODES = 250_000
+_PATHS_KEPT = 30_000
 
 
 class TravelTimes:
@@ -32,10 +33,16 @@ class TravelTimes:
         _check_size(len(network), dense=self.dense)
         self._edges = adjacency(network)
         self._table = DenseTimes(network) if self.dense else HubTimes(network)
+        # A vehicle is looked for on its leg in window after window.
+        self.passing = lru_cache(_PATHS_KEPT)(self._passing)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the small network, and finds the large table in its own cache.
         return partial(TravelTimes, dense=self.dense), (self.network,)
+
+    def at(self, moment_s: int) -> "TravelTimes":
+        """The times for a decision at that second of the run's clock. These never change."""
+        return self
 
     def between(self, u: ArrayLike, v: ArrayLike) -> Ints:
         """The time from u to v, element by element. The two broadcast against each other."""
@@ -55,6 +62,11 @@ class TravelTimes:
         if not (0 <= u < len(self.network) and 0 <= v < len(self.network)):
             raise self._no_such_node()
         return quickest_path(*self._edges, int(u), int(v))
+
+    def _passing(self, u: int, v: int) -> tuple[Ints, Ints]:
+        """The nodes of `path`, and the time from u to each."""
+        path = self.path(u, v)
+        return path, self.between(u, path)
 
     def _nodes(self, indices: ArrayLike) -> Ints:
         nodes = np.array(indices, dtype=np.int64).reshape(-1)

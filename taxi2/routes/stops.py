@@ -1,0 +1,84 @@
+"""A route is a list of stops. Many routes are held in one table, route after route."""
+
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.routes.requests import Requests
+from taxi2.rows import Rows
+
+# What a stop is for. A move has no rider.
+Kind = Literal["pick_up", "drop_off", "move"]
+KINDS: tuple[Kind, ...] = get_args(Kind)
+PICK_UP, DROP_OFF, MOVE = range(len(KINDS))
+LONG_AGO_S = -(2**40)
+
+# The two drop-off orders of a pair.
+FIRST_OFF_FIRST, SECOND_OFF_FIRST = 0, 1
+
+
+@dataclass(frozen=True, eq=False)
+class Stops(Rows):
+    """Sorted by `route`, which in a fleet is the vehicle, and then in the order of the route."""
+
+    route: Ints
+    kind: Ints
+    rider: Ints
+    node: Ints
+    # The vehicle does not set off for the stop before this.
+    leave_s: Ints
+
+    @property
+    def first(self) -> Bools:
+        """Whether a stop begins its route."""
+        first: Bools = self.route != np.append(NOBODY, self.route[:-1])
+        return first
+
+    @property
+    def last(self) -> Bools:
+        """Whether a stop ends its route."""
+        return np.roll(self.first, -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """At `time_s`, these vehicles get these stops in place of those that they have yet to make."""
+
+    time_s: int
+    vehicle: Ints
+    stops: Stops
+
+    def then(self, later: "Plan") -> "Plan":
+        """This plan, with the later one's word for each vehicle that both change."""
+        kept = self.stops[~np.isin(self.stops.route, later.vehicle)]
+        return Plan(
+            self.time_s, np.union1d(self.vehicle, later.vehicle), in_order(kept, later.stops)
+        )
+
+
+def in_order(*parts: Stops) -> Stops:
+    """Each route's stops of the first part, then those of the next."""
+    stops = Stops.joined(parts)
+    return stops[np.argsort(stops.route, kind="stable")]
+
+
+def moves(vehicle: Ints, node: Ints) -> Stops:
+    kind, rider, leave_s = (np.full(len(node), value) for value in (MOVE, NOBODY, LONG_AGO_S))
+    return Stops(vehicle, kind, rider, node, leave_s)
+
+
+def trip_stops(
+    requests: Requests, first: Ints, second: Ints, order: Ints, *, boarded: Bools | bool = False
+) -> Stops:
+    """Route n makes trip n: both pick-ups, then both drop-offs in this order.
+
+    `second` is NOBODY for a rider alone, and a first rider who has `boarded` needs no pick-up.
+    """
+    early, last = np.where(order == SECOND_OFF_FIRST, (second, first), (first, second))
+    riders = np.stack([np.where(boarded, NOBODY, first), second, early, last], axis=1).ravel()
+    at = np.flatnonzero(riders != NOBODY)
+    rider, kind = riders[at], (at >> 1) & 1
+    node = np.where(kind == PICK_UP, requests.origin[rider], requests.destination[rider])
+    return Stops(at >> 2, kind, rider, node, np.full(len(at), LONG_AGO_S))

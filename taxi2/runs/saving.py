@@ -1,0 +1,45 @@
+"""Writing the files of a finished run."""
+
+import io
+import json
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+import polars as pl
+
+from taxi2.city.network import Network
+from taxi2.files import write_file
+from taxi2.runs.folder import stored_model
+from taxi2.runs.run import NETWORK, SUMMARY, WINDOWS, Run, window_name
+from taxi2.runs.summary import summarise
+from taxi2.solvers.project import write_project
+
+
+def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], network: Network) -> None:
+    """All but run.json and the windows, which are there by now."""
+    for name, table in tables.items():
+        # Polars would report a full disk in a way of its own.
+        content = io.BytesIO()
+        table.write_parquet(content)
+        write_file(folder / f"{name}.parquet", content.getvalue())
+    network.save(folder / NETWORK)
+    names = [window_name(number) for number in tables["windows"]["window"]]
+    write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
+    summary = summarise(tables["riders"], tables["legs"], tables["windows"])
+    write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
+
+
+def in_temporary_folder(write: Callable[[Path], Run]) -> Run:
+    """The run that is written into a folder which goes when the returned value does."""
+    folder = Path(tempfile.mkdtemp(prefix="taxi2-"))
+    try:
+        finished = write(folder)
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(finished, shutil.rmtree, folder, ignore_errors=True)
+    return finished

@@ -1,0 +1,188 @@
+"""A simulation that is stepped by hand, with our plans or one's own."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from taxi2.arrays import Ints, Seconds
+from taxi2.city.load import City
+from taxi2.dispatch.decide import decide
+from taxi2.dispatch.decision import Decision
+from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.warm_up import warm_up
+from taxi2.errors import InputError, Taxi2Warning
+from taxi2.routes.routes import next_nodes
+from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
+from taxi2.runs.lock import locked
+from taxi2.runs.run import FORMAT_VERSION, WINDOWS, Run, window_name
+from taxi2.runs.saving import in_temporary_folder, write_record
+from taxi2.runs.starting import effective, start_engine
+from taxi2.runs.summary import Summary, summarise
+from taxi2.runs.tables import named, record_tables, requests_table, stops_table
+from taxi2.settings import Settings
+from taxi2.simulation.cautions import cautions
+from taxi2.simulation.own_plans import Names, Stop, refuse_undrivable
+from taxi2.solvers.model_files import pinned
+from taxi2.window.dzn import write_dzn
+
+
+class Simulation:
+    """A run that stands still at each tick until it is stepped. It writes no file until `save`.
+
+    `city` and `settings` are as for `run`. A tick is a multiple of the window. Those at which
+    nobody waits are passed over, unless `every_tick` is set.
+    """
+
+    _format_version = FORMAT_VERSION
+
+    def __init__(
+        self, city: City, settings: Settings | None = None, *, every_tick: bool = False
+    ) -> None:
+        self._city, self._every_tick = city, every_tick
+        self._settings, self._solver = effective(city, settings or Settings())
+        self._engine = start_engine(city, self._settings, self._format_version)
+        for caution in cautions(city, self._settings):
+            warnings.warn(caution, Taxi2Warning, stacklevel=2)
+        self._names = Names(self._engine.ids)
+        self._decisions: list[Decision] = []
+        self._decided: Decision | None = None
+        self._advance()
+
+    @property
+    def finished(self) -> bool:
+        """Whether there is no tick left."""
+        return self._finished
+
+    @property
+    def time_s(self) -> int:
+        """The tick, on the run's clock."""
+        return self._engine.now_s
+
+    @property
+    def riders(self) -> pl.DataFrame:
+        """A row for each known rider who has no vehicle and has not given up."""
+        state = self._engine.state
+        return requests_table(state.requests, state.waiting, state.ids)
+
+    @property
+    def vehicles(self) -> pl.DataFrame:
+        """A row a vehicle: where and when it can next change course, and when it is free."""
+        state = self._engine.state
+        starts, ends, stops = state.routes.starts, state.routes.ends, state.routes.stops
+        node, time_s = starts.node.copy(), starts.time_s.copy()
+        legs = stops[stops.first & (stops.depart_s < state.now_s)]
+        node[legs.route], time_s[legs.route] = next_nodes(legs, state.now_s, state.times)
+        return pl.DataFrame(
+            {
+                "vehicle": state.ids.vehicles,
+                "node": named(state.ids.nodes, node),
+                "time_s": np.maximum(time_s, state.now_s),
+                "onboard": starts.onboard,
+                "stops": np.bincount(stops.route, minlength=len(starts)),
+                "free_node": named(state.ids.nodes, ends.node),
+                "free_s": np.maximum(ends.time_s, state.now_s),
+            }
+        )
+
+    @property
+    def stops(self) -> pl.DataFrame:
+        """A row for each stop yet to be made, by vehicle and in order, with its `time_s`."""
+        stops = self._engine.state.routes.stops
+        return stops_table(stops, self._engine.ids).with_columns(time_s=stops.start_s)
+
+    def route(self, vehicle: object) -> list[Stop]:
+        """The stops that the vehicle with this id has yet to make, in the form of a plan."""
+        index, stops = self._names.index("vehicles", vehicle), self._engine.state.routes.stops
+        (route,) = self._names.routes([index], stops[stops.route == index]).values()
+        return route
+
+    def travel_times(self, from_nodes: Iterable[object], to_nodes: Iterable[object]) -> Seconds:
+        """Entry [i, j] is the drive from `from_nodes[i]` to `to_nodes[j]` now, in seconds."""
+
+        def nodes(names: Iterable[object]) -> Ints:
+            listed = [names] if isinstance(names, str) else names
+            return np.array([self._names.index("nodes", name) for name in listed], np.int64)
+
+        return self._engine.state.times.matrix(nodes(from_nodes), nodes(to_nodes))
+
+    def plan(self) -> dict[str, list[Stop]]:
+        """What the settings' policy would do now: the new route of each vehicle that it changes."""
+        if (decision := self._ours()) is None:
+            return {}
+        return self._names.routes(decision.plan.vehicle.tolist(), decision.plan.stops)
+
+    def step(self, plan: Mapping[str, Iterable[Stop]] | None = None) -> None:
+        """Carry out a plan, by default that of the settings' policy, and go to the next tick.
+
+        `plan` gives each vehicle that it changes, by id, all the stops that it is yet to make.
+        One that cannot be driven raises `PlanError`, and changes nothing.
+        """
+        if self.finished:
+            raise InputError("The simulation is finished. Look at its summary, or save it.")
+        if plan is None or (self._decided is not None and plan == self.plan()):
+            decision = self._ours()
+        else:
+            state = self._engine.state
+            own = self._names.plan(plan, state)
+            refuse_undrivable(own, state, strict=self._settings.deadlines == "strict")
+            decision = Decision(own) if len(own.vehicle) or len(state.waiting) else None
+        if decision is not None:
+            self._keep(decision)
+            self._engine.apply(decision)
+        self._advance()
+
+    @property
+    def summary(self) -> Summary:
+        """The figures of the finished simulation."""
+        tables = self._tables
+        return summarise(tables["riders"], tables["legs"], tables["windows"])
+
+    def save(self, out: str | Path | None = None, *, overwrite: bool = False) -> Run:
+        """Write the finished simulation as a run folder, and return that run.
+
+        A run in `out` is an error unless `overwrite` is set. With no `out`, the folder is
+        temporary and goes when the returned value does.
+        """
+        if out is None:
+            return in_temporary_folder(self.save)
+        folder, tables = Path(out).expanduser(), self._tables
+        manifest = manifest_of(self._city, self._settings, self._solver)
+        with locked(folder):
+            (clear if overwrite else refuse_any_run)(folder)
+            begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})
+            if self._settings.model is not None:
+                keep_model(folder, pinned(self._settings.model))
+            programs = (made.program for made in self._decisions if made.program is not None)
+            for number, program in enumerate(programs, start=1):
+                write_dzn(program, folder / WINDOWS / window_name(number))
+            write_record(folder, tables, self._city.network)
+        return Run(folder)
+
+    def _ours(self) -> Decision | None:
+        """A tick at which nobody waits is no window."""
+        state = self._engine.state
+        if self._decided is None and len(state.waiting):
+            self._decided = decide(state, self._parts, self._solver, self._settings)
+        return self._decided
+
+    def _keep(self, decision: Decision) -> None:
+        self._decisions.append(decision)
+
+    def _advance(self) -> None:
+        self._decided = None
+        self._finished = not self._engine.advance(every_tick=self._every_tick)
+
+    @cached_property
+    def _parts(self) -> Parts:
+        warm_up(self._engine.state, self._settings)
+        return Parts.of(self._settings, self._format_version)
+
+    @cached_property
+    def _tables(self) -> dict[str, pl.DataFrame]:
+        if not self.finished:
+            raise InputError("The simulation is not finished. Step it until `finished` is true.")
+        return record_tables(self._engine, self._decisions)

@@ -1,0 +1,128 @@
+"""The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from taxi2.arrays import NOBODY, Ints
+from taxi2.city.riders import Riders
+from taxi2.city.times import TravelTimes
+from taxi2.dispatch.decision import Decision
+from taxi2.dispatch.state import Ids, State
+from taxi2.routes.requests import Requests
+from taxi2.routes.routes import Routes
+from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
+from taxi2.routes.timing import Timetable
+from taxi2.rows import Rows
+from taxi2.settings import Settings
+from taxi2.simulation import unserved
+
+
+@dataclass(frozen=True, eq=False)
+class Legs(Rows):
+    """Drives between two stops."""
+
+    vehicle: Ints
+    from_node: Ints
+    to_node: Ints
+    depart_s: Ints
+    arrive_s: Ints
+    onboard: Ints
+    rebalancing: Ints
+
+
+class Engine:
+    """Everything is counted by index here. It stands before the first tick until it is moved on."""
+
+    def __init__(
+        self,
+        riders: Riders,
+        ids: Ids,
+        start_node: Ints,
+        times: TravelTimes,
+        settings: Settings,
+        format_version: int,
+    ) -> None:
+        self.ids, self.start_node, self.settings = ids, start_node, settings
+        self.format_version, self._times = format_version, times
+        self.requests = Requests.of(riders, times, settings)
+        self._routes = Routes.parked(start_node, settings.seats)
+        self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
+
+        self.vehicle_of = np.full(len(riders), NOBODY)
+        self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
+        # Each rider's reason, should the rider go unserved.
+        self.reason = np.full(len(riders), unserved.NO_WINDOW)
+        if format_version == 1:
+            self.reason = unserved.without_vehicle(self.requests, settings)
+        self.legs: list[Legs] = []
+
+    @property
+    def state(self) -> State:
+        times = self._times.at(self.now_s)
+        return State(self.now_s, self.requests, self._waiting, self._routes, times, self.ids)
+
+    @property
+    def settled(self) -> int:
+        """How many riders have a vehicle or have given up."""
+        return self._known - len(self._waiting)
+
+    def advance(self, *, every_tick: bool = False) -> bool:
+        """Go to the next tick at which a rider waits. With none left, drive every route to its end.
+
+        With `every_tick`, go to the very next one, for as long as a rider is to come or to arrive.
+        """
+        step, riders = self.settings.window, len(self.requests)
+        while True:
+            if self._known and (len(self._waiting) or every_tick):
+                self.visit(self.now_s + step)
+            elif self._known < riders:
+                self.visit(-(-int(self.requests.known_s[self._known]) // step) * step)
+            to_come, to_arrive = self._known < riders, (self._routes.stops.kind != MOVE).any()
+            if len(self._waiting) or (every_tick and (to_come or to_arrive)):
+                return True
+            if not to_come:
+                self._drive_until(int(self._routes.stops.start_s.max(initial=self.now_s)))
+                return False
+
+    def visit(self, now_s: int) -> None:
+        """Put the clock at any later moment, and decide nothing on the way."""
+        self._drive_until(now_s)
+        known = int(np.searchsorted(self.requests.known_s, now_s, side="right"))
+        waiting = np.append(self._waiting, np.arange(self._known, known))
+        self._waiting = waiting[now_s <= self.requests.gives_up_s[waiting]]
+        self.now_s, self._known = now_s, known
+
+    def apply(self, decision: Decision) -> None:
+        """Give the vehicles their new routes, at the decision's moment."""
+        plan = decision.plan
+        self.visit(plan.time_s)
+        before = self.state
+        self._routes, broken_off = before.routes.after(plan, self.requests, before.times)
+        self._record_legs(broken_off)
+
+        old = before.routes.stops
+        released = old.rider[(old.kind == PICK_UP) & np.isin(old.route, plan.vehicle)]
+        given = plan.stops[plan.stops.kind == PICK_UP]
+        self.decided_s[given.rider[self.vehicle_of[given.rider] != given.route]] = self.now_s
+        self.vehicle_of[released] = NOBODY
+        self.vehicle_of[given.rider] = given.route
+        waiting = np.union1d(self._waiting, released)
+        self._waiting = waiting = waiting[self.vehicle_of[waiting] == NOBODY]
+
+        leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
+        if len(leaving) and self.format_version > 1:
+            self.reason[leaving] = unserved.reasons(before, decision, leaving, self.settings)
+
+    def _drive_until(self, moment_s: int) -> None:
+        if (self._routes.stops.start_s <= moment_s).any():
+            self._routes, made = self._routes.until(moment_s)
+            self._record_legs(made)
+            for kind, time_s in ((PICK_UP, self.pickup_s), (DROP_OFF, self.arrival_s)):
+                time_s[made.rider[made.kind == kind]] = made.start_s[made.kind == kind]
+
+    def _record_legs(self, made: Timetable) -> None:
+        rebalancing = ((made.kind == MOVE) & (made.onboard == 0)).astype(np.int64)
+        places, times = (made.from_node, made.node), (made.depart_s, made.arrive_s)
+        legs = Legs(made.route, *places, *times, made.onboard, rebalancing)
+        self.legs.append(legs[made.from_node != made.node])

@@ -1,0 +1,61 @@
+"""What a window ends with: the solver's answer, or after a limit the best one in hand."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from taxi2.arrays import Ints
+from taxi2.budget import Budget
+from taxi2.errors import SolverError
+from taxi2.optimise.pruning import Selection
+from taxi2.solvers.base import Solver
+from taxi2.window.program import Outcome, Program
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """The program's columns that are used, their value, and how far that is proven."""
+
+    chosen: Ints
+    objective: float
+    bound: float | None
+    proven: bool
+
+
+class UnsolvedError(SolverError):
+    """The solver failed on this program, which whoever keeps the run's files can save."""
+
+    program: Program
+
+
+def best_answer(
+    selection: Selection, program: Program, solver: Solver, budget: Budget, *, ours: bool
+) -> Verdict:
+    """`ours` says that the model is the shipped one, for which the selection's bound holds."""
+    chosen = selection.incumbent
+    value = program.value(chosen)
+    if solver.takes_proof and selection.bound >= value:
+        return Verdict(chosen, value, value, proven=True)
+
+    outcome = Outcome("unknown")
+    if not budget.passed:
+        try:
+            outcome = solver.solve(program, time_limit_s=budget.limit_s, start=chosen)
+        except SolverError as error:
+            unsolved = UnsolvedError(str(error))
+            unsolved.program = program
+            raise unsolved from error
+    optimal = outcome.status == "optimal"
+    if not ours:
+        # Our own assignment and bound may not hold in a changed model, so riders wait instead.
+        if outcome.chosen is None or outcome.objective is None:
+            return Verdict(np.zeros(0, np.int64), int(program.penalty.sum()), None, proven=False)
+        return Verdict(outcome.chosen, outcome.objective, outcome.bound, optimal)
+
+    if outcome.chosen is not None and program.value(outcome.chosen) <= value:
+        chosen, value = outcome.chosen, program.value(outcome.chosen)
+    bound = selection.bound
+    if selection.complete and outcome.bound is not None:
+        bound = max(bound, math.ceil(outcome.bound - 1e-4))
+    return Verdict(chosen, value, min(bound, value), optimal and bound >= value)
