@@ -10,13 +10,15 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from taxi2.check.run import check_run
     from taxi2.city.load import City, generated_city, load_city
-    from taxi2.errors import InputError, SolverError, Taxi2Error
+    from taxi2.errors import InputError, PlanError, SolverError, Taxi2Error
     from taxi2.report.writing import export_tables, save_figures, write_report
     from taxi2.runs.one_window import Solution, build_window, export_window, solve_window
     from taxi2.runs.run import Run, open_run
     from taxi2.runs.runner import Progress, run
+    from taxi2.runs.stepping import Simulation
     from taxi2.runs.summary import Summary
     from taxi2.settings import Settings
+    from taxi2.simulation.own_plans import Stop
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
     from taxi2.studies.table1 import run_table1
@@ -25,10 +27,12 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),
-    "errors": ("InputError", "SolverError", "Taxi2Error"),
+    "errors": ("InputError", "PlanError", "SolverError", "Taxi2Error"),
     "runs.one_window": ("Solution", "build_window", "export_window", "solve_window"),
     "runs.run": ("Run", "open_run"),
     "runs.runner": ("Progress", "run"),
+    "runs.stepping": ("Simulation",),
+    "simulation.own_plans": ("Stop",),
     "runs.summary": ("Summary",),
     "settings": ("Settings",),
     "report.writing": ("export_tables", "save_figures", "write_report"),
@@ -41,11 +45,14 @@ _HOMES = {
 __all__ = [
     "City",
     "InputError",
+    "PlanError",
     "Progress",
     "Run",
     "Settings",
+    "Simulation",
     "Solution",
     "SolverError",
+    "Stop",
     "Summary",
     "Sweep",
     "Taxi2Error",
