@@ -5,6 +5,46 @@
 % of Hassan, Moser, Wallace and Harabor (AAMAS 2026). Costs are whole seconds.
 %
 %     minizinc --solver gecode taxi2.mzn example.dzn
+%
+% R are the riders, D the vehicles and F the feasible pairs. A column gives a vehicle to a trip: X
+% are those for a rider alone, and Y those for a pair. The data are declared below the objective.
+
+%% Decisions
+
+% (1) M is a subset of F, and U and N are subsets of R: a member has the value 1.
+array[F] of var 0..1: M;  % The pairs that share a vehicle.
+array[R] of var 0..1: U;  % The riders who travel alone.
+array[R] of var 0..1: N;  % The riders who are not served.
+
+% (9) A column is taken or not.
+array[X] of var 0..1: x;
+array[Y] of var 0..1: y;
+
+%% Constraints
+
+% (2) Every rider is unserved, alone or in a pair, and (3, 4) only one of these. A rider is in
+% one pair at most, so (10) <k, l> and <l, k> are never both in M.
+constraint forall(r in R)(N[r] + U[r] + sum(p in pairs_of[r])(M[p]) = 1);
+
+% (5) A vehicle takes at most one trip. In a full window alike[i] is 1.
+constraint forall(i in D)(
+  sum([x[c] | c in x_of_vehicle[i]] ++ [y[c] | c in y_of_vehicle[i]]) <= alike[i]);
+
+% (6) A rider in U gets exactly one vehicle, and (7) a rider in N, who is not in U, gets none.
+constraint forall(j in R)(sum(c in x_of_rider[j])(x[c]) = U[j]);
+
+% (8) A pair in M gets exactly one vehicle, and any other pair none.
+constraint forall(p in F)(sum(c in y_of_pair[p])(y[c]) = M[p]);
+
+%% Objective
+
+% Equation 1: the chosen columns and their trips, plus the penalties.
+var int: total_s =
+    sum(c in X)((cost_ij[c] + cost_j[x_rider[c]]) * x[c])
+  + sum(c in Y)((cost_ik[c] + cost_kl[y_pair[c]]) * y[c])
+  + sum(n in R)(c_n[n] * N[n]);
+
+solve minimize total_s;
 
 %% Data
 
@@ -64,32 +104,7 @@ constraint assert(forall(p in F)(pair_k[p] != pair_l[p]), "A pair needs two diff
 constraint assert(forall(s in Cuts)(cut_riders[s] subset R /\ cut_vehicles[s] subset D),
                   "A cut names a rider or a vehicle that does not exist.");
 
-%% Decisions
-
-% (1) M is a subset of F, and U and N are subsets of R: a member has the value 1.
-array[F] of var 0..1: M;  % The pairs that share a vehicle.
-array[R] of var 0..1: U;  % The riders who travel alone.
-array[R] of var 0..1: N;  % The riders who are not served.
-
-% (9) A column is taken or not.
-array[X] of var 0..1: x;
-array[Y] of var 0..1: y;
-
-%% Constraints
-
-% (2) Every rider is unserved, alone or in a pair, and (3, 4) only one of these. A rider is in
-% one pair at most, so (10) <k, l> and <l, k> are never both in M.
-constraint forall(r in R)(N[r] + U[r] + sum(p in pairs_of[r])(M[p]) = 1);
-
-% (5) A vehicle takes at most one trip. In a full window alike[i] is 1.
-constraint forall(i in D)(
-  sum([x[c] | c in x_of_vehicle[i]] ++ [y[c] | c in y_of_vehicle[i]]) <= alike[i]);
-
-% (6) A rider in U gets exactly one vehicle, and (7) a rider in N, who is not in U, gets none.
-constraint forall(j in R)(sum(c in x_of_rider[j])(x[c]) = U[j]);
-
-% (8) A pair in M gets exactly one vehicle, and any other pair none.
-constraint forall(p in F)(sum(c in y_of_pair[p])(y[c]) = M[p]);
+%% Cuts
 
 % Not in the paper: a trip that uses two members of a set leaves room for only so many others.
 % This removes no assignment, and saves the solver most of its search.
@@ -101,16 +116,6 @@ constraint forall(s in Cuts)(
      ++ [y[c] | i in V, c in y_of_vehicle[i]
               where (pair_k[y_pair[c]] in S) != (pair_l[y_pair[c]] in S)])
     <= (card(S) + sum(i in V)(alike[i])) div 2));
-
-%% Objective
-
-% Equation 1: the chosen columns and their trips, plus the penalties.
-var int: total_s =
-    sum(c in X)((cost_ij[c] + cost_j[x_rider[c]]) * x[c])
-  + sum(c in Y)((cost_ik[c] + cost_kl[y_pair[c]]) * y[c])
-  + sum(n in R)(c_n[n] * N[n]);
-
-solve minimize total_s;
 
 %% Output
 

@@ -19,6 +19,7 @@ OURS = MODELS / "taxi2.mzn"
 SHIPPED = (
     "1d159264c738c6e1720d43dc98fff5554740f58ff8f5355edd2689edbce49531",
     "b8136d9c6e825bbd8a83f1d428031a0ff9d3da258f92b760c71900cfb10de1d6",
+    "070ee48f66b13bea354006328f7da729f0d1ddc301a858f4218c38ecab1a435c",
 )
 # Contents by path within a folder.
 Files = Mapping[str, bytes]
