@@ -1,6 +1,7 @@
 """A MiniZinc IDE project beside saved windows, with HiGHS as its solver."""
 
 import json
+import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,7 +35,7 @@ def write_project(
             write_file(folder / name, content)
 
     with atomic(folder / "fzn-highs") as script:
-        script.write_text(launcher.script("highs"), errors="surrogateescape")
+        script.write_bytes(os.fsencode(launcher.script("highs")))
         script.chmod(0o755)
     write_file(folder / "highs.msc", launcher.declaration("highs"))
     # The IDE would look for a relative path in the folder that it was started from.

@@ -1,6 +1,7 @@
 """Solve a window's .dzn with MiniZinc, and check what comes back."""
 
 import math
+import os
 import re
 import tempfile
 import time
@@ -180,9 +181,7 @@ def _bridge(
     backend: str, scratch: Path, until_s: float | None, options: Options
 ) -> minizinc.Solver:
     program, declaration = scratch / f"fzn-{backend}", scratch / f"{backend}.msc"
-    program.write_text(
-        launcher.script(backend, until_s=until_s, options=options), errors="surrogateescape"
-    )
+    program.write_bytes(os.fsencode(launcher.script(backend, until_s=until_s, options=options)))
     program.chmod(0o700)
     declaration.write_text(launcher.declaration(backend))
     solver: minizinc.Solver = minizinc.Solver.load(declaration)

@@ -114,6 +114,8 @@ def clear_runs(folder: Path, plan: Plan) -> None:
             clear(run)
             for path in [path for pattern in _PROJECT_FILES for path in windows.glob(pattern)]:
                 path.unlink()
+        # Windows refuses to remove a lock that is held.
+        with suppress(OSError):
             (run / LOCK).unlink()
         for emptied in (windows, run):
             with suppress(OSError):

@@ -1,6 +1,6 @@
 """Refuse a window that memory cannot hold, before it is built."""
 
-import os
+import psutil
 
 from taxi2.errors import InputError
 
@@ -13,11 +13,7 @@ _FEWER_RIDERS = "Shorten --window or --notice, or take fewer riders with --sampl
 
 
 def memory_bytes() -> int:
-    """The machine's memory; where the system does not tell, a small laptop's."""
-    try:
-        return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    except (AttributeError, ValueError, OSError):
-        return 8 * 2**30
+    return psutil.virtual_memory().total
 
 
 def refuse_large_table(riders: int, vehicles: int) -> None:

@@ -58,7 +58,12 @@ def as_geopackage(graph, folder, **options):
     ],
 )
 def test_every_form_of_a_graph_gives_the_same_network(tmp_path, save, projected):
-    network = read_network(save(ox.project_graph(town()) if projected else town(), tmp_path))
+    network = read_network(
+        save(
+            ox.project_graph(nx.MultiDiGraph(town(), simplified=True)) if projected else town(),
+            tmp_path,
+        )
+    )
     assert edge_times(network) == pytest.approx(TIMES)
     assert np.allclose(np.column_stack([network.lon, network.lat]), list(PLACES.values()), rtol=0)
     for u, v in ((0, 1), (1, 0)):
