@@ -21,6 +21,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert names["run"].summary.served == len(names["city"].riders) > 0
     assert names["solution"].status == "optimal"
     assert names["problems"] == []
+    assert names["nearest_first"].summary.served == 2
     assert Path("runs/first/report.html").exists()
 
 

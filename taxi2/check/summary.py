@@ -25,8 +25,8 @@ def _same(stated: object, figure: float | None) -> bool:
     return abs(stated) < 1e300 and math.isclose(stated, figure, rel_tol=1e-9, abs_tol=1e-9)
 
 
-def _ratio(part: float, whole: float) -> float:
-    return part / whole if whole else 0.0
+def _ratio(part: float, total: float) -> float:
+    return part / total if total else 0.0
 
 
 def _figures(record: Record) -> Iterator[tuple[str, float | None]]:

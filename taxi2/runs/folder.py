@@ -149,8 +149,8 @@ def begin(folder: Path, manifest: Mapping[str, Any]) -> None:
                 path.unlink()
     if (folder / MANIFEST).exists():
         saved, versions = read_manifest(folder), manifest["versions"]
-        whole = "model_copy" in saved["inputs"]
-        manifest = saved if whole else _with_model_parts(saved, manifest, folder)
+        all_hashed = "model_copy" in saved["inputs"]
+        manifest = saved if all_hashed else _with_model_parts(saved, manifest, folder)
         earlier = saved.get("resumed_with", [])
         if versions not in (saved["versions"], *earlier):
             manifest = {**manifest, "resumed_with": [*earlier, versions]}

@@ -116,8 +116,8 @@ def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -
     def figure(frame: pl.DataFrame, expression: pl.Expr) -> Any:
         return frame.select(expression).item() or 0
 
-    def share(part: float, whole: float) -> float:
-        return 100 * part / whole if whole else 0.0
+    def share(part: float, total: float) -> float:
+        return 100 * part / total if total else 0.0
 
     return Summary(
         requests=len(riders),
