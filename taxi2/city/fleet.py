@@ -10,18 +10,14 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables import require_columns
-from taxi2.city.tables.delimited import LINE
-from taxi2.city.tables.header import plain_name
-from taxi2.city.tables.sheets import sheet_notes
-from taxi2.city.tables.small import Table, open_table, read_whole
+from taxi2.city.tables.small import listed, open_table, read_whole
+from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, is_frame
-from taxi2.city.tables.unused import unused_notes
+from taxi2.city.tables.unused import unused_columns, unused_notes
 from taxi2.errors import InputError
 
 MAX_VEHICLES = 1_000_000
-_COLUMNS = ("vehicle", "node")
-_OTHER_NAMES = {"vehicle": ("vehicle_id", "id"), "node": ("node_id", "start_node")}
+_NAMES = {"vehicle": ("vehicle", "vehicle_id", "id"), "node": ("node", "node_id", "start_node")}
 # What holds in place of a column whose name, as lower-case words, fits the pattern.
 _INSTEAD = {
     "--seats holds for every vehicle": r"seat|capacity|passenger|\bpax\b",
@@ -46,25 +42,29 @@ class Fleet:
 
 def read_fleet(source: Any, network: Network, *, encoding: str | None = None) -> Fleet:
     """Read a fleet from a file, or from a Polars or pandas frame."""
-    known = [*_COLUMNS, *(name for names in _OTHER_NAMES.values() for name in names)]
+    known = [name for names in _NAMES.values() for name in names]
     if is_frame(source):
         opened: Table = FrameTable(source, "The fleet frame")
     else:
         opened = open_table(Path(source).expanduser(), known, encoding)
     table, name, word = read_whole(opened, known), opened.name, opened.row_word
-    used = {}
-    for column, others in _OTHER_NAMES.items():
-        if present := [other for other in (column, *others) if other in table.columns]:
-            table, used[column] = table.rename({present[0]: column}), present[0]
-    require_columns(table, _COLUMNS, name)
+    used = {
+        ours: present[0]
+        for ours, names in _NAMES.items()
+        if (present := [each for each in names if each in table.columns])
+    }
+    table = table.rename({theirs: ours for ours, theirs in used.items()})
+    if missing := [column for column in _NAMES if column not in used]:
+        raise InputError(
+            f"{name} has no column {missing[0]!r}; it has {listed(table.drop(LINE).columns)}. "
+            "Give it the header vehicle,node."
+        )
     if not 1 <= table.height <= MAX_VEHICLES:
         raise InputError(f"{name} has {table.height:,} vehicles. Give 1 to {MAX_VEHICLES:,}.")
-    for column in _COLUMNS:
+    for column in _NAMES:
         if table[column].has_nulls():
             line = table.filter(pl.col(column).is_null())[LINE][0]
-            raise InputError(
-                f"{name}, {word} {line}: {column} is empty. Fill it or remove the row."
-            )
+            raise InputError(f"{opened.place(line)}: {column} is empty. Fill it or remove the row.")
     if (twice := table.filter(pl.col("vehicle").is_duplicated())).height:
         vehicle = twice["vehicle"][0]
         first, second = twice.filter(vehicle=vehicle)[LINE].head(2)
@@ -76,18 +76,16 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
     if len(bad := np.flatnonzero(node < 0)):
         line, text = table.select(LINE, "node").row(int(bad[0]))
         if node[bad[0]] != CUT_OFF:
-            raise InputError(unknown_node(f"{name}, {word} {line}", "node", text, network))
+            raise InputError(unknown_node(opened.place(line), "node", text, network))
         raise InputError(
-            f"{name}, {word} {line}: node {text!r} is outside the network's largest strongly "
+            f"{opened.place(line)}: node {text!r} is outside the network's largest strongly "
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
     ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
-    unused = [
-        n for n in opened.columns if n and plain_name(n) not in map(plain_name, used.values())
-    ]
+    unused = unused_columns(opened.columns, used.values())
     otherwise = f"a vehicle is its id in {used['vehicle']!r} and its start in {used['node']!r}"
     notes = (
-        *sheet_notes([opened]),
+        *opened.notes,
         *unused_notes("fleet", unused, {**_INSTEAD, otherwise: ""}),
         *encoding_notes(ordered["vehicle"], [opened]),
     )

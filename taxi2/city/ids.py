@@ -6,8 +6,7 @@ import polars as pl
 
 from taxi2.arrays import Ints
 from taxi2.city.network import Network
-from taxi2.city.tables.delimited import TextTable
-from taxi2.city.tables.small import Table
+from taxi2.city.tables.table import Table
 from taxi2.city.tables.typed import as_text
 from taxi2.errors import InputError
 
@@ -49,7 +48,7 @@ def encoding_notes(ids: pl.Series, tables: list[Table]) -> list[str]:
     """Say so if a guessed code page decided how ids are spelt, and refuse an unlikely guess."""
     if not ids.str.contains("[^[:ascii:]]").any():
         return []
-    guessed = [t.name for t in tables if isinstance(t, TextTable) and t.encoding_is_guessed()]
+    guessed = [table.name for table in tables if table.encoding_is_guessed()]
     # Western words have few accented letters in a row; other scripts read as Western have many.
     garbled = ids.filter(ids.str.contains("[^[:ascii:]]{3}|\ufffd"))
     if guessed and len(garbled):

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from taxi2.city.networks.places import is_inhabited
 from taxi2.city.networks.streets import quoted
-from taxi2.city.tables.small import Table, listed
+from taxi2.city.tables.small import listed
+from taxi2.city.tables.table import Table
 from taxi2.errors import InputError
 
 _NUMBER = re.compile(r"[-+]?\d+(?:[.,]\d+)?")
@@ -32,8 +33,7 @@ def missing_column(table: Table, column: str, *, nodes: bool, headed: bool) -> I
             f"{table.name} has no column {column!r}; it has {listed(cells)}. "
             f"Use the name {column} for {_MEANINGS[column]}."
         )
-    separator = getattr(table, "separator", ",")
-    advice = (_node_header if nodes else _edge_header)(cells, separator)
+    advice = (_node_header if nodes else _edge_header)(cells, table.separator)
     return InputError(f"{table.name} has no header: it starts with {listed(cells)}. {advice}.")
 
 

@@ -1,6 +1,7 @@
 """Where nodes lie and how edges are drawn, in degrees whatever the file used."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import polars as pl
@@ -98,8 +99,6 @@ def joined_bends(
 def _to_degrees(streets: Streets, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     if in_degrees(streets.crs):
         return x, y
-    import pyproj
-
     crs = str(streets.crs).strip()
     # Old releases of OSMnx wrote "+init=epsg:32618", or the same as a Python dictionary.
     if old := re.search(r"init\W+(epsg:\d+)", crs, re.IGNORECASE):
@@ -107,12 +106,19 @@ def _to_degrees(streets: Streets, x: Floats, y: Floats) -> tuple[Floats, Floats]
     elif crs.startswith("{'"):
         crs = " ".join(f"+{k}={v}" for k, v in re.findall(r"'(\w+)': '?([^',}]+)", crs))
         crs = re.sub(r" \+\w+=False|=True", "", crs)
+    refusal = (
+        f"{streets.source}: the coordinate system {quoted(streets.crs)} is not known. "
+        "Name it by its EPSG code, such as EPSG:32618."
+    )
+    return unprojector(crs, refusal)(x, y)
+
+
+def unprojector(crs: str, refusal: str) -> Callable[[Floats, Floats], tuple[Floats, Floats]]:
+    """A function from x and y in a coordinate system to longitude and latitude."""
+    import pyproj
+
     try:
         transformer = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        lon, lat = transformer.transform(x.tolist(), y.tolist())
     except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"{streets.source}: the coordinate system {quoted(streets.crs)} is not known. "
-            "Name it by its EPSG code, such as EPSG:32618."
-        ) from error
-    return np.array(lon), np.array(lat)
+        raise InputError(refusal) from error
+    return lambda x, y: tuple(np.array(transformer.transform(x.tolist(), y.tolist()), np.float64))

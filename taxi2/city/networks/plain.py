@@ -12,10 +12,10 @@ from taxi2.city.networks.headers import missing_column
 from taxi2.city.networks.places import in_degrees
 from taxi2.city.networks.streets import GAP, Rows, Streets, check_size
 from taxi2.city.networks.units import UNITS
-from taxi2.city.tables import numbers
-from taxi2.city.tables.delimited import LINE
-from taxi2.city.tables.sheets import SHEET_ENDINGS, sheet_notes
-from taxi2.city.tables.small import Table, listed, open_table, read_whole
+from taxi2.city.tables.numbers import numbers
+from taxi2.city.tables.sheets import SHEET_ENDINGS
+from taxi2.city.tables.small import listed, open_table, read_whole
+from taxi2.city.tables.table import LINE
 from taxi2.errors import InputError
 
 _ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet", *SHEET_ENDINGS)
@@ -50,7 +50,7 @@ class _Columns:
     ) -> None:
         known = [name for ours in names for name in (ours, *names[ours])]
         self.path = path
-        self.table: Table = open_table(path, known, encoding)
+        self.table = open_table(path, known, encoding)
         self._all = read_whole(self.table, known)
         self.theirs = {
             ours: found[0]
@@ -119,7 +119,7 @@ def read_tables(folder: Path, encoding: str | None) -> Streets:
     _use_edge_columns(edges)
 
     notes = encoding_notes(nodes.rows().frame["id"], [nodes.table])
-    notes += sheet_notes([nodes.table, edges.table])
+    notes += [*nodes.table.notes, *edges.table.notes]
     if unused := [f"{listed(t.unused())} in {t.path.name}" for t in (nodes, edges) if t.unused()]:
         notes.append(f"Columns that are not used: {'; '.join(unused)}.")
     for path, *others in (_found(folder, "nodes"), _found(folder, "edges")):

@@ -1,15 +1,13 @@
 """Streaming an XML file, packed or not, with every failure turned into a message."""
 
-import bz2
-import gzip
 import lzma
 import zlib
 from collections.abc import Iterator
-from io import BufferedIOBase
 from pathlib import Path
 from xml.parsers import expat
 
 from taxi2.city.networks.streets import too_large
+from taxi2.city.tables.packing import unpacked
 from taxi2.errors import InputError
 
 MAX_BYTES = 2_000_000_000
@@ -63,7 +61,7 @@ def chunks(path: Path) -> Iterator[bytes]:
     """The file's bytes, unpacked."""
     try:
         size = 0
-        with _opened(path) as file:
+        with path.open("rb") as packed, unpacked(packed) as file:
             while chunk := file.read(_CHUNK_BYTES):
                 # Editors leave blank lines above the declaration, where XML allows none.
                 yield chunk if size or b"\0" in chunk else chunk.lstrip()
@@ -73,15 +71,3 @@ def chunks(path: Path) -> Iterator[bytes]:
     except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"Cannot read {path}: {cause}. Check it, or get it again.") from error
-
-
-def _opened(path: Path) -> BufferedIOBase:
-    with path.open("rb") as file:
-        magic = file.read(6)
-    if magic.startswith(b"\x1f\x8b"):
-        return gzip.open(path)
-    if magic.startswith(b"BZh"):
-        return bz2.open(path)
-    if magic == b"\xfd7zXZ\0":
-        return lzma.open(path)
-    return path.open("rb")

@@ -8,12 +8,10 @@ from typing import IO
 import polars as pl
 
 from taxi2.city.tables.header import find_header
-from taxi2.city.tables.packing import Part
+from taxi2.city.tables.packing import PackedTable
+from taxi2.city.tables.table import LINE, TOO_LONG, Table
 from taxi2.errors import InputError
 
-LINE = "_line"
-# True for a row with values beyond the header's last column: its cells may have shifted.
-TOO_LONG = "_too_long"
 BLOCK_CHARACTERS = 8_000_000
 MAX_LINE_CHARACTERS = 1_000_000
 MAX_COLUMNS = 2000
@@ -22,15 +20,15 @@ _SPARE_COLUMNS = 3
 _BLANK = " \t\u00a0\u202f\ufeff\x1a\0"
 
 
-class TextTable:
+class TextTable(Table):
     """A CSV-like table. Every cell is trimmed text, and an empty one is null."""
 
     row_word = "line"
 
-    def __init__(self, part: Part, known: Collection[str], encoding: str | None) -> None:
-        self.name = part.name
-        self._part, self._encoding = part, encoding
-        with part.open_text(encoding) as text:
+    def __init__(self, packed: PackedTable, known: Collection[str], encoding: str | None) -> None:
+        self.name = packed.name
+        self._packed, self._encoding = packed, encoding
+        with packed.open_text(encoding) as text:
             lines = [self._line(text) for _ in range(HEADER_WITHIN_LINES)]
         if "".join(lines).lstrip().startswith(("<", "{", "[{", "[\n")):
             raise InputError(f"{self.name} holds HTML, XML or JSON. Give a CSV or Parquet table.")
@@ -45,7 +43,6 @@ class TextTable:
         self.columns, self.separator = header.cells, header.separator
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
         width = len(self.columns)
         names = [str(position) for position in positions]
         spare = [str(width + extra) for extra in range(_SPARE_COLUMNS)]
@@ -53,17 +50,15 @@ class TextTable:
             pl.col(str(position)).eq_missing(self.columns[position] or None)
             for position in positions
         )
-        with self._part.open_text(self._encoding) as text:
+        with self._packed.open_text(self._encoding) as text:
             for _ in range(self._header.line):
                 self._line(text)
             line, unfinished = self._header.line + 1, ""
             while block := text.read(BLOCK_CHARACTERS):
                 block = (unfinished + block + self._line(text)).removesuffix("\n")
-                frame = self._split_quickly(block, line, names + spare)
+                frame, unfinished = self._split_quickly(block, line, names + spare), ""
                 if frame is None:
                     frame, unfinished = self._split_carefully(block, line, names + spare)
-                else:
-                    unfinished = ""
                 line += block.count("\n") + 1 - unfinished.count("\n")
                 if len(unfinished) > MAX_LINE_CHARACTERS:
                     break
@@ -78,11 +73,10 @@ class TextTable:
                 raise self._open_quote(line)
 
     def share_read(self, line: int) -> float:
-        """How much of the table `batches` has given, when its last row was `line`."""
-        return self._part.share_read()
+        return self._packed.share_read()
 
     def encoding_is_guessed(self) -> bool:
-        return self._encoding is None and not self._part.is_unicode()
+        return self._encoding is None and not self._packed.is_unicode()
 
     def _line(self, text: IO[str]) -> str:
         line = text.readline(MAX_LINE_CHARACTERS + 1)
@@ -152,6 +146,5 @@ class TextTable:
 
     def _open_quote(self, line: int) -> InputError:
         return InputError(
-            f'{self.name}, line {line}: a quote (") opens here and is not closed. '
-            "Close it or remove it."
+            f'{self.place(line)}: a quote (") opens here and is not closed. Close it or remove it.'
         )

@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from taxi2.arrays import Floats
-from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.table import LINE
 from taxi2.errors import InputError
 
 _WITH_POINT = r"^[-+]?(?:\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3})(?:\.\d*)?(?:[eE][-+]?\d+)?$"
@@ -20,7 +20,7 @@ def numbers(
     allow_empty: bool = False,
     never_thousands: bool = False,
 ) -> Floats:
-    """A column of `read_table` as finite numbers, or an error that names the first bad line.
+    """A column of `read_whole` as finite numbers, or an error that names the first bad line.
 
     With `allow_empty`, an empty cell becomes NaN.
     """

@@ -36,7 +36,7 @@ codecs.register_error("taxi2-western", _as_western)
 
 
 @dataclass(frozen=True)
-class Part:
+class PackedTable:
     """One table's bytes: a file, or a member of a zip file."""
 
     path: Path
@@ -57,14 +57,7 @@ class Part:
             if self.member is not None:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 stream = stack.enter_context(archive.open(self.member))
-            start = stream.peek(10)
-            if start.startswith(b"\x1f\x8b"):
-                stream = stack.enter_context(gzip.open(stream))
-            elif start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
-                stream = stack.enter_context(bz2.open(stream))
-            elif start.startswith(b"\xfd7zXZ"):
-                stream = stack.enter_context(lzma.open(stream))
-            yield stream
+            yield stack.enter_context(unpacked(stream))
 
     def share_read(self) -> float:
         """How far the latest `open` has come in the file, packed as it is."""
@@ -83,10 +76,8 @@ class Part:
         chosen = self._marked_encoding() or encoding
         with self.open() as stream:
             try:
-                if chosen is None:
-                    yield io.TextIOWrapper(stream, "utf-8-sig", errors="taxi2-western")
-                else:
-                    yield io.TextIOWrapper(stream, chosen)
+                errors = "taxi2-western" if chosen is None else "strict"
+                yield io.TextIOWrapper(stream, "utf-8-sig" if chosen is None else chosen, errors)
             except (UnicodeError, LookupError) as error:
                 raise InputError(
                     f"{self.name} cannot be read as {chosen} text. Save it as UTF-8, or name its "
@@ -123,17 +114,27 @@ class Part:
         return None
 
 
-def parts_of(path: Path) -> list[Part]:
+def unpacked(stream: Any) -> Any:
+    """A buffered stream's bytes, through gzip, bzip2 or xz if they start like one of those."""
+    start = stream.peek(10)
+    if start.startswith(b"\x1f\x8b"):
+        return gzip.open(stream)
+    if start.startswith(b"BZh") and start[4:10] == b"1AY&SY":
+        return bz2.open(stream)
+    return lzma.open(stream) if start.startswith(b"\xfd7zXZ") else stream
+
+
+def packed_tables(path: Path) -> list[PackedTable]:
     """The tables in a file: itself, or those in it if it is a zip file but no workbook."""
     require_file(path)
     with _reading(str(path)):
         with path.open("rb") as file:
             if not file.read(4).startswith(_ZIP):
-                return [Part(path)]
+                return [PackedTable(path)]
         with zipfile.ZipFile(path) as archive:
             members = zip_members(archive)
     if "[Content_Types].xml" in members or "content.xml" in members:
-        return [Part(path)]
+        return [PackedTable(path)]
     if any(member.lower().endswith(".shp") for member in members):
         raise InputError(
             f"{path} holds a shapefile, not a table. If these are taxi zones, give it as --zones, "
@@ -143,7 +144,7 @@ def parts_of(path: Path) -> list[Part]:
     tables = tables or [member for member in members if member.lower().endswith(".txt")]
     if not tables and len(members) != 1:
         raise InputError(f"{path} holds no CSV or Parquet file. Give the table itself.")
-    return [Part(path, member) for member in tables or members]
+    return [PackedTable(path, member) for member in tables or members]
 
 
 def zip_members(archive: zipfile.ZipFile) -> list[str]:

@@ -8,23 +8,21 @@ from typing import Any
 
 import polars as pl
 
-from taxi2.city.tables.delimited import HEADER_WITHIN_LINES, LINE, TOO_LONG
+from taxi2.city.tables.delimited import HEADER_WITHIN_LINES
 from taxi2.city.tables.header import find_header, plain_name
-from taxi2.city.tables.packing import Part
-from taxi2.city.tables.typed import BATCH_ROWS
+from taxi2.city.tables.packing import PackedTable
+from taxi2.city.tables.table import BATCH_ROWS, LINE, TOO_LONG, Table
 from taxi2.errors import InputError
 
 SHEET_ENDINGS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _FULL_SHEET_ROWS = (2**16, 2**20)
 
 
-class SheetTable:
+class SheetTable(Table):
     """A workbook's only visible sheet with cells, or the only one with `known` column names."""
 
-    row_word = "row"
-
-    def __init__(self, part: Part, known: Collection[str]) -> None:
-        sheets = _read_sheets(part)
+    def __init__(self, packed: PackedTable, known: Collection[str]) -> None:
+        sheets = _read_sheets(packed)
         headers = {title: _header(cells, known) for title, cells in sheets.items()}
         wanted = set(map(plain_name, known))
         fitting = [
@@ -33,30 +31,30 @@ class SheetTable:
             if len(wanted.intersection(map(plain_name, names))) >= 2
         ] or list(sheets)
         if not fitting:
-            raise InputError(f"{part.name} is empty. Give a table with a header line and rows.")
+            raise InputError(f"{packed.name} is empty. Give a table with a header line and rows.")
         if len(fitting) > 1:
             raise InputError(
-                f"{part.name} has several sheets that could be meant: {_titles(fitting)}. "
+                f"{packed.name} has several sheets that could be meant: {_titles(fitting)}. "
                 "Save the one that you mean as a file of its own, or hide the others."
             )
         (title,) = fitting
         self._cells = sheets.pop(title)
+        self._rows = self._cells.height
         self._header_row, self.columns = headers[title]
         if not self.columns:
             raise InputError(
-                f"{part.name} has no header in its first {HEADER_WITHIN_LINES} rows. "
+                f"{packed.name} has no header in its first {HEADER_WITHIN_LINES} rows. "
                 "Move the table up."
             )
-        self.name = f"{part.name} (sheet {title!r})" if sheets else part.name
+        self.name = f"{packed.name} (sheet {title!r})" if sheets else packed.name
         self.notes: list[str] = []
-        file = Path(part.name).name
+        file = Path(packed.name).name
         if sheets:
             self.notes.append(f"In {file}, sheet {title!r} was read, and not {_titles(sheets)}.")
-        if self._cells.height in _FULL_SHEET_ROWS:
+        if self._rows in _FULL_SHEET_ROWS:
             self.notes.append(f"{file} fills its sheet to the last row, so it may be cut short.")
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
         named = [at for at, name in enumerate(self.columns) if name]
         rows = (
             self._cells.with_columns(pl.int_range(1, pl.len() + 1).alias(LINE))
@@ -74,26 +72,18 @@ class SheetTable:
         )
         return rows.iter_slices(BATCH_ROWS)
 
-    def share_read(self, line: int) -> float:
-        return line / self._cells.height
 
-
-def sheet_notes(tables: Sequence[object]) -> list[str]:
-    """What of these tables' workbooks was left out."""
-    return [note for table in tables if isinstance(table, SheetTable) for note in table.notes]
-
-
-def _read_sheets(part: Part) -> dict[str, pl.DataFrame]:
+def _read_sheets(packed: PackedTable) -> dict[str, pl.DataFrame]:
     import fastexcel
 
-    with part.open() as stream:
+    with packed.open() as stream:
         content = stream.read()
     try:
         book = fastexcel.read_excel(content)
         sheets = {title: _cells(book, title) for title in book.sheet_names}
     except (fastexcel.FastExcelError, pl.exceptions.PolarsError) as error:
         raise InputError(
-            f"{part.name} is not a spreadsheet that can be read: it may be damaged, or have a "
+            f"{packed.name} is not a spreadsheet that can be read: it may be damaged, or have a "
             "password. Save it again as .xlsx or CSV."
         ) from error
     return {title: cells for title, cells in sheets.items() if any(c.count() for c in cells)}

@@ -5,40 +5,29 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
+from taxi2.city.tables.delimited import TextTable
 from taxi2.city.tables.header import plain_name
-from taxi2.city.tables.packing import PARQUET, WORKBOOK, Part, parts_of
+from taxi2.city.tables.packing import PARQUET, WORKBOOK, PackedTable, packed_tables
 from taxi2.city.tables.sheets import SheetTable
-from taxi2.city.tables.typed import FrameTable, ParquetTable, as_text
+from taxi2.city.tables.table import LINE, TOO_LONG, Table
+from taxi2.city.tables.typed import ParquetTable, as_text
 from taxi2.errors import InputError
 
-Table = TextTable | ParquetTable | SheetTable | FrameTable
 MAX_ROWS = 5_000_000
 
 
 def open_tables(path: Path, known: Collection[str], encoding: str | None = None) -> list[Table]:
     """The tables in a file. `known` names help to tell the header from a title above it."""
-    return [_open(part, known, encoding) for part in parts_of(path)]
+    return [_open(packed, known, encoding) for packed in packed_tables(path)]
 
 
-def _open(part: Part, known: Collection[str], encoding: str | None) -> Table:
-    start = part.start()
+def _open(packed: PackedTable, known: Collection[str], encoding: str | None) -> Table:
+    start = packed.start()
     if start.startswith(PARQUET):
-        return ParquetTable(part)
+        return ParquetTable(packed)
     if start.startswith(WORKBOOK):
-        return SheetTable(part, known)
-    return TextTable(part, known, encoding)
-
-
-def read_table(
-    path: str | Path, *, known: Collection[str] = (), encoding: str | None = None
-) -> pl.DataFrame:
-    """Every named column as trimmed text (null if empty), and `_line`, the line in the file.
-
-    Headers are lower-cased and trimmed. One that differs from a `known` name only in spaces or
-    punctuation gets that name.
-    """
-    return read_whole(open_table(Path(path), known, encoding), known)
+        return SheetTable(packed, known)
+    return TextTable(packed, known, encoding)
 
 
 def open_table(path: Path, known: Collection[str], encoding: str | None) -> Table:
@@ -49,6 +38,11 @@ def open_table(path: Path, known: Collection[str], encoding: str | None) -> Tabl
 
 
 def read_whole(table: Table, known: Collection[str]) -> pl.DataFrame:
+    """Every named column as trimmed text (null if empty), and LINE.
+
+    Headers are lower-cased and trimmed. One that differs from a `known` name only in spaces or
+    punctuation gets that name.
+    """
     spelling = {plain_name(name): name for name in known}
     positions: dict[str, int] = {}
     for position, column in enumerate(table.columns):
@@ -69,16 +63,6 @@ def read_whole(table: Table, known: Collection[str]) -> pl.DataFrame:
         if sum(frame.height for frame in frames) > MAX_ROWS:
             raise InputError(f"{table.name} has over {MAX_ROWS:,} rows. Give a smaller table.")
     return pl.concat(frames)
-
-
-def require_columns(table: pl.DataFrame, names: Sequence[str], path: str | Path) -> None:
-    """Refuse a table that lacks one of `names`."""
-    if missing := [name for name in names if name not in table.columns]:
-        found = listed([name for name in table.columns if name != LINE])
-        raise InputError(
-            f"{path} has no column {missing[0]!r}; it has {found}. "
-            f"Give it the header {','.join(names)}."
-        )
 
 
 def listed(names: Sequence[str]) -> str:

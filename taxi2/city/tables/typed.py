@@ -9,25 +9,20 @@ from typing import Any
 
 import polars as pl
 
-from taxi2.city.tables.delimited import LINE, TOO_LONG
-from taxi2.city.tables.packing import PARQUET, Part
+from taxi2.city.tables.packing import PARQUET, PackedTable
+from taxi2.city.tables.table import BATCH_ROWS, LINE, TOO_LONG, Table
 from taxi2.errors import InputError
 
-BATCH_ROWS = 250_000
 
-
-class ParquetTable:
-    row_word = "row"
-
-    def __init__(self, part: Part) -> None:
-        self.name = part.name
-        self._part = part
+class ParquetTable(Table):
+    def __init__(self, packed: PackedTable) -> None:
+        self.name = packed.name
+        self._packed = packed
         with self._scan() as scan:
             self.columns = tuple(scan.collect_schema().names())
-            self._rows: int = scan.select(pl.len()).collect().item()
+            self._rows = scan.select(pl.len()).collect().item()
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
         with self._scan() as scan:
             chosen = scan.select(pl.nth(position).alias(str(position)) for position in positions)
             # One slice at a time: Polars' own streaming reads ahead by whole row groups.
@@ -36,20 +31,17 @@ class ParquetTable:
                     chosen.slice(offset, 4 * BATCH_ROWS).collect(), offset, self.name
                 )
 
-    def share_read(self, line: int) -> float:
-        return line / self._rows
-
     @contextmanager
     def _scan(self) -> Iterator[pl.LazyFrame]:
-        with self._part.path.open("rb") as file:
-            packed = file.read(4) != PARQUET
+        with self._packed.path.open("rb") as file:
+            bare = file.read(4) == PARQUET
         try:
-            if not packed:
-                yield pl.scan_parquet(self._part.path.resolve(), glob=False)
+            if bare:
+                yield pl.scan_parquet(self._packed.path.resolve(), glob=False)
                 return
             with tempfile.TemporaryDirectory(prefix="taxi2-") as folder:
                 path = Path(folder) / "table.parquet"
-                with self._part.open() as source, path.open("wb") as target:
+                with self._packed.open() as source, path.open("wb") as target:
                     shutil.copyfileobj(source, target)
                 yield pl.scan_parquet(path, glob=False)
         except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
@@ -58,10 +50,8 @@ class ParquetTable:
             ) from error
 
 
-class FrameTable:
+class FrameTable(Table):
     """A Polars frame, lazy or not, or a pandas frame."""
-
-    row_word = "row"
 
     def __init__(self, frame: Any, name: str) -> None:
         self.name = name
@@ -71,10 +61,9 @@ class FrameTable:
             if any(level is not None and level not in frame.columns for level in frame.index.names):
                 frame = frame.reset_index(allow_duplicates=True)
             self.columns = tuple(map(str, frame.columns))
-        self._frame, self._rows = frame, 0
+        self._frame = frame
 
     def batches(self, positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        """The columns at `positions`, each named by its position, with LINE and TOO_LONG."""
         if isinstance(self._frame, pl.DataFrame | pl.LazyFrame):
             frame = (
                 self._frame.lazy().select(pl.nth(at).alias(str(at)) for at in positions).collect()
@@ -85,9 +74,6 @@ class FrameTable:
             )
         self._rows = frame.height
         return _numbered(frame, 0, self.name)
-
-    def share_read(self, line: int) -> float:
-        return line / self._rows
 
 
 def is_frame(value: object) -> bool:

@@ -1,9 +1,15 @@
 """Telling the user of columns that were not read."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
+from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.small import listed
+
+
+def unused_columns(columns: Sequence[str], used: Iterable[str]) -> list[str]:
+    taken = set(map(plain_name, used))
+    return [name for name in columns if name and plain_name(name) not in taken]
 
 
 def not_used(table: str, names: Sequence[str], instead: str) -> str:

@@ -1,15 +1,21 @@
 """Which column of a trip table holds what."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+import polars as pl
+
+from taxi2.city.progress import step
 from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.small import listed
+from taxi2.city.tables.table import LINE, TOO_LONG, Table
 from taxi2.errors import InputError
 
 COORDINATES = ("origin_lon", "origin_lat", "destination_lon", "destination_lat")
 NODES = ("origin", "destination")
 ZONES = ("origin_zone", "destination_zone")
+_PLAIN_HEADER = "request_id,time_s,origin,destination"
 
 _ORIGIN = ("origin", "pickup", "start", "from", "pickup_centroid", "o")
 _DESTINATION = ("destination", "dropoff", "end", "to", "dropoff_centroid", "dest", "d")
@@ -54,8 +60,31 @@ ROLES = {
 class Layout:
     """The position of each role's column. `ends` is COORDINATES, NODES or ZONES."""
 
+    table: Table
     positions: Mapping[str, int]
     ends: tuple[str, ...]
+
+    @property
+    def time_role(self) -> str:
+        return "time_s" if "time_s" in self.positions else "time"
+
+    @property
+    def spare(self) -> list[int]:
+        """The positions of the named columns that no role took."""
+        taken = self.positions.values()
+        return [at for at, name in enumerate(self.table.columns) if name and at not in taken]
+
+    def column(self, role: str) -> str:
+        return self.table.columns[self.positions[role]]
+
+    def batches(self, roles: Collection[str]) -> Iterator[pl.DataFrame]:
+        """The table in batches whose columns are named by role."""
+        named = {role: pl.col(str(self.positions[role])) for role in roles}
+        with step(f"Reading {Path(self.table.name).name}") as tell:
+            for batch in self.table.batches(sorted({self.positions[role] for role in roles})):
+                yield batch.select(LINE, TOO_LONG, **named)
+                if batch.height:
+                    tell(self.table.share_read(batch[LINE][-1]))
 
 
 def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
@@ -89,8 +118,9 @@ def known_names(chosen: Mapping[str, str]) -> list[str]:
     return [*filter(None, chosen.values()), *(name for names in ROLES.values() for name in names)]
 
 
-def find_layout(name: str, columns: Sequence[str], chosen: Mapping[str, str]) -> Layout:
+def find_layout(table: Table, chosen: Mapping[str, str]) -> Layout:
     """Match a table's columns to roles. An empty name in `chosen` turns that role off."""
+    name, columns = table.name, table.columns
     plain = [plain_name(column) for column in columns]
     found: dict[str, int] = {}
     for role, column in chosen.items():
@@ -114,8 +144,8 @@ def find_layout(name: str, columns: Sequence[str], chosen: Mapping[str, str]) ->
     if not named and all(role in found for role in COORDINATES):
         # Beside coordinates, columns such as "origin" or "start" tend to hold names or times.
         kinds = [COORDINATES]
-    whole = [kind for kind in kinds[: 1 if named else 3] if all(role in found for role in kind)]
-    ends = whole[0] if whole else kinds[0] if named else _nearest_kind(found)
+    complete = [kind for kind in kinds[: 1 if named else 3] if all(role in found for role in kind)]
+    ends = complete[0] if complete else kinds[0] if named else _nearest_kind(found)
     if chosen.get("time") or "time_s" not in found:
         times = ["time", "date"] if {"time", "date"} <= found.keys() else ["time"]
         if "time" not in found and "date" in found:
@@ -126,18 +156,17 @@ def find_layout(name: str, columns: Sequence[str], chosen: Mapping[str, str]) ->
     if "earliest" in found and (chosen.get("earliest") or not chosen.get(times[0])):
         times.append("earliest")
     if missing := [role for role in (*times, *ends) if role not in found]:
-        plainly = "time_s,origin,destination"
         raise InputError(
             f"{name} has no column for {', '.join(missing)}; it has {listed(columns)}. Name yours "
             f"with --columns {','.join(f'{role}=COLUMN' for role in missing)}"
-            + (f", or use the plain header request_id,{plainly}." if ends != ZONES else ".")
+            + ("." if ends == ZONES else f", or use the plain header {_PLAIN_HEADER}.")
         )
     positions = {role: found[role] for role in ("id", *times, *ends) if role in found}
     for role, position in positions.items():
         twins = columns.count(columns[position]) if role in chosen else plain.count(plain[position])
         if twins > 1:
             raise InputError(f"{name} has two columns named {columns[position]!r}. Remove one.")
-    return Layout(positions, ends)
+    return Layout(table, positions, ends)
 
 
 def _nearest_kind(found: Mapping[str, int]) -> tuple[str, ...]:

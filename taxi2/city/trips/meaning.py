@@ -7,7 +7,8 @@ from dataclasses import replace
 import polars as pl
 
 from taxi2.city.tables.header import plain_name
-from taxi2.city.tables.small import Table, listed
+from taxi2.city.tables.small import listed
+from taxi2.city.tables.table import Table
 from taxi2.city.tables.typed import as_text
 from taxi2.city.tables.unused import not_used, unused_notes
 from taxi2.city.trips.dates import DAY_S, split_times
@@ -43,13 +44,9 @@ _DATE_WORDS = re.compile(
 )
 
 
-def review_layout(
-    table: Table, layout: Layout, chosen: Mapping[str, str]
-) -> tuple[Layout, list[str]]:
+def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, list[str]]:
     """The layout to read, and a note on each unused column that could change the riders."""
-    role = "time_s" if "time_s" in layout.positions else "time"
-    at = dict(layout.positions)
-    spare = [n for n, name in enumerate(table.columns) if name and n not in at.values()]
+    table, role, at, spare = layout.table, layout.time_role, dict(layout.positions), layout.spare
     if not spare and not {"date", "earliest"} & at.keys():
         return layout, []
     cells = _first_cells(table, [at[r] for r in (role, "date", "earliest") if r in at])
@@ -63,17 +60,17 @@ def review_layout(
     if "date" in at and kinds and "time of day" not in kinds:
         date = at["date"] if chosen.get("date") else at.pop("date")
         if kinds[0] == "date" and _other_days(cells[at[role]], cells[date]):
-            notes[date] = f"{table.columns[at[role]]!r} has dates of its own, which differ"
+            notes[date] = f"{layout.column(role)!r} has dates of its own, which differ"
     layout = replace(layout, positions=at)
     if role == "time_s" or (kinds[:1] == ["time of day"] and "date" not in at):
         cells |= _first_cells(table, spare)
         if role == "time_s" and not chosen.get(role):
             _refuse_a_duration(table, at[role], spare, cells)
-            instead = _comes_from("time comes", [table.columns[at[role]]])
+            instead = _comes_from("time comes", [layout.column(role)])
             notes |= {n: instead for n in spare if _kinds(cells[n])[:1] == ["date"]}
         if "date" not in chosen:
-            notes |= _lost_dates(table, layout, spare, cells)
-    notes = dict(_rivals(table, layout, chosen, spare)) | notes
+            notes |= _lost_dates(layout, spare, cells)
+    notes = dict(_rivals(layout, chosen, spare)) | notes
     rest = [table.columns[n] for n in spare if n not in notes]
     by_reason: dict[str, list[str]] = {}
     for position, reason in sorted(notes.items()):
@@ -85,11 +82,10 @@ def review_layout(
 
 
 def _rivals(
-    table: Table, layout: Layout, chosen: Mapping[str, str], spare: Sequence[int]
+    layout: Layout, chosen: Mapping[str, str], spare: Sequence[int]
 ) -> Iterator[tuple[int, str]]:
     """Unused columns that stand for the same thing as used ones, unless --columns chose those."""
-    at = layout.positions
-    time = "time_s" if "time_s" in at else "time"
+    table, at, time = layout.table, layout.positions, layout.time_role
     for position in spare:
         name = plain_name(table.columns[position])
         roles = [role for role, column in chosen.items() if plain_name(column) == name]
@@ -103,7 +99,7 @@ def _rivals(
             used = layout.ends
         if asked or role == "earliest" or not all(map(chosen.get, used)):
             what = "ends come" if used == layout.ends else f"{used[0].removesuffix('_s')} comes"
-            yield position, _comes_from(what, [table.columns[at[each]] for each in used])
+            yield position, _comes_from(what, [layout.column(each) for each in used])
 
 
 def _comes_from(what: str, names: Sequence[str]) -> str:
@@ -140,17 +136,17 @@ def _refuse_a_duration(
 
 
 def _lost_dates(
-    table: Table, layout: Layout, spare: Sequence[int], cells: Mapping[int, pl.Series]
+    layout: Layout, spare: Sequence[int], cells: Mapping[int, pl.Series]
 ) -> dict[int, str]:
     """Columns that tell days apart, beside times that do not."""
     if "time_s" in layout.positions:
-        reason = f"the seconds in {table.columns[layout.positions['time_s']]!r} count as they are"
+        reason = f"the seconds in {layout.column('time_s')!r} count as they are"
     else:
         reason = "all trips fall on one day, unless --columns date=COLUMN names their dates"
     return {
         position: reason
         for position in spare
-        if _DATE_WORDS.match(plain_name(table.columns[position]))
+        if _DATE_WORDS.match(plain_name(layout.table.columns[position]))
         or ("time" in layout.positions and _kinds(cells[position])[:1] == ["date"])
     }
 

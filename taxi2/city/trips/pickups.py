@@ -1,14 +1,9 @@
 """The pick-up times of one table, with its order of day and month settled."""
 
-from collections.abc import Iterator
-from pathlib import Path
-
 import polars as pl
 
-from taxi2.city.progress import step
-from taxi2.city.tables.delimited import LINE, TOO_LONG, TextTable
 from taxi2.city.tables.numbers import parse_numbers, points_may_group
-from taxi2.city.tables.small import Table
+from taxi2.city.tables.table import LINE
 from taxi2.city.trips.dates import DAY_S, split_times
 from taxi2.city.trips.layouts import Layout
 from taxi2.city.trips.options import DATE_ORDERS
@@ -18,21 +13,11 @@ MAX_SECONDS = 10**10
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def role_batches(table: Table, layout: Layout, roles: list[str]) -> Iterator[pl.DataFrame]:
-    """The table in batches whose columns are named by role."""
-    with step(f"Reading {Path(table.name).name}") as tell:
-        for batch in table.batches(sorted({layout.positions[role] for role in roles})):
-            named = (pl.col(str(layout.positions[role])).alias(role) for role in roles)
-            yield batch.select(*named, LINE, TOO_LONG)
-            if batch.height:
-                tell(table.share_read(batch[LINE][-1]))
-
-
 class Pickups:
     """Turns batches into the columns `wall` (seconds as written), `offset` and `dated`."""
 
-    def __init__(self, table: Table, layout: Layout, date_order: str | None) -> None:
-        self._table, self._layout = table, layout
+    def __init__(self, layout: Layout, date_order: str | None) -> None:
+        self._table, self._layout = layout.table, layout
         self._given = self._order = date_order
         self._has_time_of_day = self._has_date = self._rounded = False
 
@@ -74,7 +59,7 @@ class Pickups:
         if batch[role].dtype == pl.Duration:
             seconds = batch[role].dt.total_milliseconds() / 1000
         elif batch[role].dtype.is_temporal():
-            column = self._table.columns[self._layout.positions[role]]
+            column = self._layout.column(role)
             raise InputError(
                 f"{self._table.name}: {column!r} holds times, not seconds. "
                 f"Add --columns time={column}."
@@ -82,7 +67,7 @@ class Pickups:
         else:
             seconds = parse_numbers(batch, role, self._table.name)
             # Semicolons are the mark of countries that write a thousand as 1.000.
-            if isinstance(self._table, TextTable) and self._table.separator == ";":
+            if self._table.separator == ";":
                 doubtful = points_may_group(batch[role]) & (seconds.abs() < 1000)
                 if doubtful.any():
                     raise InputError(
@@ -110,7 +95,7 @@ class Pickups:
         roles = [role for role in ("time", "date") if role in self._layout.positions]
         possible = list(DATE_ORDERS)
         doubts: dict[tuple[str, str], str] = {}
-        for batch in role_batches(self._table, self._layout, roles):
+        for batch in self._layout.batches(roles):
             parts = self._split(batch)
             readable = parts.filter(pl.any_horizontal(pl.col(DATE_ORDERS).is_not_null()))
             fitting = [order for order in possible if not readable[order].has_nulls()]
@@ -131,7 +116,7 @@ class Pickups:
     def _cell(self, batch: pl.DataFrame, mask: pl.Series) -> str:
         row = batch.filter(mask).row(0, named=True)
         text = str(row.get("date") or row.get("time") or row["time_s"])[:60]
-        return f"{self._table.name}, {self._table.row_word} {row[LINE]}: {text!r}"
+        return f"{self._table.place(row[LINE])}: {text!r}"
 
 
 def _depends_on(orders: tuple[str, ...]) -> pl.Expr:

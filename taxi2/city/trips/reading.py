@@ -14,16 +14,15 @@ from taxi2.arrays import Floats, Ints
 from taxi2.city.ids import encoding_notes
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
-from taxi2.city.tables.delimited import LINE
-from taxi2.city.tables.sheets import sheet_notes
-from taxi2.city.tables.small import Table, open_tables
+from taxi2.city.tables.small import open_tables
+from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.city.trips.dates import DAY_S
 from taxi2.city.trips.drops import REMEDIES, Reason
 from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
 from taxi2.city.trips.meaning import review_layout
 from taxi2.city.trips.options import TripOptions, parse_sample
-from taxi2.city.trips.scan import MAX_RIDERS, Scan
+from taxi2.city.trips.scan import MAX_RIDERS, TripScan
 from taxi2.city.trips.zones import GET_ZONES, draw_nodes
 from taxi2.errors import InputError
 
@@ -70,14 +69,14 @@ def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReadin
             tables += open_tables(source, known_names(chosen), options.encoding)
         else:
             tables.append(FrameTable(source, "The trips frame"))
-    layouts = [find_layout(table.name, table.columns, chosen) for table in tables]
-    _check_layouts(tables, layouts, options)
+    layouts = [find_layout(table, chosen) for table in tables]
+    _check_layouts(layouts, options)
 
-    scan = Scan(network, options)
-    for number, table in enumerate(tables):
-        layouts[number], notes = review_layout(table, layouts[number], chosen)
+    scan = TripScan(network, options)
+    for number, layout in enumerate(layouts):
+        layouts[number], notes = review_layout(layout, chosen)
         scan.notes += notes
-        scan.add(number, table, layouts[number])
+        scan.add(number, layouts[number])
     name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
     clock = scan.clock
     time_range = None
@@ -87,18 +86,8 @@ def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReadin
         problem=_problem(scan, name, time_range),
         riders=_riders(scan, tables, name),
         rows_read=scan.rows_read,
-        layouts=tuple(
-            ", ".join(f"{role}={table.columns[at]}" for role, at in layout.positions.items())
-            for table, layout in zip(tables, layouts, strict=True)
-        ),
-        unused=tuple(
-            dict.fromkeys(
-                column
-                for table, layout in zip(tables, layouts, strict=True)
-                for at, column in enumerate(table.columns)
-                if column and at not in layout.positions.values()
-            )
-        ),
+        layouts=tuple(", ".join(f"{r}={it.column(r)}" for r in it.positions) for it in layouts),
+        unused=tuple(dict.fromkeys(it.table.columns[at] for it in layouts for at in it.spare)),
         unused_of_zones=() if scan.zones is None else scan.zones.unused,
         time_range=time_range,
         far_points=np.column_stack(scan.snapper.degrees(*scan.far_points.T)),
@@ -110,21 +99,21 @@ def no_riders() -> Riders:
     return Riders(pl.Series("request_id", [], pl.String), none, none, none)
 
 
-def _check_layouts(tables: list[Table], layouts: list[Layout], options: TripOptions) -> None:
-    for table, layout in zip(tables, layouts, strict=True):
+def _check_layouts(layouts: list[Layout], options: TripOptions) -> None:
+    for layout in layouts:
         if layout.ends == ZONES and options.zones is None:
             raise InputError(
-                f"{table.name} has zone ids and no coordinates. Give the zones' shapes with "
+                f"{layout.table.name} has zone ids and no coordinates. Give the zones' shapes with "
                 f"--zones FILE. {GET_ZONES}"
             )
         if ("id" in layout.positions) != ("id" in layouts[0].positions):
             raise InputError(
-                f"Only one of {tables[0].name} and {table.name} has ids. Give both an id column, "
-                "or have all riders numbered with --columns id=."
+                f"Only one of {layouts[0].table.name} and {layout.table.name} has ids. Give both "
+                "an id column, or have all riders numbered with --columns id=."
             )
 
 
-def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
+def _problem(scan: TripScan, name: str, time_range: str | None) -> str | None:
     if scan.rows_read == 0:
         return f"{name} has a header but no trips. Give a file with at least one."
     faults = scan.drops.faults()
@@ -133,12 +122,8 @@ def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
     if untimed >= NEARLY_ALL * scan.rows_read:
         rows = scan.rows_read
     elif scan.first_in_period is None:
-        start, end = scan.clock.period(name)
-        words = [
-            f"{w} {scan.clock.show(s)}"
-            for w, s in (("from", start), ("until", end))
-            if s is not None
-        ]
+        period = zip(("from", "until"), scan.clock.period(name), strict=True)
+        words = [f"{word} {scan.clock.show(at)}" for word, at in period if at is not None]
         return (
             f"{name} has no trip in the period {' '.join(words)}: its trips run from {time_range}. "
             "Choose --start and --end within that."
@@ -159,8 +144,8 @@ def _problem(scan: Scan, name: str, time_range: str | None) -> str | None:
     )
 
 
-def _riders(scan: Scan, tables: list[Table], name: str) -> Riders:
-    notes = [*sheet_notes(tables), *scan.notes, *scan.clock.notes()]
+def _riders(scan: TripScan, tables: list[Table], name: str) -> Riders:
+    notes = [*(note for table in tables for note in table.notes), *scan.notes, *scan.clock.notes()]
     notes += [f"First row with {why}: {at}." for why, at in scan.drops.examples.items()]
     if scan.drops.counts[Reason.STRAY]:
         notes.append(f"Far times would stretch the run. {REMEDIES[Reason.STRAY]}")
@@ -255,7 +240,7 @@ def _refuse_repeated_ids(rows: pl.DataFrame, tables: list[Table]) -> None:
     if repeated.height:
         twin = repeated["id"][0]
         first, second = (
-            f"{tables[table].name}, {tables[table].row_word} {line}"
+            tables[table].place(line)
             for table, line in repeated.filter(id=twin).select("table", LINE).head(2).rows()
         )
         raise InputError(

@@ -9,15 +9,14 @@ import polars as pl
 from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.ids import CUT_OFF, UNKNOWN, nodes_of, positions_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables.delimited import LINE, TOO_LONG
 from taxi2.city.tables.numbers import parse_numbers
-from taxi2.city.tables.small import Table
+from taxi2.city.tables.table import LINE, TOO_LONG
 from taxi2.city.tables.typed import as_text
 from taxi2.city.trips.clock import Clock
 from taxi2.city.trips.drops import Drops, Reason
 from taxi2.city.trips.layouts import COORDINATES, NODES, ZONES, Layout
 from taxi2.city.trips.options import TripOptions
-from taxi2.city.trips.pickups import Pickups, role_batches
+from taxi2.city.trips.pickups import Pickups
 from taxi2.city.trips.snapping import Snapper
 from taxi2.city.trips.strays import by_day, spells
 from taxi2.city.trips.zones import Zones, read_zones
@@ -30,7 +29,7 @@ _FAR_POINTS_KEPT = 5000
 _NO_RESERVATION = r"(?i)^(0([.,]0*)?|nan?|nat|n/a|null|none|-)$"
 
 
-class Scan:
+class TripScan:
     """Collects the columns `second`, `origin` and `destination`; zone z is held as -1 - z.
 
     Tables with ids add `id`, `table` and LINE.
@@ -43,21 +42,18 @@ class Scan:
         self.zones: Zones | None = None
         self.drops = Drops()
         self.notes: list[str] = []
-        self.rows_read = 0
-        self.usable = 0
-        self._reserved = 0
+        self.rows_read = self.usable = self._reserved = 0
         self.kept: list[pl.DataFrame] = []
         self.first_in_period: int | None = None
         self.far_points: Floats = np.empty((0, 2))
 
-    def add(self, number: int, table: Table, layout: Layout) -> None:
+    def add(self, number: int, layout: Layout) -> None:
+        self._table, role = layout.table, layout.time_role
         if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
             self.zones = read_zones(Path(self.options.zones).expanduser(), self.network)
-        role = "time_s" if "time_s" in layout.positions else "time"
         # An earliest pick-up is spelt as the time is, and read as if it stood in that column.
         pickups = {
             column: Pickups(
-                table,
                 replace(layout, positions={**layout.positions, role: layout.positions[column]}),
                 self.options.date_order,
             )
@@ -65,39 +61,39 @@ class Scan:
             if column in layout.positions
         }
         days, kept_before, self._reserved = [], len(self.kept), 0
-        for batch in role_batches(table, layout, list(layout.positions)):
+        for batch in layout.batches(layout.positions):
             self.rows_read += batch.height
-            batch = self._drop(table, batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
-            batch = self._in_period(table, batch, role, pickups)
+            batch = self._drop(batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
+            batch = self._in_period(batch, role, pickups)
             if batch.height:
                 days.append(by_day(batch))
             if "id" in batch.columns:
                 batch = batch.with_columns(as_text(batch["id"]), table=pl.lit(number, pl.Int32))
-                batch = self._drop(table, batch, _empty(batch, ("id",)), Reason.NO_ID, ())
+                batch = self._drop(batch, _empty(batch, ("id",)), Reason.NO_ID, ())
             if batch.is_empty():
                 continue
             locate = {COORDINATES: self._snapped, NODES: self._on_nodes, ZONES: self._in_zones}
-            batch = locate[layout.ends](table, batch)
+            batch = locate[layout.ends](batch)
             with_id = ("id", "table", LINE) if "id" in batch.columns else ()
             self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), *with_id))
             self.usable += batch.height
-            self._check_size(table)
+            self._check_size()
         self.notes += [note for each in pickups.values() for note in each.finish()]
         if self._reserved:
-            earliest, time = (table.columns[layout.positions[r]] for r in ("earliest", role))
+            earliest, time = layout.column("earliest"), layout.column(role)
             self.notes.append(
                 f"Where {earliest!r} is later than {time!r}, it is the pick-up time. How far ahead "
                 "a trip was booked is not used: --notice holds for all."
             )
         if days:
-            self._drop_strays(table, spells(pl.concat(days), self.clock), kept_before)
+            self._drop_strays(spells(pl.concat(days), self.clock), kept_before)
 
     def _in_period(
-        self, table: Table, batch: pl.DataFrame, role: str, pickups: dict[str, Pickups]
+        self, batch: pl.DataFrame, role: str, pickups: dict[str, Pickups]
     ) -> pl.DataFrame:
         def placed(column: str, cells: pl.Series) -> pl.Series:
             times = pickups[column].read(batch.with_columns(cells.alias(role)))
-            return self.clock.place(times, table.name, in_seconds=role == "time_s")
+            return self.clock.place(times, self._table.name, in_seconds=role == "time_s")
 
         self.clock.adopt_zone(batch[role].dtype)
         second = placed(role, batch[role])
@@ -110,11 +106,11 @@ class Scan:
             self._reserved += int(later.sum())
         batch = batch.with_columns(second=second)
         shown = tuple(name for name in ("date", role, "earliest") if name in batch.columns)
-        batch = self._drop(table, batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
-        outside = ~self.clock.within(batch["second"], table.name).to_numpy()
-        return self._drop(table, batch, outside, Reason.OUTSIDE_PERIOD)
+        batch = self._drop(batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
+        outside = ~self.clock.within(batch["second"], self._table.name).to_numpy()
+        return self._drop(batch, outside, Reason.OUTSIDE_PERIOD)
 
-    def _drop_strays(self, table: Table, found: pl.DataFrame, kept_before: int) -> None:
+    def _drop_strays(self, found: pl.DataFrame, kept_before: int) -> None:
         """Drop the table's stray spells. Their rows do not set second 0 either, usable or not."""
         first = found.filter(~pl.col("stray"))["first"][0]
         earlier = self.first_in_period
@@ -131,19 +127,16 @@ class Scan:
             self.usable -= int(lost.sum())
             self.drops.counts[Reason.STRAY] += int(lost.sum())
             line, second = found.filter(lost > 0).select(LINE, "first").row(0)
-            place = f"{Path(table.name).name}, {table.row_word} {line} ({self.clock.show(second)})"
+            place = f"{self._table.place(line, short=True)} ({self.clock.show(second)})"
             self.drops.examples.setdefault(Reason.STRAY, place)
 
-    def _snapped(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
-        in_degrees = self.options.crs is None
+    def _snapped(self, batch: pl.DataFrame) -> pl.DataFrame:
+        name, degrees = self._table.name, self.options.crs is None
         places = pl.DataFrame(
-            [
-                parse_numbers(batch, role, table.name, never_thousands=in_degrees)
-                for role in COORDINATES
-            ]
+            parse_numbers(batch, role, name, never_thousands=degrees) for role in COORDINATES
         )
         unread = _empty(places, COORDINATES)
-        batch = self._drop(table, batch, unread, Reason.NO_PLACE, COORDINATES)
+        batch = self._drop(batch, unread, Reason.NO_PLACE, COORDINATES)
         # One (x, y) row an end: a trip's origin, then its destination.
         points = places.filter(~unread).to_numpy().reshape(-1, 2)
         nodes = self.snapper.nearest(*self.snapper.degrees(points[:, 0], points[:, 1]))
@@ -151,42 +144,37 @@ class Scan:
         if len(self.far_points) < _FAR_POINTS_KEPT:
             self.far_points = np.vstack([self.far_points, points[(nodes < 0) & ~zero]])
         at_zero = zero[0::2] | zero[1::2]
-        batch = self._drop(table, _with_ends(batch, nodes.reshape(-1, 2)), at_zero, Reason.AT_ZERO)
-        batch = self._drop(table, batch, _ends(batch).min(axis=1) < 0, Reason.FAR)
-        return self._drop(table, batch, _same(batch), Reason.SAME_NODE)
+        batch = self._drop(_with_ends(batch, nodes.reshape(-1, 2)), at_zero, Reason.AT_ZERO)
+        batch = self._drop(batch, _ends(batch).min(axis=1) < 0, Reason.FAR)
+        return self._drop(batch, _same(batch), Reason.SAME_NODE)
 
-    def _on_nodes(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
+    def _on_nodes(self, batch: pl.DataFrame) -> pl.DataFrame:
         batch = batch.with_columns(as_text(batch[role]) for role in NODES)
-        batch = self._drop(table, batch, _empty(batch, NODES), Reason.NO_PLACE, NODES)
+        batch = self._drop(batch, _empty(batch, NODES), Reason.NO_PLACE, NODES)
         nodes = np.column_stack([nodes_of(batch[role], self.network) for role in NODES])
         if len(unknown := np.argwhere(nodes == UNKNOWN)):
             row, role = int(unknown[0, 0]), NODES[unknown[0, 1]]
-            place = f"{table.name}, {table.row_word} {batch[LINE][row]}"
+            place = self._table.place(batch[LINE][row])
             raise InputError(unknown_node(place, role, batch[role][row], self.network))
         cut_off = (nodes == CUT_OFF).any(axis=1)
-        batch = self._drop(table, _with_ends(batch, nodes), cut_off, Reason.CUT_OFF)
-        return self._drop(table, batch, _same(batch), Reason.SAME_NODE)
+        batch = self._drop(_with_ends(batch, nodes), cut_off, Reason.CUT_OFF)
+        return self._drop(batch, _same(batch), Reason.SAME_NODE)
 
-    def _in_zones(self, table: Table, batch: pl.DataFrame) -> pl.DataFrame:
+    def _in_zones(self, batch: pl.DataFrame) -> pl.DataFrame:
         assert self.zones is not None
         batch = batch.with_columns(as_text(batch[role]) for role in ZONES)
-        batch = self._drop(table, batch, _empty(batch, ZONES), Reason.NO_PLACE, ZONES)
+        batch = self._drop(batch, _empty(batch, ZONES), Reason.NO_PLACE, ZONES)
         zones = np.column_stack([positions_of(batch[role], self.zones.ids) for role in ZONES])
         unknown = (zones == UNKNOWN).any(axis=1)
-        batch = self._drop(table, _with_ends(batch, zones), unknown, Reason.UNKNOWN_ZONE, ZONES)
+        batch = self._drop(_with_ends(batch, zones), unknown, Reason.UNKNOWN_ZONE, ZONES)
         empty = (self.zones.size[_ends(batch)] == 0).any(axis=1)
-        batch = self._drop(table, batch, empty, Reason.EMPTY_ZONE)
+        batch = self._drop(batch, empty, Reason.EMPTY_ZONE)
         one_node = _same(batch) & (self.zones.size[batch["origin"].to_numpy()] == 1)
-        batch = self._drop(table, batch, one_node, Reason.SAME_NODE)
+        batch = self._drop(batch, one_node, Reason.SAME_NODE)
         return _with_ends(batch, -1 - _ends(batch))
 
     def _drop(
-        self,
-        table: Table,
-        batch: pl.DataFrame,
-        rows: Bools,
-        reason: Reason,
-        shown: tuple[str, ...] | None = None,
+        self, batch: pl.DataFrame, rows: Bools, reason: Reason, shown: tuple[str, ...] | None = None
     ) -> pl.DataFrame:
         """Count and remove `rows`. With `shown`, keep those cells of the first as an example."""
         if not rows.any():
@@ -195,11 +183,11 @@ class Scan:
         if shown is not None and reason not in self.drops.examples:
             row = int(rows.argmax())
             cells = ", ".join(repr((as_text(batch[name])[row] or "")[:40]) for name in shown)
-            place = f"{Path(table.name).name}, {table.row_word} {batch[LINE][row]}"
+            place = self._table.place(batch[LINE][row], short=True)
             self.drops.examples[reason] = f"{place} ({cells})" if cells else place
         return batch.filter(~rows)
 
-    def _check_size(self, table: Table) -> None:
+    def _check_size(self) -> None:
         if self.options.sample is None and self.usable > MAX_RIDERS:
             limit, remedy = MAX_RIDERS, "Choose a period with --start and --end, or a --sample."
         elif self.usable > MAX_ROWS_TO_SAMPLE:
@@ -208,7 +196,7 @@ class Scan:
             return
         assert self.clock.first is not None
         raise InputError(
-            f"{table.name} brings the usable trips to over {limit:,}, which is the limit. "
+            f"{self._table.name} brings the usable trips to over {limit:,}, which is the limit. "
             f"The earliest seen so far is at {self.clock.show(self.clock.first)}. {remedy}"
         )
 

@@ -7,16 +7,16 @@ import numpy as np
 
 from taxi2.arrays import Floats, Ints
 from taxi2.city.network import Network
-from taxi2.errors import InputError
+from taxi2.city.networks.places import EARTH_RADIUS_M, unprojector
 
 MAX_SNAP_M = 200
-EARTH_RADIUS_M = 6_371_009
 
 
 class Snapper:
     def __init__(self, network: Network, crs: str | None) -> None:
         self._network = network
-        self._to_degrees = None if crs is None else _transformer(crs)
+        refusal = f"--crs must be a coordinate system such as EPSG:2263, not {crs!r}."
+        self._to_degrees = None if crs is None else unprojector(crs, refusal)
 
     @cached_property
     def _tree(self) -> Any:
@@ -25,10 +25,7 @@ class Snapper:
         return KDTree(_on_sphere(self._network.lon, self._network.lat))
 
     def degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
-        if self._to_degrees is None:
-            return x, y
-        lon, lat = self._to_degrees.transform(x.tolist(), y.tolist())
-        return np.array(lon, dtype=np.float64), np.array(lat, dtype=np.float64)
+        return (x, y) if self._to_degrees is None else self._to_degrees(x, y)
 
     def nearest(self, lon: Floats, lat: Floats) -> Ints:
         """The nearest node of each point, or -1 if none is within MAX_SNAP_M."""
@@ -78,14 +75,3 @@ def _on_sphere(lon: Floats, lat: Floats) -> Floats:
     lon, lat = np.radians(lon), np.radians(lat)
     unit = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     return np.asarray(EARTH_RADIUS_M * unit, np.float64)
-
-
-def _transformer(crs: str) -> Any:
-    import pyproj
-
-    try:
-        return pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-    except pyproj.exceptions.ProjError as error:
-        raise InputError(
-            f"--crs must be a coordinate system such as EPSG:2263, not {crs!r}."
-        ) from error

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from taxi2.city.tables.delimited import LINE
+from taxi2.city.tables.table import LINE
 from taxi2.city.trips.clock import Clock
 from taxi2.city.trips.dates import DAY_S
 

@@ -12,12 +12,11 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.city.ids import UNKNOWN, nodes_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables.delimited import LINE
 from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.packing import require_file, zip_members
-from taxi2.city.tables.sheets import sheet_notes
 from taxi2.city.tables.small import listed, open_table, read_whole
-from taxi2.city.tables.unused import not_used
+from taxi2.city.tables.table import LINE
+from taxi2.city.tables.unused import not_used, unused_columns
 from taxi2.errors import InputError
 
 GET_ZONES = (
@@ -25,6 +24,7 @@ GET_ZONES = (
 )
 _ID_NAMES = ("location_id", "zone_id", "zone", "id")
 _SHAPE_ENDINGS = (".shp", ".geojson", ".json", ".gpkg")
+_AREAS = ("Polygon", "MultiPolygon")
 # Every zone's id, the zone,node pairs, the unused columns, and notes.
 _Read = tuple[pl.Series, pl.DataFrame, list[str], list[str]]
 
@@ -86,11 +86,8 @@ def _from_table(path: Path, network: Network) -> _Read:
     ids, node = table[column], nodes_of(table["node"], network)
     if (node == UNKNOWN).any():
         line, text = table.filter(node == UNKNOWN).select(LINE, "node").row(0)
-        raise InputError(
-            unknown_node(f"{opened.name}, {opened.row_word} {line}", "node", text, network)
-        )
-    unused = [n for n in opened.columns if n and plain_name(n) not in (plain_name(column), "node")]
-    notes = sheet_notes([opened])
+        raise InputError(unknown_node(opened.place(line), "node", text, network))
+    unused, notes = unused_columns(opened.columns, (column, "node")), list(opened.notes)
     if unused:
         instead = f"the id comes from {column!r}, and all nodes of a zone are equally likely"
         notes.append(not_used("zones", unused, instead))
@@ -121,12 +118,7 @@ def _from_shapes(path: Path, network: Network) -> _Read:
         )
     points = shapely.STRtree(shapely.points(network.lon, network.lat))
     zone, node = points.query(shapes.geometry.to_numpy(), predicate="intersects")
-    return (
-        ids,
-        pl.DataFrame({"zone": ids.gather(zone), "node": node.astype(np.int64)}),
-        unused,
-        notes,
-    )
+    return ids, pl.DataFrame({"zone": ids[zone], "node": node.astype(np.int64)}), unused, notes
 
 
 def _as_ids(column: Any) -> pl.Series:
@@ -159,9 +151,6 @@ def _read_shapes(path: Path) -> Any:
     if "geometry" not in shapes.columns or not shapes.geom_type.isin(_AREAS).any():
         raise refusal
     return shapes
-
-
-_AREAS = ("Polygon", "MultiPolygon")
 
 
 def _id_column(path: Path, columns: list[str]) -> str:

@@ -5,8 +5,9 @@ import pytest
 import xlsxwriter
 
 from taxi2.city.load import load_city
-from taxi2.city.tables import numbers, read_table
+from taxi2.city.tables.numbers import numbers
 from taxi2.errors import InputError
+from tests.city.tables.reading import read_table
 from tests.city.trips.town import HEADER, LAT, LON, RIDERS, TRIPS, listed, town
 
 FORMATS = {datetime: "dd/mm/yy hh:mm", date: "dd/mm/yy", time: "hh:mm", timedelta: "[h]:mm"}

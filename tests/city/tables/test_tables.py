@@ -11,8 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from taxi2.city.tables import delimited, numbers, read_table
+from taxi2.city.tables import delimited
+from taxi2.city.tables.numbers import numbers
 from taxi2.errors import InputError
+from tests.city.tables.reading import read_table
 
 CLEAN = "id,lon,lat\n007,4.5,52.25\nZoë,5,53\n"
 ROWS = [("007", "4.5", "52.25"), ("Zoë", "5", "53")]
