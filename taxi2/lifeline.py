@@ -2,6 +2,7 @@
 
 A child's standard input is a pipe that only the parent holds open, so it closes when the parent
 dies. A sweep's worker reads that pipe itself. A solver cannot, so a guard reads it in its place.
+Only the FlatZinc bridge also watches for itself, since the IDE starts it without us.
 """
 
 import os

@@ -1,10 +1,13 @@
-"""What every solver offers."""
+"""What every solver offers, and the folder that it works in."""
 
-from collections.abc import Mapping
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
 from taxi2.arrays import Ints
+from taxi2.files import writing
 from taxi2.window.program import Outcome, Program
 
 
@@ -40,3 +43,13 @@ class Solver(Protocol):
         `dzn` is the program already on disk, and `start` a valid assignment that may be ignored.
         The time limit is wall-clock time for the whole call.
         """
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path]:
+    """A temporary folder. A failure to write within the block is an error that names the place."""
+    with (
+        writing(Path(tempfile.gettempdir())),
+        tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as folder,
+    ):
+        yield Path(folder)

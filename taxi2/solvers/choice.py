@@ -2,7 +2,6 @@
 
 import re
 import subprocess
-import tempfile
 from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
@@ -14,7 +13,7 @@ from taxi2.bundled import MODELS
 from taxi2.errors import InputError, SolverError
 from taxi2.settings import SolverOptions, option_texts
 from taxi2.solvers import launcher
-from taxi2.solvers.base import Solver
+from taxi2.solvers.base import Solver, scratch_folder
 from taxi2.solvers.driver import HOW_TO_INSTALL, driver_at, find_minizinc, minizinc
 from taxi2.solvers.launcher import PACKAGES
 from taxi2.solvers.model import Model, changed_model, described
@@ -165,8 +164,8 @@ def _refusal(solver: ThroughMiniZinc) -> str | None:
 def _has_small_licence(options: Options) -> bool:
     """Whether Gurobi refuses a model that is just too large for the licence that pip brings."""
     variables = "".join(f"var 0..1: v{n};\n" for n in range(_PIP_VARIABLES + 1))
-    with tempfile.TemporaryDirectory(prefix="taxi2-") as scratch:
-        file = Path(scratch, "large.fzn")
+    with scratch_folder() as scratch:
+        file = scratch / "large.fzn"
         file.write_text(f"{variables}solve satisfy;\n")
         command = ["/bin/sh", "-c", launcher.script("gurobi", options=options), "taxi2", str(file)]
         said = subprocess.run(command, capture_output=True, check=False)
@@ -183,6 +182,7 @@ def _routes(name: str, executable: Path, options: Options) -> Iterator[ThroughMi
             known = {**versions, name: listed.version}
             if listed.requiredFlags:
                 # Its version is unknown until an option names its library, so none is asked for.
+                # The bindings have no public way to name a solver by its id alone.
                 listed = copy(listed)
                 listed._identifier = listed.id
             yield ThroughMiniZinc(name, route, known, executable, Model(), listed, options)

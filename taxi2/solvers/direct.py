@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Mapping
 from importlib import metadata
@@ -13,8 +12,8 @@ from pathlib import Path
 from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import SolverError
-from taxi2.files import writing
 from taxi2.lifeline import guarded
+from taxi2.solvers.base import scratch_folder
 from taxi2.solvers.mip import solve_mip
 from taxi2.window.program import Outcome, Program
 
@@ -51,24 +50,20 @@ class DirectHighs:
 def _in_own_process(
     program: Program, budget: Budget, start: Ints | None, given: Mapping[str, str]
 ) -> Outcome:
-    with tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as scratch:
-        question, answer = Path(scratch, "question"), Path(scratch, "answer")
+    with (
+        scratch_folder() as scratch,
+        guarded(scratch, PYTHONPATH=os.pathsep.join(sys.path)) as options,
+    ):
+        question, answer = scratch / "question", scratch / "answer"
         # HiGHS is told to stop early, so that what it has found gets back in time.
-        with writing(question):
-            question.write_bytes(
-                pickle.dumps((program, start, given, time.time() + 0.8 * budget.left_s))
-            )
+        until = time.time() + 0.8 * budget.left_s
+        question.write_bytes(pickle.dumps((program, start, given, until)))
+        # multiprocessing would run the user's script again in the child.
         command = [sys.executable, "-P", "-m", __name__, str(question), str(answer)]
-        with (
-            guarded(Path(scratch), PYTHONPATH=os.pathsep.join(sys.path)) as options,
-            subprocess.Popen(command, **options) as child,
-        ):
-            try:
-                status = child.wait(budget.limit_s)
-            except subprocess.TimeoutExpired:
-                return Outcome("unknown")
-            finally:
-                child.kill()
+        try:
+            status = subprocess.call(command, timeout=budget.limit_s, **options)
+        except subprocess.TimeoutExpired:
+            return Outcome("unknown")
         if status != 0:
             raise SolverError(
                 f"HiGHS ended with status {status} on a window of {len(program.trip):,} columns, "

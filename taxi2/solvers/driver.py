@@ -61,7 +61,7 @@ def driver_at(executable: Path) -> minizinc.Driver:
 
 
 @dataclass(frozen=True)
-class Job:
+class Invocation:
     """One call of MiniZinc. Its temporary files go in `scratch`."""
 
     executable: Path
@@ -84,14 +84,14 @@ class Reply:
     bound: float | None = None
 
 
-def run(job: Job) -> Reply:
+def invoke(call: Invocation) -> Reply:
     """Raises the bindings' MiniZincError. A thread of its own lets the caller be in any loop."""
     warnings.filterwarnings("ignore", "included file .* overrides|model inconsistency detected")
     abandoned = threading.Event()
 
     def supervise() -> Reply:
-        with guarded(job.scratch) as options, asyncio.Runner(loop_factory=_new_loop) as runner:
-            return runner.run(_supervise(job, _Driver(job, options), abandoned))
+        with guarded(call.scratch) as options, asyncio.Runner(loop_factory=_new_loop) as runner:
+            return runner.run(_supervise(call, _Driver(call, options), abandoned))
 
     with ThreadPoolExecutor(1) as thread:
         try:
@@ -100,12 +100,12 @@ def run(job: Job) -> Reply:
             abandoned.set()
 
 
-async def _supervise(job: Job, driver: "_Driver", abandoned: threading.Event) -> Reply:
+async def _supervise(call: Invocation, driver: "_Driver", abandoned: threading.Event) -> Reply:
     reply = Reply()
-    listening = asyncio.create_task(_listen(job, driver, reply))
+    listening = asyncio.create_task(_listen(call, driver, reply))
     try:
-        while not (listening.done() or abandoned.is_set() or job.end.passed):
-            await asyncio.wait([listening], timeout=min(_POLL_S, job.end.left_s))
+        while not (listening.done() or abandoned.is_set() or call.end.passed):
+            await asyncio.wait([listening], timeout=min(_POLL_S, call.end.left_s))
         if listening.done():
             listening.result()
     except OSError as error:
@@ -118,20 +118,20 @@ async def _supervise(job: Job, driver: "_Driver", abandoned: threading.Event) ->
     return reply
 
 
-async def _listen(job: Job, driver: "_Driver", reply: Reply) -> None:
-    instance = _Instance(job.solver, driver=driver)
+async def _listen(call: Invocation, driver: "_Driver", reply: Reply) -> None:
+    instance = _Instance(call.solver, driver=driver)
     instance.output_type = SimpleNamespace
-    instance.known_method = job.method
-    for file in job.files:
+    instance.known_method = call.method
+    for file in call.files:
         instance.add_file(file, parse_data=False)
-    limit_s, flags = job.stop.limit_s, job.solver.stdFlags
-    improving = job.method != minizinc.Method.SATISFY and bool({"-a", "-i"} & set(flags))
+    limit_s, flags = call.stop.limit_s, call.solver.stdFlags
+    improving = call.method != minizinc.Method.SATISFY and bool({"-a", "-i"} & set(flags))
     async for result in instance.solutions(
         # To MiniZinc a limit of 0 means none, and it counts milliseconds in 32 bits.
         time_limit=None if limit_s is None else timedelta(seconds=min(max(limit_s, 0.001), 2e6)),
         intermediate_solutions=improving and limit_s is not None,
         processes=1 if "-p" in flags else None,
-        **job.flags,  # type: ignore[arg-type]
+        **call.flags,  # type: ignore[arg-type]
     ):
         reply.status = result.status
         reply.solution = result.solution or reply.solution
@@ -156,14 +156,14 @@ class _Instance(minizinc.Instance):
 class _Driver(minizinc.Driver):
     """Starts one MiniZinc, with Popen's `options`. The bindings have no public way to give them."""
 
-    def __init__(self, job: Job, options: Mapping[str, Any]) -> None:
-        self._job, self._options = job, options
+    def __init__(self, call: Invocation, options: Mapping[str, Any]) -> None:
+        self._call, self._options = call, options
         self._process: asyncio.subprocess.Process | None = None
-        super().__init__(job.executable)
+        super().__init__(call.executable)
 
     @property
     def parsed_version(self) -> tuple[int, ...]:
-        return driver_at(self._job.executable).parsed_version
+        return driver_at(self._call.executable).parsed_version
 
     async def _create_process(
         self, args: list[str | Path], solver: str | None = None
@@ -188,6 +188,6 @@ class _Driver(minizinc.Driver):
                     with suppress(psutil.Error):
                         ending(psutil.Process(process.pid))
                     await asyncio.wait([listening], timeout=0.1)
-            end_solvers(self._job.scratch)
+            end_solvers(self._call.scratch)
             await process.wait()
         await asyncio.gather(listening, return_exceptions=True)

@@ -9,11 +9,8 @@ from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.ilp import Ilp, checked
+from taxi2.solvers.bridge.linear import HIGHS_STOPPED, INTEGRAL_GAP
 from taxi2.window.program import Outcome, Program
-
-# Costs are whole seconds, so a gap under 1 is closed.
-_CLOSED_GAP = 0.99
-_STOPPED = ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kObjectiveTarget")
 
 
 def solve_mip(
@@ -33,7 +30,7 @@ def solve_mip(
         program.alike,
         log_to_console=False,
         mip_rel_gap=0.0,
-        mip_abs_gap=_CLOSED_GAP,
+        mip_abs_gap=INTEGRAL_GAP,
     )
     highs = ilp.highs
     for name, text in (options or {}).items():
@@ -55,7 +52,7 @@ def solve_mip(
 
     status, info = highs.getModelStatus(), highs.getInfo()
     optimal = status == highspy.HighsModelStatus.kOptimal
-    if not optimal and status.name not in _STOPPED:
+    if not optimal and status.name not in HIGHS_STOPPED:
         raise SolverError(f"HiGHS ended the window as {highs.modelStatusToString(status)}.")
     bound = info.mip_dual_bound if np.isfinite(info.mip_dual_bound) else None
     if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
@@ -66,7 +63,7 @@ def solve_mip(
     value = program.value(chosen)
     if options:
         # Under a user's gap HiGHS calls an answer optimal that is not, so the bound decides.
-        optimal = optimal and bound is not None and value - bound <= _CLOSED_GAP
+        optimal = optimal and bound is not None and value - bound <= INTEGRAL_GAP
     return Outcome("optimal" if optimal else "feasible", chosen, value, value if optimal else bound)
 
 

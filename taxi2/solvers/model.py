@@ -1,14 +1,15 @@
 """The model to solve: ours, or a user's changed one."""
 
 import re
-import tempfile
+import subprocess
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 from taxi2.errors import InputError
-from taxi2.files import writing
-from taxi2.solvers.driver import driver_at, minizinc
+from taxi2.solvers.base import scratch_folder
+from taxi2.solvers.bridge.linear import FRACTIONAL_GAP, INTEGRAL_GAP
+from taxi2.solvers.driver import minizinc
 from taxi2.solvers.model_files import OURS, PinnedModel, spread
 
 
@@ -23,6 +24,11 @@ class Model:
     def name(self) -> str:
         return self.changed.name if self.changed else OURS.name
 
+    @property
+    def closed_gap(self) -> float:
+        """Our costs are whole seconds. A changed model's may be fractions."""
+        return FRACTIONAL_GAP if self.changed else INTEGRAL_GAP
+
     def file_in(self, scratch: Path) -> Path:
         """The file for MiniZinc. It needs no `-I`, behind which MiniZinc would not see the goal."""
         if self.changed is None:
@@ -35,27 +41,25 @@ def changed_model(model: PinnedModel, executable: Path) -> Model:
     """Have MiniZinc read a user's model, and check that its answers can be understood."""
     # MiniZinc reads our copy, and would warn of the user's own files beside it.
     warnings.filterwarnings("ignore", "file .* included from library, but also exists")
-    arguments = ["--model-interface-only", "--solver", "org.minizinc.mzn-fzn", "-Glinear"]
+    flags = ["--json-stream", "--model-interface-only", "--allow-multiple-assignments", "-Glinear"]
+    with scratch_folder() as scratch:
+        file = Model(model).file_in(scratch)
+        command: list[str | Path] = [executable, "--solver", "org.minizinc.mzn-fzn", *flags, file]
+        said = subprocess.run(command, capture_output=True, check=False)
     try:
-        with (
-            writing(Path(tempfile.gettempdir())),
-            tempfile.TemporaryDirectory(prefix="taxi2-") as scratch,
-        ):
-            file = Model(model).file_in(Path(scratch))
-            said = driver_at(executable)._run([*arguments, file]).stdout
-        interface = next(
-            item for item in minizinc.json.decode_json_stream(said) if item["type"] == "interface"
-        )
+        told = {item["type"]: item for item in minizinc.json.decode_json_stream(said.stdout)}
+        if said.returncode != 0:
+            raise minizinc.error.parse_error(said.stderr)
     except minizinc.MiniZincError as error:
         raise InputError(f"MiniZinc cannot read {model}: {described(error)} Mend it.") from error
     for name in ("x", "y"):
-        output = interface["output"].get(name, {})
+        output = told["interface"]["output"].get(name, {})
         if output.get("dim") != 1 or output.get("type") not in ("int", "bool"):
             raise InputError(
                 f"{model} does not output a list of decisions named {name}. Keep x and y as "
                 f"{OURS.name} declares them: the assignment is read from those."
             )
-    return Model(model, minizinc.Method.from_string(interface["method"]))
+    return Model(model, minizinc.Method.from_string(told["interface"]["method"]))
 
 
 def described(error: minizinc.MiniZincError) -> str:

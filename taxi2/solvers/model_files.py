@@ -21,6 +21,8 @@ SHIPPED = (
     "b8136d9c6e825bbd8a83f1d428031a0ff9d3da258f92b760c71900cfb10de1d6",
     "070ee48f66b13bea354006328f7da729f0d1ddc301a858f4218c38ecab1a435c",
 )
+# Unlike Path.is_file, this takes any text: a name that is too long is no file.
+_is_file = os.path.isfile
 # Contents by path within a folder.
 Files = Mapping[str, bytes]
 
@@ -119,11 +121,6 @@ def pinned(model: str | Path) -> PinnedModel:
 def is_shipped(content: bytes) -> bool:
     """Whether this is a taxi2.mzn as we shipped it, under any system's line ends."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest() in SHIPPED
-
-
-def _is_file(path: Path) -> bool:
-    # Unlike Path.is_file, this takes any text: a name that is too long is no file.
-    return os.path.isfile(path)  # noqa: PTH113
 
 
 def spread(files: Files, folder: Path) -> None:

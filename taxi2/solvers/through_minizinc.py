@@ -3,7 +3,6 @@
 import math
 import os
 import re
-import tempfile
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,10 +16,10 @@ import numpy as np
 from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import InputError, SolverError
-from taxi2.files import writing
 from taxi2.solvers import launcher
+from taxi2.solvers.base import scratch_folder
 from taxi2.solvers.bridge.main import PREFIX
-from taxi2.solvers.driver import Job, Reply, minizinc, run
+from taxi2.solvers.driver import Invocation, Reply, invoke, minizinc
 from taxi2.solvers.model import Model, described
 from taxi2.solvers.options import Options, flags_for
 from taxi2.window.dzn import read_text, write_dzn
@@ -70,12 +69,8 @@ class ThroughMiniZinc:
             # The solver stops early enough for its answer to pass through MiniZinc.
             solving_s = time_limit_s - min(time_limit_s / 5, 0.1 + 2e-5 * len(program.trip))
             stop, until_s = Budget(solving_s), time.monotonic() + solving_s
-        with (
-            writing(Path(tempfile.gettempdir())),
-            tempfile.TemporaryDirectory(prefix="taxi2-", ignore_cleanup_errors=True) as folder,
-        ):
-            scratch = Path(folder)
-            job = Job(
+        with scratch_folder() as scratch:
+            call = Invocation(
                 executable=self.executable,
                 solver=self.listed or _bridge(self.name, scratch, until_s, self.options),
                 method=self.model.method,
@@ -86,7 +81,7 @@ class ThroughMiniZinc:
                 end=end,
             )
             try:
-                reply = run(job)
+                reply = invoke(call)
             except (minizinc.MiniZincError, OSError) as error:
                 raise SolverError(self._failure(error, dzn)) from error
         return self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
@@ -96,12 +91,9 @@ class ThroughMiniZinc:
         """MiniZinc's own MIP interfaces would stop within a relative gap. The bridge never does."""
         if self.listed is None:
             return {}
-        gaps = {"--relGap": "0", "--absGap": "1e-6" if self.model.changed else "0.99"}
-        built_in_mip = "mip" in self.listed.tags and not self.listed.executable
-        return {
-            **(gaps if built_in_mip else {}),
-            **flags_for(self.listed, self.options, self.executable),
-        }
+        gaps = {"--relGap": "0", "--absGap": str(self.model.closed_gap)}
+        given = flags_for(self.listed, self.options, self.executable)
+        return gaps | given if "mip" in self.listed.tags and not self.listed.executable else given
 
     def _failure(self, error: minizinc.MiniZincError | OSError, dzn: Path | None) -> str:
         what = f"{self.name} failed on {self.model.name} with {dzn or 'a window'}"
@@ -160,8 +152,7 @@ class ThroughMiniZinc:
         listed = self.listed
         if listed is None or "mip" not in listed.tags or not (listed.executable or self.options):
             return True
-        gap = 1e-6 if self.model.changed else 0.99
-        return bound is not None and abs(objective - bound) <= gap
+        return bound is not None and abs(objective - bound) <= self.model.closed_gap
 
     def _chosen(self, solution: SimpleNamespace, program: Program, window: Path | str) -> Ints:
         solo = int((program.trip < program.riders).sum())

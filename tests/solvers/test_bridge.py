@@ -159,6 +159,6 @@ def test_any_text_gives_a_problem_or_a_clear_error(edits):
     except BridgeError as error:
         assert 0 < len(str(error)) < 1000
     else:
-        columns = range(len(model.problem.whole))
+        columns = range(len(model.problem.integral))
         assert all(column in columns for row in model.problem.rows for column in row.terms)
         assert model.solution([0.0 for _ in columns]).endswith("----------\n")

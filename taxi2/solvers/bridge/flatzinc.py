@@ -3,7 +3,7 @@
 import re
 from math import inf, isfinite
 
-from .linear import BridgeError, Problem, Row
+from .linear import BridgeError, Constraint, Problem
 
 _STRING_OR_COMMENT = re.compile(r'"(?:[^"\\\n]|\\.)*+"|%[^\n]*+')
 _NAME_AND_VALUE = r"\s*+:\s*+(\w++)([^=]*+)(?:=(.*+))?"
@@ -54,7 +54,7 @@ class FlatModel:
     def _variable(self, item: str) -> None:
         domain, name, annotations, value = _parts(_VARIABLE, item)
         lower, upper, kind = _domain(domain.strip())
-        column = self.problem.add_column(lower, upper, whole=kind != "float")
+        column = self.problem.add_column(lower, upper, integral=kind != "float")
         if value:
             self._add_row([1.0, -1.0], [column, self._column(value.strip())], 0.0, equal=True)
         self._columns[name] = column
@@ -107,7 +107,7 @@ class FlatModel:
             terms[column] = terms.get(column, 0.0) + weight
         if not all(terms.values()):
             terms = {column: weight for column, weight in terms.items() if weight}
-        self.problem.rows.append(Row(terms, side if equal else -inf, side))
+        self.problem.rows.append(Constraint(terms, side if equal else -inf, side))
 
     def _array(self, text: str) -> list[str]:
         if text[:1] + text[-1:] == "[]":
@@ -127,7 +127,7 @@ class FlatModel:
                     raise ValueError(element)
                 return self._column(element)
             value = self._number(text)
-            self._columns[text] = self.problem.add_column(value, value, whole=value.is_integer())
+            self._columns[text] = self.problem.add_column(value, value, integral=value.is_integer())
         return self._columns[text]
 
     def _number(self, text: str) -> float:

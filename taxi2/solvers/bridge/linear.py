@@ -2,12 +2,17 @@
 
 from math import inf
 
+# A gap below these proves an optimum: of an objective that is always an integer, and of any other.
+INTEGRAL_GAP, FRACTIONAL_GAP = 0.99, 1e-6
+# HiGHS's statuses for a search that a limit has stopped.
+HIGHS_STOPPED = ("kTimeLimit", "kIterationLimit", "kSolutionLimit", "kObjectiveTarget")
+
 
 class BridgeError(Exception):
     """The model cannot be taken, or the solver failed. The message is for the user."""
 
 
-class Row:
+class Constraint:
     """`lower <= sum(coefficient * column) <= upper`, with `terms` by column."""
 
     def __init__(self, terms: dict[int, float], lower: float, upper: float) -> None:
@@ -20,16 +25,16 @@ class Problem:
     def __init__(self) -> None:
         self.lower: list[float] = []
         self.upper: list[float] = []
-        self.whole: list[bool] = []
-        self.rows: list[Row] = []
+        self.integral: list[bool] = []
+        self.rows: list[Constraint] = []
         self.cost: dict[int, float] = {}
         self.offset = 0.0
 
-    def add_column(self, lower: float, upper: float, *, whole: bool) -> int:
+    def add_column(self, lower: float, upper: float, *, integral: bool) -> int:
         self.lower.append(lower)
         self.upper.append(upper)
-        self.whole.append(whole)
-        return len(self.whole) - 1
+        self.integral.append(integral)
+        return len(self.integral) - 1
 
     def minimise(self, column: int, sign: int) -> None:
         """Minimise `sign` times a column, by way of the row that defines it if there is one.
@@ -44,7 +49,7 @@ class Problem:
         scale = -sign / row.terms[column]
         cost = {other: scale * value for other, value in row.terms.items() if other != column}
         offset = -scale * row.lower
-        if self.whole[column] and not (offset.is_integer() and self._always_whole(cost)):
+        if self.integral[column] and not (offset.is_integer() and self._always_integral(cost)):
             return
         self.cost, self.offset = cost, offset
         self.rows.remove(row)
@@ -53,18 +58,18 @@ class Problem:
         lower, upper = ends[::sign]
         spans = [(value * self.lower[at], value * self.upper[at]) for at, value in cost.items()]
         if sum(map(min, spans)) < lower or sum(map(max, spans)) > upper:
-            self.rows.append(Row(cost, lower, upper))
+            self.rows.append(Constraint(cost, lower, upper))
         self.lower[column] = self.upper[column] = 0.0
 
-    def _always_whole(self, cost: dict[int, float]) -> bool:
-        return all(self.whole[at] and value % 1 == 0 for at, value in cost.items())
+    def _always_integral(self, cost: dict[int, float]) -> bool:
+        return all(self.integral[at] and value % 1 == 0 for at, value in cost.items())
 
     def closed_gap(self) -> float:
         """The distance between an answer and its bound that proves the answer optimal."""
-        return 0.99 if self._always_whole(self.cost) else 1e-6
+        return INTEGRAL_GAP if self._always_integral(self.cost) else FRACTIONAL_GAP
 
     def rounded(self, values: list[float]) -> list[float]:
-        return [round(x) if whole else x for x, whole in zip(values, self.whole, strict=True)]
+        return [round(x) if self.integral[at] else x for at, x in enumerate(values)]
 
     def value(self, values: list[float]) -> float:
         return self.offset + sum(cost * values[at] for at, cost in self.cost.items())

@@ -41,7 +41,7 @@ def solve(
     except gurobipy.GurobiError as error:
         if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
             raise BridgeError(
-                f"Gurobi's licence refuses a model of {len(problem.whole):,} variables and "
+                f"Gurobi's licence refuses a model of {len(problem.integral):,} variables and "
                 f"{len(problem.rows):,} constraints: the one that comes with pip's gurobipy is "
                 "for small models only. Get a full licence, or use --solver highs."
             ) from error
@@ -70,9 +70,9 @@ def _solve(
     model: gurobipy.Model, problem: Problem, until_s: float, tell: Callable[[Answer], None] | None
 ) -> Answer:
     columns = [
-        model.addVar(lower, upper, problem.cost.get(at, 0.0), "I" if whole else "C")
-        for at, (lower, upper, whole) in enumerate(
-            zip(problem.lower, problem.upper, problem.whole, strict=True)
+        model.addVar(lower, upper, problem.cost.get(at, 0.0), "I" if integral else "C")
+        for at, (lower, upper, integral) in enumerate(
+            zip(problem.lower, problem.upper, problem.integral, strict=True)
         )
     ]
     for row in problem.rows:

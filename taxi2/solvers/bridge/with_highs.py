@@ -16,13 +16,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from highspy._core.cb import HighsCallbackOutput
 
-# A pruned window is small and nearly whole, and preparing its search costs more than it saves.
+# A pruned window is small and nearly integral: preparing its search costs more than it saves.
 _FEW_COLUMNS = 5000
 _VERDICTS = {
     "kOptimal": linear.OPTIMAL,
     "kModelEmpty": linear.OPTIMAL,
-    **dict.fromkeys(("kTimeLimit", "kIterationLimit", "kSolutionLimit"), linear.STOPPED),
-    "kObjectiveTarget": linear.STOPPED,
+    **dict.fromkeys(linear.HIGHS_STOPPED, linear.STOPPED),
     "kInfeasible": linear.UNSATISFIABLE,
     "kUnbounded": linear.UNBOUNDED,
     "kUnboundedOrInfeasible": linear.UNSATISFIABLE_OR_UNBOUNDED,
@@ -30,8 +29,7 @@ _VERDICTS = {
 
 
 def _core() -> ModuleType:
-    """highspy's compiled part alone. The package round it imports NumPy, which takes longer
-    than solving a window."""
+    """highspy's private part: the public one imports NumPy, which takes longer than a window."""
     if "highspy" not in sys.modules:
         spec = PathFinder.find_spec("highspy")
         if spec is None or spec.submodule_search_locations is None:
@@ -45,17 +43,17 @@ def solve(
     problem: Problem, *, until_s: float, tell: Callable[[Answer], None], every: bool
 ) -> Answer:
     """Stop at `until_s` on the monotonic clock. Tell of the bound, and of `every` improvement."""
-    relaxed = _Run(problem, whole=False).until(until_s)
+    relaxed = _Attempt(problem, integral=False).until(until_s)
     if relaxed.verdict in (linear.UNSATISFIABLE, linear.STOPPED):
         return Answer(relaxed.verdict)
     bound = -inf
     if relaxed.verdict == linear.OPTIMAL and relaxed.values is not None:
         bound, rounded = problem.value(relaxed.values), problem.rounded(relaxed.values)
-        whole = all(abs(a - b) < 1e-9 for a, b in zip(rounded, relaxed.values, strict=True))
-        if whole and problem.value(rounded) - bound <= problem.closed_gap():
+        integral = all(abs(a - b) < 1e-9 for a, b in zip(rounded, relaxed.values, strict=True))
+        if integral and problem.value(rounded) - bound <= problem.closed_gap():
             return Answer(linear.OPTIMAL, rounded, bound)
         tell(Answer(linear.STOPPED, None, bound))
-    search = _Run(problem, whole=True)
+    search = _Attempt(problem, integral=True)
     if every:
         search.on_improvement(tell)
     answer = search.until(until_s)
@@ -63,22 +61,22 @@ def solve(
     return options.judged(answer, problem)
 
 
-class _Run:
+class _Attempt:
     """One solve, loaded through the few calls of highspy that take no NumPy arrays."""
 
-    def __init__(self, problem: Problem, *, whole: bool) -> None:
+    def __init__(self, problem: Problem, *, integral: bool) -> None:
         self._core = core = _core()
         self._highs = highs = core._Highs()
         self._offset = problem.offset
-        self._mip = whole and any(problem.whole)
+        self._mip = integral and any(problem.integral)
         self._set(output_flag=False, log_to_console=False, threads=1)
-        if not whole or len(problem.whole) <= _FEW_COLUMNS:
+        if not integral or len(problem.integral) <= _FEW_COLUMNS:
             self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
         for name, value in options.given().items():
             if highs.setOptionValue(name.lower(), value) == core.HighsStatus.kError:
                 raise BridgeError(f"HiGHS has no option {name}, or refuses {value!r} for it.")
-        for _ in problem.whole:
+        for _ in problem.integral:
             highs.addVar(0.0, 0.0)
         for column, cost in problem.cost.items():
             self._check(highs.changeColCost(column, cost), "take a cost")
@@ -93,7 +91,7 @@ class _Run:
         matrix.value_ = [value for row in rows for value in row.terms.values()]
         if self._mip:
             kinds = core.HighsVarType.kContinuous, core.HighsVarType.kInteger
-            lp.integrality_ = [kinds[is_whole] for is_whole in problem.whole]
+            lp.integrality_ = [kinds[integral] for integral in problem.integral]
         self._check(highs.passModel(lp), "take the model's numbers")
 
     def on_improvement(self, tell: Callable[[Answer], None]) -> None:
