@@ -1,17 +1,33 @@
-"""Every choice that shapes a run, checked once when it is made."""
+"""Every choice that shapes a run, checked once when it is made.
+
+A new setting is one field of `Settings`. Its flag, its key in an experiment file, its check and
+its column in a sweep's tables follow from that.
+"""
+# ruff: noqa: RUF009 (`option` makes a dataclass field)
 
 import difflib
-import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
-from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Literal
 
+from taxi2.declarations import (
+    SWITCH,
+    Kind,
+    Option,
+    file_path,
+    name_values,
+    number,
+    one_of,
+    option,
+    options_of,
+    whole,
+)
+from taxi2.declarations import python_value as python_value
 from taxi2.errors import InputError
 
+SERVICE, SOLVING, POLICY = "Service", "Solving", "Policy"
 DAY_S = 86_400
 # A table of names and values, or one or more texts NAME=VALUE.
 SolverOptions = Mapping[str, Any] | Sequence[str] | None
@@ -27,27 +43,31 @@ PRESETS: dict[str, dict[str, Any]] = {
         "rebalance": True,
     },
 }
+PRESET = Option(
+    "preset", None, one_of(*PRESETS), "|".join(PRESETS), POLICY, "A policy that other flags change."
+)
 
-_WHOLE_NUMBERS = {
-    "vehicles": (1, 1_000_000),
-    "seats": (1, 2),
-    "seed": (0, 2**63 - 1),
-    "window": (1, DAY_S),
-    "notice": (0, DAY_S),
-    "patience": (0, DAY_S),
-    "penalty": (1, 1_000_000),
-    "search_limit": (0, 10**9),
-    "lookahead": (0, DAY_S),
-    "late_penalty": (0, 1_000_000),
-    "rebalance_horizon": (1, DAY_S),
-    "rebalance_beyond": (0, DAY_S),
-}
-_WORDS = {
-    "prune": ("exact", "none"),
-    "deadlines": ("flexible", "strict"),
-    "matching": ("joint", "decoupled"),
-    "dispatch": ("eager", "lazy"),
-}
+
+def _percentage(slack: object) -> str:
+    text = str(slack).strip()
+    size = float(text.removesuffix("%"))
+    # A bare 20 could mean 20% or twenty times the direct time, so it is refused.
+    highest, scale = (1000, 1) if text.endswith("%") else (1, 100)
+    if not 0 <= size <= highest:
+        raise ValueError
+    return f"{abs(size) * scale:.6f}".rstrip("0").rstrip(".") + "%"
+
+
+def _solver_name(name: object) -> str:
+    if not (isinstance(name, str) and name):
+        raise ValueError
+    return name.lower()
+
+
+_SLACK = Kind(
+    "a percentage from 0% to 1000% such as 20%, or a share up to 1 such as 0.2", _percentage
+)
+_SOLVER = Kind("a name that `taxi2 solvers` lists", _solver_name)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,64 +81,75 @@ class Settings:
     are kept as a table of texts.
     """
 
-    vehicles: int = 2000
-    seats: int = 2
-    seed: int = 0
-    slack: str | float = "20%"
-    window: int = 30
-    notice: int = 120
-    patience: int = 1800
-    penalty: int = 20_000
+    # fmt: off
+    vehicles: int = option(2000, whole(1, 1_000_000), "N", SERVICE,
+        "Vehicles, placed on random nodes.")
+    seats: int = option(2, whole(1, 2), "1|2", SERVICE,
+        "1 gives unshared taxis.")
+    seed: int = option(0, whole(0, 2**63 - 1), "N", SERVICE,
+        "Decides the fleet's start and every draw.", paper_open=True)
+    slack: str | float = option("20%", _SLACK, "PERCENT", SERVICE,
+        "Time allowed beyond the direct time.", paper_open=True)
+    window: int = option(30, whole(1, DAY_S), "SECONDS", SERVICE,
+        "The time between decisions.", paper_open=True)
+    notice: int = option(120, whole(0, DAY_S), "SECONDS", SERVICE,
+        "How early a rider is known.", paper_open=True)
+    patience: int = option(1800, whole(0, DAY_S), "SECONDS", SERVICE,
+        "When a rider gives up.", paper_open=True)
+    penalty: int = option(20_000, whole(1, 1_000_000), "SECONDS", SERVICE,
+        "The cost of an unserved rider.", paper_open=True)
 
-    solver: str | None = None
-    solver_options: SolverOptions = field(default=None, hash=False)
-    prune: Literal["exact", "none"] | None = None
-    model: str | Path | None = None
-    time_limit: float | None = None
-    search_limit: int = 250
+    solver: str | None = option(None, _SOLVER, "NAME", SOLVING,
+        "One that `taxi2 solvers` lists. Default: highs.", paper_open=True)
+    solver_options: SolverOptions = option(
+        None, name_values("random_seed=1"), "NAME=VALUE", SOLVING,
+        "An option of the solver's own. Repeat it for more.",
+        flag="--solver-option", paper_open=True)
+    prune: Literal["exact", "none"] | None = option(
+        None, one_of("exact", "none"), "exact|none", SOLVING,
+        "none writes the paper's full ILP. Default: exact.", paper_open=True)
+    model: str | Path | None = option(
+        None, file_path("the path of a .mzn file"), "FILE.mzn", SOLVING,
+        "Your own model, on full windows.")
+    time_limit: float | None = option(None, number(0.001, DAY_S), "SECONDS", SOLVING,
+        "Bounds each window's whole decision.", paper_open=True)
+    search_limit: int = option(250, whole(0, 10**9), "SPLITS", SOLVING,
+        "Leave a window unproven after so many splits.", paper_open=True)
 
-    deadlines: Literal["flexible", "strict"] = "flexible"
-    matching: Literal["joint", "decoupled"] = "joint"
-    dispatch: Literal["eager", "lazy"] = "eager"
-    lookahead: int = 0
-    en_route: bool = False
-    late_penalty: int = 0
-    late_rate: float = 0.0
-    rebalance: bool = False
-    rebalance_horizon: int = 150
-    rebalance_share: float = 0.6
-    rebalance_beyond: int = 75
+    deadlines: Literal["flexible", "strict"] = option(
+        "flexible", one_of("flexible", "strict"), "flexible|strict", POLICY,
+        "With strict, nobody is late.")
+    matching: Literal["joint", "decoupled"] = option(
+        "joint", one_of("joint", "decoupled"), "joint|decoupled", POLICY,
+        "decoupled pairs before it assigns.")
+    dispatch: Literal["eager", "lazy"] = option(
+        "eager", one_of("eager", "lazy"), "eager|lazy", POLICY,
+        "lazy decides again until a vehicle must leave.")
+    lookahead: int = option(0, whole(0, DAY_S), "SECONDS", POLICY,
+        "Use vehicles that are free within this time.")
+    en_route: bool = option(False, SWITCH, None, POLICY,
+        "A vehicle with one rider may turn for a second.")
+    late_penalty: int = option(0, whole(0, 1_000_000), "SECONDS", POLICY,
+        "The cost of a late rider.")
+    late_rate: float = option(0.0, number(0, 100), "RATE", POLICY,
+        "The cost of a second's lateness.")
+    rebalance: bool = option(False, SWITCH, None, POLICY,
+        "Move idle vehicles towards recent demand.")
+    # Without `rebalance`, which the paper fixes, these three do nothing.
+    rebalance_horizon: int = option(150, whole(1, DAY_S), "SECONDS", POLICY,
+        "How much demand to prepare for.", paper_open=True)
+    rebalance_share: float = option(0.6, number(0, 10), "SHARE", POLICY,
+        "Vehicles to hold for each expected rider.", paper_open=True)
+    rebalance_beyond: int = option(75, whole(0, DAY_S), "SECONDS", POLICY,
+        "Move vehicles further than this from it.", paper_open=True)
+    # fmt: on
 
     def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            self._set(name, python_value(value))
-        for name, (low, high) in _WHOLE_NUMBERS.items():
-            self._set(name, _whole_number(name, getattr(self, name), low, high))
-        self._set("slack", _percentage(self.slack))
-        self._set("late_rate", _number("late_rate", self.late_rate, 0, 100))
-        self._set("rebalance_share", _number("rebalance_share", self.rebalance_share, 0, 10))
-        if self.time_limit is not None:
-            self._set("time_limit", _number("time_limit", self.time_limit, 0.001, DAY_S))
+        for name, declared in options_of(self).items():
+            object.__setattr__(self, name, declared.checked(getattr(self, name)))
         if self.prune is None:
-            self._set("prune", "exact" if self.model is None else "none")
-        for name, words in _WORDS.items():
-            if getattr(self, name) not in words:
-                raise _refusal(name, getattr(self, name), " or ".join(words))
-        for name in ("en_route", "rebalance"):
-            if not isinstance(getattr(self, name), bool):
-                raise _refusal(name, getattr(self, name), "true or false")
-        if not isinstance(self.solver, str | None) or self.solver == "":
-            raise _refusal("solver", self.solver, "a name that `taxi2 solvers` lists")
-        self._set("solver", self.solver and self.solver.lower())
-        self._set("solver_options", option_texts(self.solver_options) or None)
-        if not isinstance(self.model, str | Path | None):
-            raise _refusal("model", self.model, "the path of a .mzn file")
-        if isinstance(self.model, Path):
-            self._set("model", str(self.model))
+            object.__setattr__(self, "prune", "exact" if self.model is None else "none")
         self._refuse_contradictions()
-
-    def _set(self, name: str, value: object) -> None:
-        object.__setattr__(self, name, value)
 
     def _refuse_contradictions(self) -> None:
         if self.model is not None and self.prune == "exact":
@@ -139,10 +170,8 @@ class Settings:
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "Settings":
-        """A named policy ("paper" or "best"), with `changes` on top of it."""
-        if not isinstance(name, str) or name not in PRESETS:
-            raise _refusal("preset", name, " or ".join(PRESETS))
-        known = [setting.name for setting in fields(cls)]
+        """The policy `name` ("paper" or "best"), with `changes` on top of it."""
+        name, known = replace(PRESET, default="paper").checked(name), options_of(cls)
         for key in changes:
             if key not in known:
                 raise InputError(f"There is no setting {key!r}. {nearest(key, [*known, 'preset'])}")
@@ -150,7 +179,7 @@ class Settings:
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":
-        """Settings from a TOML table or a run.json. The key `preset` names what they change."""
+        """Settings from the `values` of a TOML table or a run.json, on top of their `preset`."""
         changes = dict(values)
         return cls.preset(changes.pop("preset", "paper"), **changes)
 
@@ -159,78 +188,17 @@ class Settings:
         return asdict(self)
 
 
+SETTING_OPTIONS = options_of(Settings)
+
+
 def nearest(key: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known key most like a misspelt one or, if none is near, all."""
+    """A sentence that offers the one of `known` most like `key` or, if none is near, all."""
     spelt = {name.lower().replace("-", "_"): name for name in known}
     for best in difflib.get_close_matches(key.lower().replace("-", "_"), spelt, n=1, cutoff=0.7):
         return f"Did you mean {spelt[best]!r}?"
     return f"The names are: {', '.join(sorted(spelt.values())) or 'none'}."
 
 
-def python_value(value: Any) -> Any:
-    """A NumPy scalar as the Python value that it prints as, and an array as a list of those."""
-    if type(value).__module__ != "numpy" or not hasattr(value, "dtype"):
-        return value
-    if value.ndim:
-        return [python_value(item) for item in value]
-    if value.dtype.kind in "mM":
-        return str(value)  # A span of nanoseconds must not become a count of seconds.
-    # Widened bit by bit, float32's 0.2 would be 0.20000000298.
-    return float(str(value)) if value.dtype.kind == "f" else value.item()
-
-
 def option_texts(options: SolverOptions) -> dict[str, str]:
-    """A solver's options by name, sorted, with each value as the text that the solver gets."""
-    given = [options] if isinstance(options, str) else [] if options is None else options
-    if isinstance(given, Mapping):
-        pairs = [(name, python_value(value)) for name, value in given.items()]
-    elif isinstance(given, list | tuple) and all(isinstance(text, str) for text in given):
-        pairs = [text.partition("=")[::2] for text in given]
-    else:
-        raise InputError(f"solver_options (--solver-option) must be NAME=VALUE, not {options!r}.")
-    texts: dict[str, str] = {}
-    for written, value in pairs:
-        name = str(written).strip().lstrip("-")
-        text = str(value).lower() if isinstance(value, bool) else str(value)
-        simple = isinstance(value, str | int | float | Path) and text and text.isprintable()
-        if not (simple and re.fullmatch(r"[A-Za-z][\w./:-]*", name, re.ASCII)):
-            raise InputError(
-                "solver_options (--solver-option) must be NAME=VALUE, such as random_seed=1, "
-                f"not {written!r} with the value {value!r}."
-            )
-        if name.lower() in map(str.lower, texts):
-            raise InputError(f"solver_options (--solver-option) has {name} twice. Give it once.")
-        texts[name] = text
-    return dict(sorted(texts.items()))
-
-
-def _refusal(name: str, value: object, expected: str) -> InputError:
-    return InputError(f"{name} (--{name.replace('_', '-')}) must be {expected}, not {value!r}.")
-
-
-def _whole_number(name: str, value: object, low: int, high: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not low <= int(value) <= high:
-        raise _refusal(name, value, f"a whole number from {low} to {high:,}")
-    return int(value)
-
-
-def _number(name: str, value: object, low: float, high: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not low <= float(value) <= high:
-        raise _refusal(name, value, f"a number from {low} to {high:,}")
-    return float(value)
-
-
-def _percentage(slack: object) -> str:
-    text = str(slack).strip()
-    refusal = _refusal(
-        "slack", slack, "a percentage from 0% to 1000% such as 20%, or a share up to 1 such as 0.2"
-    )
-    try:
-        number = float(text.removesuffix("%"))
-    except ValueError:
-        raise refusal from None
-    # A bare 20 could mean 20% or twenty times the direct time, so it is refused.
-    highest, scale = (1000, 1) if text.endswith("%") else (1, 100)
-    if not math.isfinite(number) or not 0 <= number <= highest:
-        raise refusal
-    return f"{abs(number) * scale:.6f}".rstrip("0").rstrip(".") + "%"
+    """A solver's `options` by name, sorted, with each value as the text that the solver gets."""
+    return SETTING_OPTIONS["solver_options"].checked(options) or {}

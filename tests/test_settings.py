@@ -67,7 +67,7 @@ def test_numpy_values_act_as_pythons():
 
 
 def test_a_name_that_is_near_nothing_gets_the_list():
-    with pytest.raises(InputError, match=r"'colour'\. The names are: deadlines, .*window\.$"):
+    with pytest.raises(InputError, match=r"'colour'\. The names are: .*deadlines, .*window"):
         Settings.from_mapping({"colour": 5})
 
 

@@ -96,24 +96,24 @@ def load_city(
 ) -> City:
     """Read a network and its trips. Each keyword is the command-line flag of the same name.
 
-    `network` is a path, an OSMnx graph or a Network. `trips` is a path, a Polars or pandas frame,
-    or a list of those; without it, `demand` riders are generated over `duration` seconds (an hour
-    unless given). `fleet` is a path or a frame with the columns vehicle and node. `seed` decides
-    the sample, the nodes drawn in zones and generated demand.
+    Args:
+        network: A path, an OSMnx graph or a Network.
+        trips: A path, a Polars or pandas frame, or a list of those.
+        fleet: A path or a frame with the columns vehicle and node.
+        start, end: Keep trips from and before these times, or seconds.
+        sample: Keep a count (5000) or share ("10%") of the trips.
+        seed: Decides the sample, the nodes drawn in zones and generated demand.
+        columns: The names of another layout's columns, by role.
+        zones: Zone shapes, for trips with zone ids.
+        default_speed: For edges with no limit, such as "25 mph".
+        demand, duration: Without `trips`, generate so many riders over so many seconds (3600).
+        date_order: "dmy", "mdy" or "ymd".
+        timezone: The city's, such as "America/New_York".
+        crs: The system of projected trip coordinates, such as "EPSG:2263".
+        encoding: The code page of text tables, such as "cp1251".
+        allow_drops: Go on even if 90% or more of the rows are dropped.
     """
-    options = TripOptions(
-        start=start,
-        end=end,
-        sample=sample,
-        seed=seed,
-        columns=columns,
-        zones=zones,
-        date_order=date_order,
-        timezone=timezone,
-        crs=crs,
-        encoding=encoding,
-        allow_drops=allow_drops,
-    )
+    options = TripOptions.among(locals())
     if trips is None and demand is None:
         raise InputError("There are no riders. Give --trips FILE, or generate some: --demand 1000.")
     city, reading = survey_city(

@@ -1,11 +1,12 @@
 """`taxi2 inspect`: what was understood of the inputs, before a long run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from taxi2.cli import inputs
+from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import say
 from taxi2.errors import InputError
 
@@ -18,29 +19,10 @@ Map = Annotated[
     Path | None,
     typer.Option("--map", metavar="FILE.png", help="Draw the demand to a PNG, PDF or SVG file."),
 ]
-Seed = Annotated[int, typer.Option(help="Decides the sample, zone draws and generated demand.")]
 
 
-def inspect(
-    network: inputs.Network,
-    trips: inputs.Trips = None,
-    map_file: Map = None,
-    fleet: inputs.Fleet = None,
-    default_speed: inputs.DefaultSpeed = None,
-    demand: inputs.Demand = None,
-    duration: inputs.Duration = None,
-    seed: Seed = 0,
-    start: inputs.Start = None,
-    end: inputs.End = None,
-    sample: inputs.Sample = None,
-    columns: inputs.Columns = None,
-    zones: inputs.Zones = None,
-    date_order: inputs.DateOrder = None,
-    timezone: inputs.Timezone = None,
-    crs: inputs.Crs = None,
-    encoding: inputs.Encoding = None,
-    allow_drops: inputs.AllowDrops = False,
-) -> None:
+@with_flags(*CITY_OPTIONS.values(), required="network")
+def inspect(map_file: Map = None, **flags: Any) -> None:
     """Show what was understood of a network and its trips, before a long run."""
     from taxi2.city.demand_map import check_map_path, save_demand_map
     from taxi2.city.load import survey_city
@@ -49,25 +31,13 @@ def inspect(
 
     if map_file is not None:
         check_map_path(map_file)
-    options = TripOptions(
-        start=start,
-        end=end,
-        sample=sample,
-        seed=seed,
-        columns=columns,
-        zones=zones,
-        date_order=date_order,
-        timezone=timezone,
-        crs=crs,
-        encoding=encoding,
-        allow_drops=allow_drops,
-    )
+    options = TripOptions.among(given_among(flags, *CITY_OPTIONS))
+    network, demand = flags["network"], flags["demand"]
     # The network is shown first, so that it is seen even if the trips cannot be read.
-    streets = read_network(network, default_speed=default_speed)
+    streets = read_network(network, default_speed=flags["default_speed"])
     _print_network(network, streets)
-    city, reading = survey_city(
-        streets, trips or None, options, fleet=fleet, demand=demand, duration=duration
-    )
+    rest = given_among(flags, "fleet", "demand", "duration")
+    city, reading = survey_city(streets, flags["trips"] or None, options, **rest)
     if reading is not None or demand is not None:
         _print_trips(city, reading)
     if city.fleet is not None:

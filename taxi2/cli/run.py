@@ -1,82 +1,41 @@
 """`taxi2 run` and `taxi2 export`."""
 
-import inspect
 import shlex
-from dataclasses import fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from taxi2.cli import inputs
-from taxi2.cli import settings as flags
+from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say
 from taxi2.errors import InputError
-from taxi2.settings import Settings
+from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 
 if TYPE_CHECKING:
     from taxi2.city.load import City
     from taxi2.runs.run import Run
 
 
+# The one --seed serves the city and the settings.
+_OF_CITY = [option for name, option in CITY_OPTIONS.items() if name not in SETTING_OPTIONS]
+
+
+@with_flags(*_OF_CITY, *SETTING_OPTIONS.values(), PRESET, required="network")
 def run(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in --out.")] = False,
-    network: inputs.Network,
-    trips: inputs.Trips = None,
-    fleet: inputs.Fleet = None,
-    default_speed: inputs.DefaultSpeed = None,
-    demand: inputs.Demand = None,
-    duration: inputs.Duration = None,
-    start: inputs.Start = None,
-    end: inputs.End = None,
-    sample: inputs.Sample = None,
-    columns: inputs.Columns = None,
-    zones: inputs.Zones = None,
-    date_order: inputs.DateOrder = None,
-    timezone: inputs.Timezone = None,
-    crs: inputs.Crs = None,
-    encoding: inputs.Encoding = None,
-    allow_drops: inputs.AllowDrops = False,
-    vehicles: flags.Vehicles = None,
-    seats: flags.Seats = None,
-    seed: flags.Seed = None,
-    slack: flags.Slack = None,
-    window: flags.Window = None,
-    notice: flags.Notice = None,
-    patience: flags.Patience = None,
-    penalty: flags.Penalty = None,
-    solver: flags.Solver = None,
-    solver_options: flags.SolverOptions = None,
-    prune: flags.Prune = None,
-    model: flags.Model = None,
-    time_limit: flags.TimeLimit = None,
-    search_limit: flags.SearchLimit = None,
-    preset: flags.Preset = None,
-    deadlines: flags.Deadlines = None,
-    matching: flags.Matching = None,
-    dispatch: flags.Dispatch = None,
-    lookahead: flags.Lookahead = None,
-    en_route: flags.EnRoute = None,
-    late_penalty: flags.LatePenalty = None,
-    late_rate: flags.LateRate = None,
-    rebalance: flags.Rebalance = None,
-    rebalance_horizon: flags.RebalanceHorizon = None,
-    rebalance_share: flags.RebalanceShare = None,
-    rebalance_beyond: flags.RebalanceBeyond = None,
+    **flags: Any,
 ) -> None:
     """Simulate a city. After an interruption, the same command goes on where it stopped."""
-    given = {name: value for name, value in locals().items() if value is not None}
-    if vehicles is not None and fleet is not None:
+    if flags["vehicles"] is not None and flags["fleet"] is not None:
         raise InputError("--vehicles cannot go with --fleet, which lists the vehicles. Give one.")
-    changes = {field.name: given[field.name] for field in fields(Settings) if field.name in given}
-    settings = Settings.preset(given.get("preset", "paper"), **changes)
+    settings = Settings.from_mapping(given_among(flags, "preset", *SETTING_OPTIONS))
 
     from taxi2.city.load import load_city
 
-    keywords = inspect.signature(load_city).parameters
-    city = load_city(**{name: value for name, value in given.items() if name in keywords})
+    city = load_city(**given_among(flags, *CITY_OPTIONS))
     print_city(city)
     finished = _run_with_progress(city, settings, out, overwrite)
     typer.echo(f"\n{finished.summary}\n")

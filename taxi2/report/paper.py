@@ -1,14 +1,9 @@
 """Whether a run is near enough to the paper's experiment to stand beside its row."""
 
+from taxi2.declarations import options_of
 from taxi2.runs.run import Run
-from taxi2.settings import Settings
 from taxi2.studies.paper import PaperRow, paper_row
 
-# What the paper fixes. It does not give the window, the notice, the patience or the penalty.
-_FIXED = (
-    *("vehicles", "seats", "model", "deadlines", "matching", "dispatch"),
-    *("lookahead", "en_route", "late_penalty", "late_rate", "rebalance"),
-)
 NOT_THE_PAPERS_DATA = (
     "The data are not the paper's, and the paper does not give its window, its notice or its "
     "formula for Delay. Our defaults for those were chosen because they came nearest to it, so "
@@ -17,9 +12,9 @@ NOT_THE_PAPERS_DATA = (
 
 
 def applicable_row(run: Run) -> PaperRow | None:
-    """The paper's row, for its policy, fleet and slacks on an hour of Manhattan's size."""
-    paper = Settings()
-    if run.own_plans or any(getattr(run.settings, name) != getattr(paper, name) for name in _FIXED):
+    """The paper's row, if `run` has its policy, fleet and slack on an hour of Manhattan's size."""
+    fixed = [option for option in options_of(run.settings).values() if not option.paper_open]
+    if run.own_plans or any(getattr(run.settings, o.name) != o.default for o in fixed):
         return None
     departure_s = run.riders["earliest_departure_s"].to_numpy()
     alike = (

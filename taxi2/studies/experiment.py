@@ -4,7 +4,7 @@ import itertools
 import math
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 
 from taxi2.errors import InputError
 from taxi2.runs.summary import DEFINITIONS
-from taxi2.settings import Settings, python_value
+from taxi2.settings import SETTING_OPTIONS, Settings, python_value
 from taxi2.studies import keys
 
 FORMAT_VERSION = 1
@@ -135,7 +135,7 @@ def read_experiment(path: str | Path) -> Experiment:
         if not isinstance(title, str):
             raise InputError(f"title must be text in quotes, not {title!r}.")
         fixed: dict[str, Any] = {}
-        for part, known in (("city", tuple(keys.CITY)), ("settings", keys.SETTINGS)):
+        for part, known in (("city", keys.CITY), ("settings", keys.SETTINGS)):
             fixed |= _values(document.get(part, {}), known, f"[{part}]", path.parent)
         axes: list[Axis] = []
         for part in document:
@@ -174,7 +174,7 @@ def _table(value: object, where: str) -> dict[str, Any]:
     return value
 
 
-def _values(table: object, known: Sequence[str], where: str, folder: Path) -> dict[str, Any]:
+def _values(table: object, known: Iterable[str], where: str, folder: Path) -> dict[str, Any]:
     values = _table(table, where)
     for key in values:
         keys.check_key(key, known, where)
@@ -189,9 +189,9 @@ def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
     for written in listed:
         value = keys.value_of(key, written, folder)
         label = written if isinstance(written, Label) else str(written)
-        if key in ("slack", "late_rate", "time_limit", "solver"):
+        if keys.ANY[key].respelt:
             # 0.2 and "20%" are one slack, and get one name.
-            label = getattr(Settings(**{key: value}), key)
+            label = SETTING_OPTIONS[key].checked(value)
         if str(label) in choices:
             raise InputError(f"{key} in [grid] has {label} twice. List each value once.")
         choices[str(label)] = Choice(label, {key: value})

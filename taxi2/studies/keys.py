@@ -1,42 +1,18 @@
 """The keys that an experiment file may set, and the values that they take."""
 
 from collections.abc import Iterable
-from dataclasses import fields
 from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+from taxi2.city.keywords import CITY_OPTIONS, PATH
 from taxi2.errors import InputError
-from taxi2.settings import Settings, nearest
+from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 
-SETTINGS = ("preset", *(field.name for field in fields(Settings) if field.name != "seed"))
-
-_TEXT = ((str,), "text in quotes")
-_PATH = ((str,), "a path in quotes")
-_COUNT = ((int,), "a whole number")
-_TIME = ((str, int, date, time), 'a time such as "2015-12-01 08:00", or seconds')
-# The keywords of `load_city`, and `data` for a data folder.
-CITY: dict[str, tuple[tuple[type, ...], str]] = {
-    "data": _PATH,
-    "network": _PATH,
-    "trips": ((str, list), "a path in quotes, or a list of those"),
-    "fleet": _PATH,
-    "zones": _PATH,
-    "start": _TIME,
-    "end": _TIME,
-    "sample": ((str, int, float), 'a count such as 5000, or a share such as "10%"'),
-    "columns": ((str, dict), 'a table such as { time = "when" }'),
-    "default_speed": ((str,), 'a speed such as "25 mph"'),
-    "demand": _COUNT,
-    "duration": _COUNT,
-    "date_order": _TEXT,
-    "timezone": _TEXT,
-    "crs": _TEXT,
-    "encoding": _TEXT,
-    "allow_drops": ((bool,), "true or false"),
-}
-ANY = (*SETTINGS, *CITY)
-_PATHS = ("data", "network", "trips", "fleet", "zones", "model")
+# The seed is no key: an experiment has `seeds`.
+SETTINGS = {n: o.kind for n, o in {"preset": PRESET, **SETTING_OPTIONS}.items() if n != "seed"}
+CITY = {"data": PATH} | {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
+ANY = SETTINGS | CITY
 
 
 def check_key(key: str, known: Iterable[str], where: str) -> None:
@@ -56,18 +32,17 @@ def check_key(key: str, known: Iterable[str], where: str) -> None:
 
 def value_of(key: str, value: Any, folder: Path) -> Any:
     """A value as `Settings` or `load_city` takes it. Paths are relative to `folder`."""
+    kind = ANY[key]
     if key in CITY:
-        types, expected = CITY[key]
-        parts = value.values() if isinstance(value, dict) else value
-        mixed = isinstance(value, dict | list) and not all(isinstance(p, str) for p in parts)
-        flag_for_number = isinstance(value, bool) and bool not in types
-        if not isinstance(value, types) or mixed or flag_for_number or value in ("", []):
-            raise _refusal(key, value, expected)
-    elif isinstance(value, list | dict) and key != "solver_options":
+        try:
+            kind.parse(value)
+        except ValueError:
+            raise _refusal(key, value, kind.expected) from None
+    elif isinstance(value, list | dict) and kind.flag_type != list[str]:
         raise _refusal(key, value, "one value")
-    if key in _PATHS and isinstance(value, str):
+    if kind.flag_type in (Path, list[Path]) and isinstance(value, str):
         return _path(value, folder)
-    if key == "trips":
+    if kind.flag_type == list[Path]:
         return [_path(part, folder) for part in value]
     return str(value) if isinstance(value, date | time) else value
 

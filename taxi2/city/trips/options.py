@@ -5,32 +5,25 @@ import re
 import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from datetime import datetime
 from fractions import Fraction
 from numbers import Integral, Real
-from pathlib import Path
+from typing import Any, Self
 
 from taxi2.city.arguments import as_python
+from taxi2.city.keywords import TripKeywords
 from taxi2.errors import InputError
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TripOptions:
-    """The keywords of `load_city` that concern trips."""
+class TripOptions(TripKeywords):
+    """The keywords of `load_city` that concern trips, checked."""
 
-    start: str | int | datetime | None = None
-    end: str | int | datetime | None = None
-    sample: str | int | float | None = None
-    seed: int = 0
-    columns: str | Mapping[str, str] | None = None
-    zones: str | Path | None = None
-    date_order: str | None = None
-    timezone: str | None = None
-    crs: str | None = None
-    encoding: str | None = None
-    allow_drops: bool = False
+    @classmethod
+    def among(cls, keywords: Mapping[str, Any]) -> Self:
+        """From those of `keywords` that are ours."""
+        return cls(**{f.name: keywords[f.name] for f in fields(cls) if f.name in keywords})
 
     def __post_init__(self) -> None:
         for option in fields(self):
