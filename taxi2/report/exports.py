@@ -23,6 +23,7 @@ _OPENING = '{"type":"FeatureCollection","generator":"taxi2",'
 
 
 def write_tables(run: Run, folder: Path) -> list[Path]:
+    """Write the four tables of `run` into `folder`, and return their paths."""
     network = run.network
     riders = rider_times(run)
     plain = {

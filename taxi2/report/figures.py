@@ -1,4 +1,4 @@
-"""The figures of one run. Each draws on `ax`, or on a new figure, and returns its axes."""
+"""The figures of one run. Each returns its axes: `ax`, or without one those of a new figure."""
 
 from collections.abc import Callable
 
@@ -24,17 +24,17 @@ _MOST_POINTS = 3000
 
 
 def plot_waiting(run: Run, ax: Axes | None = None) -> Axes:
-    """How long served riders wait, from their earliest departure to their pick-up."""
+    """Draw on `ax` how long the served riders of `run` wait, from their earliest departure."""
     return _distribution(run, styled(ax, "Waiting"), "wait_s", "no wait", style.BLUE)
 
 
 def plot_detour(run: Run, ax: Axes | None = None) -> Axes:
-    """How much longer served riders are on board than their direct drive takes."""
+    """Draw on `ax` how much longer than their direct drive the riders of `run` are on board."""
     return _distribution(run, styled(ax, "Detour"), "detour_s", "no detour", style.GREEN)
 
 
 def plot_lateness(run: Run, ax: Axes | None = None) -> Axes:
-    """How long after their latest arrival served riders arrive."""
+    """Draw on `ax` how long after their latest arrival the served riders of `run` arrive."""
     return _distribution(run, styled(ax, "Lateness"), "late_s", "on time", style.RED)
 
 
@@ -43,8 +43,8 @@ def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Ax
     seconds = rider_times(run)[column].drop_nulls().to_numpy()
     some = seconds[seconds > 0]
     if not len(some):
-        say_instead(ax, f"{none}: all served riders" if len(seconds) else "nobody was served")
-        return ax
+        words = f"{none}: all served riders" if len(seconds) else "nobody was served"
+        return say_instead(ax, words)
     worst = int(some.max())
     width = next((s for s in _BINS_S if worst <= 50 * s), -(-worst // 3000) * 60)
     counts = np.bincount((some - 1) // width)
@@ -72,17 +72,13 @@ def _bins_s(run: Run) -> Floats:
 
 
 def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
-    """How many vehicles carry two riders or one, drive empty or stand, over time."""
+    """Draw on `ax` how many vehicles of `run` are shared, carry one, drive empty or stand."""
     ax, edges = styled(ax, "The fleet", _WIDE), _bins_s(run)
     states, below = fleet_states(run, edges), np.zeros(len(edges) - 1)
-    for state, (label, colour) in style.STATES.items():
-        if state != "rebalancing" or run.settings.rebalance:
-            above = below + states[state].to_numpy()
-            alpha = 0.35 if state == "standing" else 1
-            ax.stairs(
-                above, edges, baseline=below, fill=True, color=colour, alpha=alpha, label=label
-            )
-            below = above
+    for state, (label, colour) in style.states_of(run).items():
+        above, alpha = below + states[state].to_numpy(), 0.35 if state == "standing" else 1
+        ax.stairs(above, edges, baseline=below, fill=True, color=colour, alpha=alpha, label=label)
+        below = above
     ax.set(ylabel="vehicles", ylim=(0, len(run.fleet)))
     clock_axis(ax, run, edges[0], edges[-1], ticks=11 if style.is_wide(ax) else 6)
     legend_above(ax)
@@ -90,7 +86,7 @@ def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
-    """How many riders stand at the kerb after their earliest departure, over time."""
+    """Draw on `ax` how many riders of `run` stand at the kerb after their earliest departure."""
     ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
     spans = run.riders.select("earliest_departure_s", WAITS_UNTIL, "vehicle")
     served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
@@ -109,7 +105,7 @@ def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_late_map(run: Run, ax: Axes | None = None) -> Axes:
-    """Where riders are late or unserved, by their origin: a disc for each square of the map."""
+    """Draw on `ax` where riders of `run` are late or unserved: a disc a square, by origin."""
     ax, network = styled(ax, "Where riders are late", (4.2, 6.1)), run.network
     points, start = edge_points(network)
     lines = np.split(in_metres(network, points), start[1:-1])
@@ -163,11 +159,10 @@ def _over_windows(run: Run, ax: Axes, lines: list[tuple[str, str, pl.Expr]]) -> 
 
 
 def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
-    """The riders of each window, and the columns of its ILP before and after pruning."""
+    """Draw on `ax` the riders of each window of `run`, and its columns before and after pruning."""
     ax = styled(ax, "Size of each window")
     if run.windows.is_empty():
-        say_instead(ax, "no window")
-        return ax
+        return say_instead(ax, "no window")
     ax.set_yscale("symlog", linthresh=1, linscale=0.3)
     lines = [
         ("Columns", style.MUTED, pl.col("columns_full")),
@@ -181,11 +176,10 @@ def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
-    """How long each window's decision took, and how much of that was pruning and the solver."""
+    """Draw on `ax` how long each window of `run` took: in all, in pruning and in the solver."""
     ax = styled(ax, "Time of each window")
     if run.windows.is_empty():
-        say_instead(ax, "no window")
-        return ax
+        return say_instead(ax, "no window")
     lines = [
         ("Whole decision", style.INK, pl.col("solve_ms") / 1000),
         ("Pruning", style.BLUE, pl.col("prune_ms") / 1000),
@@ -197,11 +191,10 @@ def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
 
 
 def plot_window_proofs(run: Run, ax: Axes | None = None) -> Axes:
-    """The gap between each window's objective and its bound: zero where it is proven optimal."""
+    """Draw on `ax` the gap of each window of `run` to its bound: zero where it is proven."""
     ax, windows = styled(ax, "Proof of each window"), run.windows
     if windows.is_empty():
-        say_instead(ax, "no window")
-        return ax
+        return say_instead(ax, "no window")
     objective, bound, proven = pl.col("objective"), pl.col("bound"), pl.col("proven")
     gap = (100 * (objective - bound).abs() / objective.abs().clip(1)).fill_null(100)
     windows = windows.with_columns(gap=gap)

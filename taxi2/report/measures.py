@@ -12,7 +12,7 @@ WAITS_UNTIL = col("pickup_s").fill_null(col("gives_up_s"))
 
 
 def rider_times(run: Run) -> pl.DataFrame:
-    """The riders with `wait_s`, `detour_s` and `late_s`, which are null for an unserved one."""
+    """The riders of `run` with `wait_s`, `detour_s` and `late_s`: null for an unserved one."""
     return run.riders.with_columns(
         wait_s=col("pickup_s") - col("earliest_departure_s"),
         detour_s=col("arrival_s") - col("pickup_s") - col("direct_s"),
@@ -21,16 +21,15 @@ def rider_times(run: Run) -> pl.DataFrame:
 
 
 def span_s(run: Run) -> tuple[int, int]:
-    """From the first decision or rider to the last thing that happens."""
-    kerb = run.riders.select(left=WAITS_UNTIL)["left"]
-    times = pl.concat(
-        [run.windows["time_s"], run.riders["earliest_departure_s"], kerb, run.legs["arrive_s"]]
-    ).to_numpy()
+    """From the first decision, rider or drive of `run` to the last thing that happens."""
+    riders = run.riders.select("earliest_departure_s", WAITS_UNTIL, "arrival_s")
+    legs = run.legs.select("depart_s", "arrive_s")
+    times = pl.concat([run.windows["time_s"], *riders, *legs]).drop_nulls().to_numpy()
     return int(times.min()), max(int(times.max()), int(times.min()) + 1)
 
 
 def mean_count(spans: pl.DataFrame, edges_s: Floats) -> Floats:
-    """How many of these (start, end) rows last, on average, between each two edges."""
+    """How many of the (start, end) rows of `spans` last, on average, between each two `edges_s`."""
     edges = edges_s - edges_s[0]
     seconds = np.zeros(len(edges))
     for sign, column in zip((1, -1), spans, strict=True):
@@ -40,22 +39,30 @@ def mean_count(spans: pl.DataFrame, edges_s: Floats) -> Floats:
     return np.asarray(np.diff(seconds) / np.diff(edges)).clip(0)
 
 
-def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
-    """The mean number of vehicles in each state between each two edges; rows sum to the fleet."""
+def loads(run: Run) -> pl.DataFrame:
+    """Each stretch of `run`, from `time_s` to `until_s`, in which a vehicle keeps one `load`."""
     served = run.riders.drop_nulls("vehicle")
     events = pl.concat(
         served.select("vehicle", time_s=event, change=pl.lit(change))
         for event, change in (("pickup_s", 1), ("arrival_s", -1))
     )
-    loads = events.sort("time_s").select(
+    stretches = events.sort("time_s").select(
         "time_s",
         until_s=col("time_s").shift(-1).over("vehicle"),
         load=col("change").cum_sum().over("vehicle"),
     )
-    empty = run.legs.filter(onboard=0)
+    return stretches.filter(col("until_s") > col("time_s"))
+
+
+def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
+    """The mean count of `run`'s vehicles in each state between each two of `edges_s`.
+
+    Rows sum to the fleet. `two` is any load above one.
+    """
+    loaded, empty = loads(run), run.legs.filter(onboard=0)
     spans = {
-        "two": loads.filter(col("load") > 1).drop("load").drop_nulls(),
-        "one": loads.filter(load=1).drop("load").drop_nulls(),
+        "two": loaded.filter(col("load") > 1).drop("load"),
+        "one": loaded.filter(load=1).drop("load"),
         "empty": empty.filter(rebalancing=False).select("depart_s", "arrive_s"),
         "rebalancing": empty.filter(rebalancing=True).select("depart_s", "arrive_s"),
     }

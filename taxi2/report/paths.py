@@ -7,14 +7,15 @@ import polars as pl
 
 from taxi2.studies.folder import Sweep
 
-# The folders of an absolute path, POSIX or Windows. A folder's name may have a few words.
+# The folders of a path from the root, ~ or .., POSIX or Windows. A folder's name may have a few
+# words, but does not run on into the next NAME=VALUE.
 _FOLDERS = re.compile(
-    r"""(?<![^\s'"(=])(?:[A-Za-z]:)?[\\/]+(?:[^\s\\/]+(?: [^\s\\/]+){0,4}[\\/]+)+"""
+    r"""(?<![^\s'"(=])(?:[A-Za-z]:|~\w*|\.\.)?[\\/]+(?:[^\s\\/]+(?: [^\s\\/=]+){0,4}[\\/]+)+"""
 )
 
 
 def pathless(text: str, *, folders: int = 0) -> str:
-    """The text with each absolute path cut down to its name and its last so many folders."""
+    """`text` with each such path cut down to its name and its last so many `folders`."""
 
     def tail(path: re.Match[str]) -> str:
         names = re.split(r"[\\/]+", path[0])[1:-1]
@@ -24,7 +25,7 @@ def pathless(text: str, *, folders: int = 0) -> str:
 
 
 def pathless_sweep(sweep: Sweep) -> Sweep:
-    """A copy whose tables keep only as much of each path as tells the runs apart."""
+    """A copy of `sweep` whose tables keep only as much of each path as tells the runs apart."""
     shown = copy.copy(sweep)
     names = {
         name: _short(sweep.runs[name]) for name in sweep.runs.select(pl.col(pl.String)).columns

@@ -35,7 +35,7 @@ class Period:
 
 
 def choose_period(run: Run, *, start_s: int | None = None) -> Period:
-    """All of the run if that fits the page; else what fits, from `start_s` or when busiest."""
+    """All of `run` if that fits the page; else what fits, from `start_s` or when busiest."""
     first, last = span_s(run)
     if start_s is not None:
         if isinstance(start_s, bool) or not isinstance(start_s, Real) or start_s % 1:
@@ -59,7 +59,7 @@ def choose_period(run: Run, *, start_s: int | None = None) -> Period:
 
 
 def replay_data(run: Run, period: Period) -> str:
-    """Base64 of gzip of: a line of JSON, then arrays of 32-bit integers, byte plane by plane."""
+    """`period` of `run`, as base64 of gzip of a line of JSON and the byte planes of int32s."""
     turn = _turn(in_metres(run.network, node_points(run.network)))
     windows = run.windows.filter(col("time_s").is_between(period.start_s, period.end_s))
     trips = run.assignments.join(windows, on="window", how="semi", maintain_order="left")

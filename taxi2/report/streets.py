@@ -24,13 +24,13 @@ class Ragged:
 
     @classmethod
     def ranges(cls, first: Ints, count: Ints) -> "Ragged":
-        """List i counts up from `first[i]`."""
+        """List i has `count[i]` numbers, up from `first[i]`."""
         start = np.append(0, np.cumsum(count))
         return cls(np.repeat(first - start[:-1], count) + np.arange(start[-1]), start)
 
 
 def attribution(run: Run) -> str:
-    """Whom the map is owed to, as far as the kind of its file tells."""
+    """Whom the map of `run` is owed to, as far as the kind of its file tells."""
     kind = run.network.reading.format
     if kind == "generated":
         return "Generated streets, not a real map"
@@ -40,7 +40,7 @@ def attribution(run: Run) -> str:
 
 
 def edge_points(network: Network) -> tuple[Floats, Ints]:
-    """The (lon, lat) rows that draw all edges from tail to head, and where each edge starts."""
+    """The (lon, lat) rows that draw `network`'s edges, tail to head, and where each starts."""
     start = network.bend_start + 2 * np.arange(len(network.bend_start))
     points = np.empty((start[-1], 2))
     bend = np.ones(len(points), np.bool_)
@@ -51,11 +51,12 @@ def edge_points(network: Network) -> tuple[Floats, Ints]:
 
 
 def node_points(network: Network) -> Floats:
+    """A (lon, lat) row for each node of `network`."""
     return np.column_stack([network.lon, network.lat])
 
 
 def in_metres(network: Network, points: Floats) -> Floats:
-    """(lon, lat) rows as metres east and north of the network's middle."""
+    """(lon, lat) `points` as metres east and north of the middle of `network`."""
     middle = np.median(node_points(network), axis=0)
     # The short way round, for a city on the date line.
     degrees = (points - middle + 180) % 360 - 180
@@ -63,7 +64,7 @@ def in_metres(network: Network, points: Floats) -> Floats:
 
 
 def driven_edges(network: Network, legs: pl.DataFrame) -> Ragged:
-    """The edges of each leg, along `TravelTimes.path`, whose large table is not needed for that."""
+    """The edges of `network` that each of `legs` takes: `TravelTimes.path`, without its table."""
     graph = adjacency(network)
     ends = (indices(network.node_ids, legs[end]).tolist() for end in ("from_node", "to_node"))
     paths = [quickest_path(*graph, u, v) for u, v in zip(*ends, strict=True)]

@@ -6,6 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
+from taxi2.report.measures import loads
 from taxi2.runs.run import Run
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e4e8ee"
@@ -22,8 +23,18 @@ STATES = {
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 43_200, 86_400)
 
 
+def states_of(run: Run) -> dict[str, tuple[str, str]]:
+    """The label and the colour of each state that the record of `run` calls for."""
+    states = dict(STATES)
+    if not run.legs["rebalancing"].any():
+        del states["rebalancing"]
+    if (loads(run)["load"] > 2).any():
+        states["two"] = ("Two or more riders", STATES["two"][1])
+    return states
+
+
 def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) -> Axes:
-    """The given axes, or those of a new figure that pyplot does not track."""
+    """`ax` with a `title`, or the axes of a new figure of `size` inches, unknown to pyplot."""
     if ax is None:
         ax = Figure(figsize=size, layout="constrained").add_subplot()
     ax.set_title(title, loc="left", fontsize=10.5, fontweight="bold", color=INK, parse_math=False)
@@ -40,11 +51,12 @@ def styled(ax: Axes | None, title: str, size: tuple[float, float] = (4.2, 2.9)) 
 
 
 def is_wide(ax: Axes) -> bool:
+    """Whether `ax` has room for a long row of keys or ticks."""
     return ax.bbox.width > 4 * ax.figure.dpi
 
 
 def legend_above(ax: Axes) -> None:
-    """A row of keys, or two, between the title and the plot."""
+    """A row of keys, or two, between the title of `ax` and its plot."""
     handles, labels = ax.get_legend_handles_labels()
     rows = 1 if is_wide(ax) or sum(map(len, labels)) <= 40 else 2
     ax.legend(
@@ -65,20 +77,21 @@ def legend_above(ax: Axes) -> None:
     ax.set_title(title, loc="left", pad=5 + 14 * rows, fontsize=10.5, fontweight="bold", color=INK)
 
 
-def say_instead(ax: Axes, words: str) -> None:
-    """Words where there is nothing to draw."""
+def say_instead(ax: Axes, words: str) -> Axes:
+    """`words` on `ax`, where there is nothing to draw."""
     ax.text(0.5, 0.5, words, ha="center", va="center", color=MUTED, transform=ax.transAxes)
     ax.set(xticks=[], yticks=[])
+    return ax
 
 
 def clock_start(run: Run) -> datetime | None:
-    """The local date and time of second 0, if the trips had dates."""
+    """The local date and time of second 0 of `run`, if its trips had dates."""
     start = run.manifest["inputs"].get("clock_start")
     return datetime.fromisoformat(start).replace(tzinfo=None) if start else None
 
 
 def clock_text(start: datetime | None, time_s: float, *, days: bool = False) -> str:
-    """A moment as a time of day or, without dates, as hours and minutes from second 0."""
+    """`time_s` after `start` as a time of day, dated if `days`; with no `start`, as h:mm."""
     if start is not None:
         return f"{start + timedelta(seconds=time_s):{'%d %b %H:%M' if days else '%H:%M'}}"
     hours, minutes = divmod(int(abs(time_s)) // 60, 60)
@@ -86,7 +99,7 @@ def clock_text(start: datetime | None, time_s: float, *, days: bool = False) -> 
 
 
 def clock_axis(ax: Axes, run: Run, first_s: float, last_s: float, *, ticks: int = 6) -> None:
-    """Label an x axis that is in seconds of the run's clock."""
+    """Span `ax` from `first_s` to `last_s` of the clock of `run`, with about `ticks` labels."""
     start, length_s = clock_start(run), max(last_s - first_s, 60)
     days = length_s > 36 * 3600
     least_s = length_s / (ticks / 2 if days else ticks)
@@ -100,6 +113,7 @@ def clock_axis(ax: Axes, run: Run, first_s: float, last_s: float, *, ticks: int 
 
 
 def figure_of(ax: Axes) -> Figure:
+    """The whole figure that `ax` is on."""
     figure = ax.figure
     assert isinstance(figure, Figure)
     return figure

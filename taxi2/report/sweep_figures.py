@@ -29,9 +29,10 @@ _MOST_KEYS = 24
 def plot_sweep(
     sweep: Sweep, figure: str = "vht_h", ax: Axes | None = None, *, x: str | None = None
 ) -> Axes:
-    """One figure of summary.json against the varied setting `x`, a series for the other settings.
+    """Draw on `ax`, or a new figure, a `figure` of summary.json against a setting `x` of `sweep`.
 
-    Numbers give lines, and names give bars. `x` defaults to the setting with the most values.
+    `x` defaults to the varied setting with the most values, and the others make the series.
+    Numbers give lines, and names give bars.
     """
     if figure not in DEFINITIONS:
         raise InputError(f"There is no figure {figure!r}. {nearest(figure, DEFINITIONS)}")
@@ -46,7 +47,7 @@ def plot_sweep(
 
 
 def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
-    """The six main figures of a sweep: side by side or, if `narrow`, one below another."""
+    """The six main figures of `sweep`: side by side or, if `narrow`, one below another."""
     sweep = pathless_sweep(sweep)
     x, rows = _main_setting(sweep), paper_rows(sweep)
     bars = x is None or _numbers(sweep.means[x]) is None
@@ -73,7 +74,7 @@ def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
 
 
 def paper_rows(sweep: Sweep) -> list[PaperRow]:
-    """The paper's rows, if the sweep varies nothing but the slack of the paper's experiment."""
+    """The paper's rows, if `sweep` varies nothing but the slack of the paper's experiment."""
     if sweep.varied != ("slack",):
         return []
     finished = sweep.runs.filter(status="finished").unique("slack", maintain_order=True)

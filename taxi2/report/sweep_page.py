@@ -1,24 +1,13 @@
-"""The page that compares the runs of a sweep."""
+"""The page that compares the runs of a sweep: what assets/sweep.html is filled with."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from urllib.parse import quote
 
-from taxi2.report.markup import (
-    PAGE,
-    Content,
-    Html,
-    number,
-    page,
-    picture,
-    plain,
-    section,
-    table,
-    tag,
-)
-from taxi2.report.paper import NOT_THE_PAPERS_DATA
+from markupsafe import Markup
+
+from taxi2.report.markup import PAGE, number, page, plain
 from taxi2.report.paths import pathless_sweep
 from taxi2.report.sweep_figures import COMPARED, paper_rows, sweep_figure
 from taxi2.runs.summary import DEFINITIONS
@@ -27,44 +16,27 @@ from taxi2.studies.folder import Sweep
 
 _SHOWN = (*COMPARED, "mean_wait_s", "solve_ms_mean")
 _HEADS = [DEFINITIONS[name][0] for name in _SHOWN]
+# A head, and rows.
+_Table = tuple[list[str], list[list[str]]]
 
 
 def sweep_page(sweep: Sweep, folder: Path) -> bytes:
-    """The page, as it will stand in `folder`."""
+    """The page of `sweep`, as it will stand in `folder`."""
     sweep = pathless_sweep(sweep)
-    caption = f"The main figures against {' and '.join(sweep.varied) or 'the seeds'}."
-    chart = picture(sweep_figure(sweep), "sweep", caption, narrow=sweep_figure(sweep, narrow=True))
+    settings = {field.name: _values(sweep, field.name) for field in fields(Settings)}
     return page(
-        sweep.title,
-        _lead(sweep),
-        tag("section", chart),
-        _means(sweep),
-        *_paper(sweep),
-        _runs(sweep, folder.resolve()),
-        tag("div", _definitions(), _settings(sweep), class_="halves"),
-    )
-
-
-def _lead(sweep: Sweep) -> Html:
-    runs = sweep.runs
-    done = f"{len(sweep.run_folders):,} of {len(runs):,} runs finished"
-    proven, windows = (int(runs[name].sum()) for name in ("windows_proven", "windows"))
-    cities = runs["city"].unique(maintain_order=True).to_list()
-    more = f"; and {len(cities) - 3:,} more" if len(cities) > 3 else ""
-    chips = [
-        *(tag("li", f"{name}: {_values(sweep, name)}") for name in (*sweep.varied, "seed")),
-        tag("li", done, class_="good" if len(sweep.run_folders) == len(runs) else "bad"),
-        tag(
-            "li",
-            f"{proven:,} of {windows:,} windows proven optimal",
-            class_="good" if proven == windows else "bad",
-        ),
-    ]
-    return tag(
-        "div",
-        tag("p", "; ".join(cities[:3]) + more),
-        tag("ul", *chips, class_="chips"),
-        *(tag("p", f"{f.run} failed: {plain(f.cause)}", class_="warning") for f in sweep.failures),
+        "sweep.html",
+        title=sweep.title,
+        sweep=sweep,
+        cities=sweep.runs["city"].unique(maintain_order=True).to_list(),
+        varied={name: _values(sweep, name) for name in (*sweep.varied, "seed")},
+        charts=(sweep_figure(sweep), sweep_figure(sweep, narrow=True)),
+        means=_means(sweep),
+        paper=_paper(sweep),
+        runs=_runs(sweep, folder.resolve()),
+        shown=_SHOWN,
+        settings=settings,
+        differing=[name for name in settings if sweep.runs[name].n_unique() > 1],
     )
 
 
@@ -73,72 +45,42 @@ def _values(sweep: Sweep, setting: str) -> str:
     return ", ".join(map(plain, values[:8])) + (", …" if len(values) > 8 else "")
 
 
-def _mean(mean: float | None, ci95: float | None) -> Content:
-    if mean is None:
-        return "-"
-    return tag("span", number(mean), "" if ci95 is None else tag("small", f" ± {number(ci95)}"))
+def _mean(mean: float | None, ci95: float | None) -> str:
+    if mean is None or ci95 is None:
+        return "-" if mean is None else number(mean)
+    return Markup("<span>{}<small> ± {}</small></span>").format(number(mean), number(ci95))
 
 
-def _means(sweep: Sweep) -> Html:
-    rows = (
+def _means(sweep: Sweep) -> _Table:
+    return [*sweep.varied, "Runs", *_HEADS], [
         [
             *(plain(row[name]) for name in sweep.varied),
             str(row["runs"]),
             *(_mean(row[name], row[f"{name}_ci95"]) for name in _SHOWN),
         ]
         for row in sweep.means.iter_rows(named=True)
-    )
-    return section(
-        "Means",
-        table([*sweep.varied, "Runs", *_HEADS], rows, kind="numbers"),
-        tag("p", "± is Student's 95% interval for the mean over seeds.", class_="note"),
-    )
+    ]
 
 
-def _paper(sweep: Sweep) -> Iterator[Html]:
-    if rows := paper_rows(sweep):
-        names = ("service_pct", "delayed_pct", "delay_pct", "vht_h")
-        head = ["slack", *(DEFINITIONS[name][0] for name in names), "Solve (ms)"]
-        cells = ([r.slack, *(f"{getattr(r, n):,}" for n in (*names, "solve_ms"))] for r in rows)
-        note = tag("p", NOT_THE_PAPERS_DATA, class_="note", id="paper")
-        yield section("The paper's Table 1", table(head, cells, kind="numbers"), note)
+def _paper(sweep: Sweep) -> _Table:
+    names = ("service_pct", "delayed_pct", "delay_pct", "vht_h")
+    return ["slack", *(DEFINITIONS[name][0] for name in names), "Solve (ms)"], [
+        [row.slack, *(f"{getattr(row, name):,}" for name in (*names, "solve_ms"))]
+        for row in paper_rows(sweep)
+    ]
 
 
-def _runs(sweep: Sweep, folder: Path) -> Html:
-    def cells() -> Iterator[list[Content]]:
-        for row in sweep.runs.iter_rows(named=True):
-            name: Content = row["run"]
-            own = sweep.folder.resolve() / row["run"] / PAGE
-            # A link that climbed out of the folder would spell out where the sweep is.
-            if own.is_file() and own.is_relative_to(folder):
-                name = tag(
-                    "a", name, href=f"./{quote(os.fsencode(own.relative_to(folder).as_posix()))}"
-                )
-            if row["status"] == "finished":
-                proof = f"{row['windows_proven']:,} of {row['windows']:,}"
-                yield [name, *(number(row[figure]) for figure in _SHOWN), proof]
-            else:
-                yield [name, *["-"] * len(_SHOWN), row["status"]]
-
-    note = tag(
-        "p",
-        "For a run's own page and replay, give ",
-        tag("code", "taxi2 report"),
-        " its folder. This page links to those that were below its own folder when it was written.",
-        class_="note",
-    )
-    return section("Runs", table(["Run", *_HEADS, "Proven"], cells(), kind="numbers"), note)
-
-
-def _definitions() -> Html:
-    return section("Definitions", table((), (DEFINITIONS[name] for name in _SHOWN), kind="terms"))
-
-
-def _settings(sweep: Sweep) -> Html:
-    def shown(name: str) -> Html:
-        kind = "changed" * (sweep.runs[name].n_unique() > 1)
-        return tag("div", tag("dt", name), tag("dd", _values(sweep, name)), class_=kind)
-
-    pairs = (shown(field.name) for field in fields(Settings))
-    note = tag("p", "Times and costs are in seconds. Bold differs between runs.", class_="note")
-    return section("Settings", tag("dl", *pairs, class_="settings"), note)
+def _runs(sweep: Sweep, folder: Path) -> _Table:
+    rows = []
+    for row in sweep.runs.iter_rows(named=True):
+        name, own = row["run"], sweep.folder.resolve() / row["run"] / PAGE
+        # A link that climbed out of the folder would spell out where the sweep is.
+        if own.is_file() and own.is_relative_to(folder):
+            address = quote(os.fsencode(own.relative_to(folder).as_posix()))
+            name = Markup('<a href="./{}">{}</a>').format(address, name)
+        if row["status"] == "finished":
+            proof = f"{row['windows_proven']:,} of {row['windows']:,}"
+            rows.append([name, *(number(row[figure]) for figure in _SHOWN), proof])
+        else:
+            rows.append([name, *["-"] * len(_SHOWN), row["status"]])
+    return ["Run", *_HEADS, "Proven"], rows

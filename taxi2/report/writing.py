@@ -27,7 +27,7 @@ def write_report(
     out: str | Path | None = None,
     replay_from_s: int | None = None,
 ) -> Path:
-    """Write the page of a run or a sweep, and return its path.
+    """Write the page of `source`, a run or a sweep or its folder, and return its path.
 
     `out` is an .html file, or a folder for report.html; by default, that of the run or sweep.
     `replay_from_s` is the second at which a run's replay starts. By default it holds the whole
@@ -63,7 +63,7 @@ def _page_at(out: Path) -> Path:
 
 
 def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[Path]:
-    """Save every figure of a run or a sweep into `out`, as PDF and as PNG."""
+    """Save each figure of `source`, a run, a sweep or its folder, into `out` as PDF and PNG."""
     paths = []
     for name, figure in _figures(_open(source)):
         for ending in ("pdf", "png"):
@@ -75,7 +75,7 @@ def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[P
 
 
 def export_tables(source: Run | str | Path, *, out: str | Path) -> list[Path]:
-    """Write a run's riders and routes into `out`, as CSV and as GeoJSON."""
+    """Write the riders and routes of `source`, a run or its folder, into `out`: CSV, GeoJSON."""
     opened = _open(source)
     if isinstance(opened, Sweep):
         raise _for_one_run("--tables", opened)

@@ -12,6 +12,7 @@ from taxi2.report.markup import number
 from taxi2.report.measures import fleet_states, span_s
 from taxi2.report.paper import applicable_row
 from taxi2.report.streets import attribution
+from taxi2.report.style import states_of
 from tests.report.samples import states_at
 
 
@@ -24,6 +25,14 @@ def test_fleet_states_equal_a_count_second_by_second(run):
         assert row == pytest.approx({name: np.mean([c[name] for c in counts]) for name in row})
     whole = fleet_states(run, np.array(span_s(run), float)) * np.ptp(span_s(run)) / 3600
     assert whole["empty"][0] + whole["rebalancing"][0] == pytest.approx(run.summary.empty_vht_h)
+
+
+@pytest.mark.parametrize(("third_s", "label"), [(10, "Two or more riders"), (20, "Two riders")])
+def test_fleet_states_hold_for_any_load(run, third_s, label):
+    rides = {"vehicle": "v", "pickup_s": [0, 5, third_s], "arrival_s": [20, 30, 40]}
+    record = SimpleNamespace(riders=pl.DataFrame(rides), legs=run.legs.clear(), fleet=["v"])
+    assert fleet_states(record, np.array([0.0, 50])).row(0) == pytest.approx((0.5, 0.3, 0, 0, 0.2))
+    assert states_of(record)["two"][0] == label
 
 
 @pytest.mark.parametrize("plot", figures.FIGURES.values())

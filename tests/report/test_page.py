@@ -22,6 +22,7 @@ from taxi2.report.streets import in_metres
 from taxi2.report.writing import write_report
 from taxi2.runs.summary import DEFINITIONS
 from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
+from tests.runs.test_stepping import finish, move, off, on_street, up
 from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
 
 COUNTS = ("two", "one", "empty", "rebalancing", "standing", "waiting")
@@ -162,10 +163,21 @@ def test_a_run_without_a_window_has_a_page(visit, tmp_path):
     run = quick_run(grid_town(1), tmp_path / "run", window=86_400, notice=0, patience=0)
     assert (run.summary.windows, run.summary.served) == (0, 0)
     page = visit(write_report(run))
-    page.click("#window-now")
     next_frame(page)
     assert page.inner_text("#count-standing") == "25"
     assert "check passed" in page.inner_text("header")
+
+
+def test_a_run_of_own_plans_shows_its_moves_and_nothing_of_windows(visit):
+    simulation = on_street([("a", 0, 0, 8)], [0, 9], every_tick=True)
+    simulation.step({"v0": [up("a"), off("a")], "v1": [move(5)]})
+    run = finish(simulation, {})
+    assert (run.summary.windows, run.settings.rebalance) == (0, False)
+    page = visit(write_report(run))
+    scrub_to(page, 100)
+    assert [page.inner_text(f"#count-{state}") for state in ("one", "rebalancing")] == ["1", "1"]
+    assert "proven" not in page.inner_text("header")
+    assert page.locator("figure").count() == 6 and page.locator("#window").is_hidden()
 
 
 def test_a_spoiled_run_is_marked_or_refused(run, tmp_path):
@@ -199,10 +211,12 @@ def test_the_page_holds_no_path_of_this_machine(run, tmp_path):
     folder = copy_of(run, tmp_path)
     manifest = json.loads((folder / "run.json").read_text())
     manifest["settings"] |= {"model": str(tmp_path / "my models/mine.mzn"), "prune": "none"}
+    manifest["settings"]["solver_options"] = {"log_file": f"logs/{tmp_path.name}/h.log", "a": "1"}
     (folder / "run.json").write_text(json.dumps(manifest))
     (folder / "windows/0001.dzn").unlink()
     text = write_report(folder).read_text()
     packed = text.partition('id="replay-data">')[2].partition("<")[0]
+    assert "solver options a=1, log_file=h.log" in text
     assert "model mine.mzn" in text and tmp_path.name not in text
     assert tmp_path.name.encode() not in gzip.decompress(base64.b64decode(packed))
 
@@ -213,10 +227,11 @@ def test_the_page_holds_no_path_of_this_machine(run, tmp_path):
         ("/a/b c/m.mzn fails on /d/0001.dzn: no", "m.mzn fails on 0001.dzn: no"),
         (r"dll=C:\Program Files\g\g.dll", "dll=g.dll"),
         (r"(\\server\share\m.mzn)", "(m.mzn)"),
+        ("a=/b/c.log d=~/e/f g=../../h/i", "a=c.log d=f g=i"),
         ("models/m.mzn, 30 km/h, 1 / 2 / 3, https://a.org/b/c", None),
     ],
 )
-def test_only_absolute_paths_are_cut(text, shown):
+def test_only_paths_from_outside_are_cut(text, shown):
     assert pathless(text) == (shown or text)
 
 

@@ -53,7 +53,7 @@ class Traffic {
     this.x = new Float32Array(vehicles);
     this.y = new Float32Array(vehicles);
     this.state = new Uint8Array(vehicles);
-    this.load = new Uint8Array(vehicles);
+    this.load = new Uint32Array(vehicles);
     // The point on which each waiting rider stands.
     this.waiting = [];
   }

@@ -18,7 +18,7 @@ class WindowPanel {
     const input = byId("window-number");
     const now = () => lastAtMost(this.times, replay.time, 0, this.times.length) + 1;
     input.max = this.times.length;
-    input.placeholder = this.times.length ? `1-${this.times.length}` : "none";
+    input.placeholder = `1-${this.times.length}`;
     input.onchange = () => (input.value ? this.select(Number(input.value)) : this.clear());
     byId("window-back").onclick = () => this.select((this.number || now()) - 1);
     byId("window-next").onclick = () => this.select((this.number || now()) + 1);
@@ -31,7 +31,6 @@ class WindowPanel {
   }
 
   select(wanted) {
-    if (!this.times.length) return;
     const { replay } = this;
     const { data } = replay;
     const number = Math.min(Math.max(Math.round(wanted), 1), this.times.length);
