@@ -9,19 +9,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from taxi2.arrays import Floats
+from taxi2.declarations import options_of
 from taxi2.errors import InputError
 from taxi2.report import style
 from taxi2.report.paper import applicable_row
 from taxi2.report.paths import pathless_sweep
 from taxi2.runs.run import Run
 from taxi2.runs.summary import DEFINITIONS
-from taxi2.settings import nearest
+from taxi2.settings import Settings, nearest
 from taxi2.studies.folder import Sweep
 from taxi2.studies.paper import PaperRow
 from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")
-_IN_SECONDS = ("window", "notice", "patience", "penalty", "lookahead", "late_penalty", "time_limit")
+_IN_SECONDS = {name for name, option in options_of(Settings).items() if option.unit == "SECONDS"}
 _MARKERS = "osD^vP<"
 _MOST_KEYS = 24
 

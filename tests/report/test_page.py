@@ -15,12 +15,13 @@ from typer.testing import CliRunner
 import taxi2
 from taxi2.city.times import TravelTimes
 from taxi2.cli.app import app
-from taxi2.report import replay, writing
+from taxi2.report import replay, run_page, writing
 from taxi2.report.measures import span_s
 from taxi2.report.paths import pathless
 from taxi2.report.streets import in_metres
 from taxi2.report.writing import write_report
 from taxi2.runs.summary import DEFINITIONS
+from taxi2.studies.paper import paper_row
 from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
 from tests.runs.test_stepping import finish, move, off, on_street, up
 from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
@@ -178,6 +179,13 @@ def test_a_run_of_own_plans_shows_its_moves_and_nothing_of_windows(visit):
     assert [page.inner_text(f"#count-{state}") for state in ("one", "rebalancing")] == ["1", "1"]
     assert "proven" not in page.inner_text("header")
     assert page.locator("figure").count() == 6 and page.locator("#window").is_hidden()
+
+
+def test_the_papers_figures_stand_beside_ours(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(run_page, "applicable_row", lambda _: paper_row("20%"))
+    monkeypatch.setattr(run_page, "_CAPTIONS", {})
+    text = write_report(run, out=tmp_path).read_text()
+    assert "VHT (h)<span>paper 1,853</span>" in text and "Table 1 at 20% slack" in text
 
 
 def test_a_spoiled_run_is_marked_or_refused(run, tmp_path):
