@@ -29,6 +29,7 @@ from taxi2.errors import InputError
 
 SERVICE, SOLVING, POLICY = "Service", "Solving", "Policy"
 DAY_S = 86_400
+NO_MINIZINC = "MiniZinc was not found, so this uses highs-direct."
 # A table of names and values, or one or more texts NAME=VALUE.
 SolverOptions = Mapping[str, Any] | Sequence[str] | None
 

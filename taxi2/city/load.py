@@ -140,7 +140,7 @@ def survey_city(
     demand: int | None = None,
     duration: int | None = None,
 ) -> tuple[City, TripReading | None]:
-    """What `load_city` reads, also when there are too few riders for a run."""
+    """What `load_city` reads from the same arguments, also with too few riders for a run."""
     default_speed, demand, duration = map(as_python, (default_speed, demand, duration))
     _refuse_contradictions(trips, options, demand, duration)
     trip_list = [] if trips is None else trip_sources(trips)
@@ -186,7 +186,7 @@ def survey_city(
 
 
 def load_data_folder(folder: str | Path, **options: Any) -> City:
-    """Load a folder that holds manhattan.graphml, and trips.csv.gz or trips.parquet."""
+    """Load the map and trips of a data `folder`, with the `options` of `load_city`."""
     folder = Path(folder).expanduser()
     holds = f"A data folder holds {DATA_NETWORK}, and {' or '.join(DATA_TRIPS)}"
     if not folder.is_dir():
@@ -201,7 +201,7 @@ def load_data_folder(folder: str | Path, **options: Any) -> City:
 
 
 def generated_city(seed: int = 0) -> City:
-    """A seeded city of Manhattan's size and shape of demand. None of it is real."""
+    """A city of Manhattan's size and shape of demand, drawn from `seed`. None of it is real."""
     from taxi2.city.generated import generated_manhattan
 
     seed = as_python(seed)

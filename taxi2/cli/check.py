@@ -14,16 +14,10 @@ def check(
 ) -> None:
     """Verify a run's record with code that the simulator does not share."""
     from taxi2.check.run import check_run
-    from taxi2.studies.folder import is_sweep
+    from taxi2.studies.folder import is_sweep, open_sweep
 
-    if not (_check_sweep(folder) if is_sweep(folder) else _passes(folder, check_run(folder))):
-        raise typer.Exit(1)
-
-
-def _check_sweep(folder: Path) -> bool:
-    from taxi2.check.run import check_run
-    from taxi2.studies.folder import open_sweep
-
+    if not is_sweep(folder):
+        raise typer.Exit(0 if _passes(folder, check_run(folder)) else 1)
     sweep, passed = open_sweep(folder), 0
     for run in sweep.run_folders:
         try:
@@ -36,7 +30,7 @@ def _check_sweep(folder: Path) -> bool:
         _passes(sweep.folder / name, ["The run did not finish. Give the sweep's command again."])
     runs = len(sweep.run_folders) + len(missing)
     say(f"{passed} of {runs} runs passed.")
-    return passed == runs
+    raise typer.Exit(0 if passed == runs else 1)
 
 
 def _passes(folder: Path, problems: list[str]) -> bool:

@@ -1,9 +1,10 @@
-"""Printing what was read from a user's files."""
+"""What several commands print."""
 
 from typing import TYPE_CHECKING
 
 import typer
 
+from taxi2.settings import NO_MINIZINC
 from taxi2.text import printable
 
 if TYPE_CHECKING:
@@ -15,17 +16,19 @@ def print_city(city: "City") -> None:
     say(f"Data: {city.description}")
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
-    print_dropped(city)
-    for note in city.notes:
-        say(f"Note: {note}")
-
-
-def print_dropped(city: "City") -> None:
     dropped = city.riders.dropped
     if total := sum(dropped.values()):
         say(f"Dropped {total:,} of {total + len(city.riders):,} rows:")
         for reason, count in dropped.items():
             say(f"  {count:>{len(f'{total:,}')},}  {reason}")
+    for note in city.notes:
+        say(f"Note: {note}")
+
+
+def tell_fallback(asked: str | None, used: str) -> None:
+    """Say so if no solver was `asked` for and the one `used` is not the default."""
+    if asked is None and used != "highs":
+        typer.echo(NO_MINIZINC, err=True)
 
 
 def say(line: str) -> None:

@@ -44,11 +44,8 @@ class _Display(logging.Handler):
         self._due: float | None = None
 
     def emit(self, record: logging.LogRecord) -> None:
-        label, share, now = (
-            printable(vars(record)["label"]),
-            vars(record)["share"],
-            time.monotonic(),
-        )
+        label, share = printable(vars(record)["label"]), vars(record)["share"]
+        now = time.monotonic()
         if self._due is None:
             self._due = now + QUIET_S
         if share is None:

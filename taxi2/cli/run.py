@@ -8,7 +8,7 @@ import typer
 
 from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.cli.flags import given_among, with_flags
-from taxi2.cli.inputs import print_city, say
+from taxi2.cli.inputs import print_city, say, tell_fallback
 from taxi2.errors import InputError
 from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 
@@ -50,8 +50,7 @@ def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: b
     from taxi2.runs.starting import effective
 
     solver = effective(city, settings)[1]
-    if settings.solver is None and solver.name != "highs":
-        typer.echo(f"MiniZinc was not found, so this uses {solver.name}.", err=True)
+    tell_fallback(settings.solver, solver.name)
     say(f"Solver: {solver.name} ({solver.route})")
     console, reported = Console(stderr=True), False
     with Bars(console=console, transient=True, disable=not console.is_terminal) as bars:

@@ -1,25 +1,21 @@
 """`taxi2 solve` and `taxi2 solvers`."""
 
 import json
-import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from taxi2.cli.inputs import say
-from taxi2.cli.sweep import SolverOptions
-from taxi2.errors import InputError
+from taxi2.cli.inputs import say, tell_fallback
+from taxi2.cli.sweep import Solver, SolverOptions
 
 if TYPE_CHECKING:
-    from taxi2.window.program import Outcome, Program
+    from taxi2.runs.one_window import Solution
 
 
 def solve(
     window: Annotated[Path, typer.Argument(metavar="WINDOW.dzn", help="A saved window.")],
-    solver: Annotated[
-        str | None, typer.Option(metavar="NAME", help="One that `taxi2 solvers` lists.")
-    ] = None,
+    solver: Solver = None,
     solver_options: SolverOptions = None,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE.mzn", help="A changed model; needs a full window.")
@@ -30,65 +26,45 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Solve one saved window, as it is written."""
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"--time-limit is {time_limit}. Give a number of seconds above 0.")
+    from taxi2.runs.one_window import solve_window
 
-    from taxi2.solvers.choice import get_solver
-    from taxi2.window.dzn import read_dzn
-
-    program = read_dzn(window)
-    chosen = get_solver(solver, model=model, options=solver_options)
-    if solver is None and chosen.name != "highs":
-        typer.echo(f"MiniZinc was not found, so this uses {chosen.name}.", err=True)
-    started = time.perf_counter()
-    outcome = chosen.solve(program, dzn=window, time_limit_s=time_limit)
-    solve_ms = round(1000 * (time.perf_counter() - started))
-    report = {
-        "status": outcome.status,
-        "objective": outcome.objective,
-        "bound": outcome.bound,
-        "solver": chosen.name,
-        "solve_ms": solve_ms,
-        **_assignment(program, outcome),
-    }
+    solution = solve_window(
+        window, solver=solver, model=model, time_limit=time_limit, solver_options=solver_options
+    )
+    tell_fallback(solver, solution.solver)
     if as_json:
-        typer.echo(json.dumps(report))
+        typer.echo(_json(solution))
         return
-    for trip in report["trips"] or ():
-        riders = " then ".join(map(_shown, trip["riders"]))
-        alone = " alone" if len(trip["riders"]) == 1 else ""
-        typer.echo(f"vehicle {_shown(trip['vehicle'])} takes {riders}{alone}: {trip['cost_s']} s")
-    for rider in report["unserved"] or ():
-        typer.echo(f"rider {_shown(rider)} is unserved")
-    verdict = _verdict(outcome, limited=time_limit is not None and not solver_options)
-    typer.echo(f"{verdict} ({chosen.name}, {solve_ms:,} ms)")
+    if solution.objective is not None:
+        for vehicle, first, second, cost_s in solution.trips.rows():
+            then = "alone" if second is None else f"then {_shown(second)}"
+            typer.echo(f"vehicle {_shown(vehicle)} takes {_shown(first)} {then}: {cost_s} s")
+        for rider in solution.unserved:
+            typer.echo(f"rider {_shown(rider)} is unserved")
+    verdict = _verdict(solution, limited=time_limit is not None and not solver_options)
+    typer.echo(f"{verdict} ({solution.solver}, {solution.solve_ms:,} ms)")
 
 
-def _assignment(program: "Program", outcome: "Outcome") -> dict[str, Any]:
-    """The part of the JSON that names riders and vehicles."""
-    if outcome.chosen is None:
-        return {"trips": None, "unserved": None}
-    ids = program.rider_ids
-    trips = [
-        {
-            "vehicle": program.vehicle_ids[program.vehicle[at]],
-            "riders": [ids[n] for n in (program.first[at], program.second[at]) if n >= 0],
-            "cost_s": int(program.cost[at]),
-        }
-        for at in outcome.chosen
-    ]
-    counts = program.trips_by_rider(outcome.chosen)
-    return {"trips": trips, "unserved": [ids[n] for n, count in enumerate(counts) if not count]}
+def _json(solution: "Solution") -> str:
+    names = ("status", "objective", "bound", "solver", "solve_ms")
+    report = {name: getattr(solution, name) for name in names} | {"trips": None, "unserved": None}
+    if solution.objective is not None:
+        report["unserved"] = solution.unserved
+        report["trips"] = [
+            {"vehicle": vehicle, "riders": [r for r in riders if r is not None], "cost_s": cost_s}
+            for vehicle, *riders, cost_s in solution.trips.rows()
+        ]
+    return json.dumps(report)
 
 
-def _verdict(outcome: "Outcome", *, limited: bool) -> str:
-    if outcome.status == "optimal":
-        return f"Objective {outcome.objective}, proven optimal"
+def _verdict(solution: "Solution", *, limited: bool) -> str:
+    if solution.status == "optimal":
+        return f"Objective {solution.objective}, proven optimal"
     ending = " within the time limit" if limited else ""
-    if outcome.bound is not None:
-        ending += f"; the bound is {outcome.bound:.10g}"
-    if outcome.status == "feasible":
-        return f"Objective {outcome.objective}, not proven{ending}"
+    if solution.bound is not None:
+        ending += f"; the bound is {solution.bound:.10g}"
+    if solution.status == "feasible":
+        return f"Objective {solution.objective}, not proven{ending}"
     return f"No assignment was found{ending}"
 
 

@@ -1,4 +1,4 @@
-"""`taxi2 sweep` and `taxi2 table1`."""
+"""`taxi2 sweep` and `taxi2 table1`, whose flags are the keywords of their functions."""
 
 import shlex
 from pathlib import Path
@@ -32,6 +32,12 @@ Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each
 Scheduler = Annotated[
     str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler, tcp://HOST:PORT.")
 ]
+Checkpoint = Annotated[
+    float,
+    typer.Option(
+        "--checkpoint", metavar="SECONDS", help="How often a cluster sends its windows back."
+    ),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the sweep in --out.")]
 
 
@@ -41,9 +47,7 @@ def sweep(
     out: Annotated[Path, _option("DIR", "The sweep's folder.")],
     jobs: Jobs = None,
     scheduler: Scheduler = None,
-    checkpoint: Annotated[
-        float, typer.Option(metavar="SECONDS", help="How often a cluster sends its windows back.")
-    ] = 15,
+    checkpoint_s: Checkpoint = 15,
     data: Data = None,
     network: Annotated[Path | None, _option("PATH", "In place of the file's network.")] = None,
     trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
@@ -53,26 +57,12 @@ def sweep(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a grid of settings and seeds. The same command goes on after an interruption."""
+    flags = dict(locals())
     from taxi2.cli.sweep_display import Display, print_means
     from taxi2.studies.sweep import run_sweep
 
     with Display() as display:
-        finished = run_sweep(
-            file,
-            out=out,
-            jobs=jobs,
-            scheduler=scheduler,
-            checkpoint_s=checkpoint,
-            data=data,
-            network=network,
-            trips=trips or None,
-            solver=solver,
-            solver_options=solver_options or None,
-            seeds=seeds,
-            overwrite=overwrite,
-            progress=display.show,
-            notify=display.say,
-        )
+        finished = run_sweep(**flags, progress=display.show, notify=display.say)
     print_means(finished)
     _conclude(finished, "runs.csv and means.csv", overwrite)
 
@@ -89,22 +79,12 @@ def table1(
     overwrite: Overwrite = False,
 ) -> None:
     """Run the four slacks of the paper's Table 1, and print its figures beside ours."""
+    flags = dict(locals())
     from taxi2.cli.sweep_display import Display
     from taxi2.studies.table1 import run_table1, table1_text
 
     with Display() as display:
-        finished = run_table1(
-            out=out,
-            data=data,
-            solver=solver,
-            solver_options=solver_options or None,
-            seeds=seeds,
-            jobs=jobs,
-            scheduler=scheduler,
-            overwrite=overwrite,
-            progress=display.show,
-            notify=display.say,
-        )
+        finished = run_table1(**flags, progress=display.show, notify=display.say)
     typer.echo(f"\n{table1_text(finished)}")
     _conclude(finished, "table1.md and table1.csv", overwrite)
 

@@ -1,6 +1,7 @@
 """One window by hand: build it from a city or a saved run, write it, and solve it."""
 
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import polars as pl
 from taxi2.arrays import NOBODY
 from taxi2.budget import Budget
 from taxi2.city.load import City
+from taxi2.declarations import accepting
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
@@ -18,11 +20,15 @@ from taxi2.runs.folder import stored_model
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import FORMAT_VERSION, MANIFEST, WINDOWS, Run, window_name
 from taxi2.runs.starting import start_engine
-from taxi2.settings import Settings, SolverOptions, python_value
+from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, python_value
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.project import write_project
 from taxi2.window.dzn import read_dzn, write_dzn
 from taxi2.window.program import Program, Status
+
+# One window by hand may take less or more than a run's range allows.
+_ABOVE_0 = accepting("a number of seconds above 0", lambda s: type(s) in (int, float) and s > 0)
+_TIME_LIMIT = replace(SETTING_OPTIONS["time_limit"], kind=_ABOVE_0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +41,17 @@ class Solution:
     # A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
     trips: pl.DataFrame
     unserved: tuple[str, ...]
+    solver: str = ""
+    solve_ms: int = 0
 
 
 def build_window(
     city: City, settings: Settings | None = None, *, time_s: int, full: bool = False
 ) -> Program:
-    """The window at `time_s` if nothing was decided before it.
+    """The window of `city` under `settings` at `time_s`, if nothing was decided before it.
 
     All vehicles are idle where they start, and every rider who is known and has not given up waits.
+    With `full`, it is the paper's whole ILP.
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
@@ -58,16 +67,19 @@ def solve_window(
     time_limit: float | None = None,
     solver_options: SolverOptions = None,
 ) -> Solution:
-    """Solve a window, or the .dzn at that path, as it stands."""
-    asked = Settings(
-        solver=solver, model=model, time_limit=time_limit, solver_options=solver_options
-    )
+    """Solve a `window`, or the .dzn at that path, as it stands.
+
+    `solver`, `model` and `solver_options` are as in `Settings`. After `time_limit` seconds, the
+    best assignment so far is returned.
+    """
+    asked = Settings(solver=solver, model=model, solver_options=solver_options)
+    time_limit = _TIME_LIMIT.checked(time_limit)
     program = window if isinstance(window, Program) else read_dzn(Path(window))
-    outcome = get_solver(asked.solver, model=asked.model, options=asked.solver_options).solve(
-        program,
-        dzn=None if isinstance(window, Program) else Path(window),
-        time_limit_s=asked.time_limit,
-    )
+    dzn = None if isinstance(window, Program) else Path(window)
+    used = get_solver(asked.solver, model=asked.model, options=asked.solver_options)
+    started = time.perf_counter()
+    outcome = used.solve(program, dzn=dzn, time_limit_s=time_limit)
+    solve_ms = round(1000 * (time.perf_counter() - started))
     chosen = np.zeros(0, np.int64) if outcome.chosen is None else outcome.chosen
     riders = program.rider_ids
     trips = pl.DataFrame(
@@ -80,11 +92,13 @@ def solve_window(
         schema={"vehicle": pl.String, "first": pl.String, "second": pl.String, "cost_s": pl.Int64},
     )
     unserved = tuple(riders[k] for k in np.flatnonzero(program.trips_by_rider(chosen) == 0))
-    return Solution(outcome.status, outcome.objective, outcome.bound, trips, unserved)
+    return Solution(
+        outcome.status, outcome.objective, outcome.bound, trips, unserved, used.name, solve_ms
+    )
 
 
 def export_window(run: Run, number: int, *, out: str | Path, full: bool = False) -> Path:
-    """Put one window of a run into a folder with the model and an IDE project; return the .dzn.
+    """Put window `number` of `run` into `out` with the model and an IDE project; return the .dzn.
 
     With `full`, it is the paper's whole ILP, built again from the run's record.
     """
@@ -120,7 +134,7 @@ def _whole(name: str, value: object) -> int:
 
 
 def program_of(state: State, settings: Settings, *, full: bool) -> Program:
-    """The window that the settings' policy makes of this state."""
+    """The window that the policy of `settings` makes of `state`; with `full`, unpruned."""
     parts, budget = (
         Parts.of(settings, FORMAT_VERSION),
         Budget(None if full else settings.time_limit),

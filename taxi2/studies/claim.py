@@ -20,7 +20,7 @@ from taxi2.studies.folder import (
     Manifest,
     is_sweep,
 )
-from taxi2.studies.plan import Plan
+from taxi2.studies.plan import SweepPlan
 
 # Made from the runs, and so out of date as soon as one more is started.
 _DERIVED = (RUNS, MEANS, TABLE1_MD, TABLE1_CSV, "report.html")
@@ -28,7 +28,7 @@ _PROJECT_FILES = ("taxi2.mz*", "highs.m[sp]c", "fzn-highs")
 _REMEDY = "Nothing was changed. Choose another --out, or add --overwrite to replace it."
 
 
-def refuse_other_sweep(folder: Path, plan: Plan, *, overwrite: bool) -> None:
+def refuse_other_sweep(folder: Path, plan: SweepPlan, *, overwrite: bool) -> None:
     """Raise if the plan would spoil something in the folder. Adding runs does not."""
     if (folder / run_format.MANIFEST).exists():
         raise InputError(f"{folder} holds a single run, not a sweep. Choose another --out.")
@@ -69,7 +69,7 @@ def _saved(folder: Path, overwrite: bool) -> Manifest | None:
         raise
 
 
-def _refuse_dropped_runs(folder: Path, saved: Manifest, plan: Plan) -> None:
+def _refuse_dropped_runs(folder: Path, saved: Manifest, plan: SweepPlan) -> None:
     planned = {run.name for run in plan.runs}
     dropped = [
         run
@@ -102,7 +102,7 @@ def clear_tables(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
-def clear_runs(folder: Path, plan: Plan) -> None:
+def clear_runs(folder: Path, plan: SweepPlan) -> None:
     """Remove the folder's runs, but no file that a user put among them."""
     saved = _saved(folder, overwrite=True)
     earlier = {run.name for run in saved.runs} if saved else set()

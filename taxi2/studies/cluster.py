@@ -45,7 +45,7 @@ class Supplies(WorkerPlugin):
         self.workers.close()
 
 
-def _take_turn(supplies: str, city: int, version: str, turn: turns.Turn) -> turns.Outcome:
+def _take_turn(supplies: str, city: int, version: str, turn: turns.Turn) -> turns.TurnResult:
     worker = get_worker()
     if version != __version__:
         raise InputError(
@@ -134,15 +134,15 @@ class Cluster:
 
     def _receive(self, future: Any, run: PlannedRun, folder: Path) -> Update:
         try:
-            outcome: turns.Outcome = future.result()
-            turns.put_in_place(outcome, folder / run.name)
+            result: turns.TurnResult = future.result()
+            turns.put_in_place(result, folder / run.name)
         except Exception as error:
             return Update(run.name, "failed", cause=self._cause(error))
-        if outcome.finished:
+        if result.finished:
             return Update(run.name, "finished")
-        if outcome.cause is not None:
-            return Update(run.name, "failed", cause=outcome.cause)
-        return Update(run.name, "running", outcome.progress)
+        if result.cause is not None:
+            return Update(run.name, "failed", cause=result.cause)
+        return Update(run.name, "running", result.progress)
 
     def _cause(self, error: Exception) -> str:
         """Why one task failed. If it is the scheduler that failed, all did, and this raises."""

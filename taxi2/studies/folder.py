@@ -179,10 +179,10 @@ def is_finished(run_folder: Path) -> bool:
 
 
 def is_sweep(folder: str | Path) -> bool:
-    """Whether the folder is a sweep's, rather than a single run's."""
+    """Whether `folder` is a sweep's, rather than a single run's."""
     return (Path(folder).expanduser() / MANIFEST).is_file()
 
 
 def open_sweep(folder: str | Path) -> Sweep:
-    """Open the folder of a sweep."""
+    """Open the sweep in `folder`, finished or not."""
     return Sweep(folder)

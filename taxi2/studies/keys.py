@@ -16,7 +16,7 @@ ANY = SETTINGS | CITY
 
 
 def check_key(key: str, known: Iterable[str], where: str) -> None:
-    """Refuse a key that is not one of `known`, and say where it belongs or what it resembles."""
+    """Refuse a `key` of the table `where` that is not `known`, and say what may be meant."""
     if key in known:
         return
     if key in ("seed", "seeds"):
@@ -31,7 +31,7 @@ def check_key(key: str, known: Iterable[str], where: str) -> None:
 
 
 def value_of(key: str, value: Any, folder: Path) -> Any:
-    """A value as `Settings` or `load_city` takes it. Paths are relative to `folder`."""
+    """The `value` of `key` as `Settings` or `load_city` takes it; paths start at `folder`."""
     kind = ANY[key]
     if key in CITY:
         try:

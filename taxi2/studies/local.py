@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from taxi2.studies.plan import PlannedRun, try_solver
-from taxi2.studies.worker import Job, Update, Workers
+from taxi2.studies.worker import RunOrder, Update, Workers
 
 
 class Local:
@@ -35,7 +35,7 @@ class Local:
         def attend(run: PlannedRun) -> None:
             try:
                 cause = workers.run(
-                    Job(run.city, run.settings, folder / run.name),
+                    RunOrder(run.city, run.settings, folder / run.name),
                     lambda progress: updates.put(Update(run.name, "running", progress)),
                 )
             except Exception as error:  # Unreported, the run would be waited for for ever.

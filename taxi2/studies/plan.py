@@ -31,7 +31,7 @@ class PlannedRun:
 
 
 @dataclass(frozen=True)
-class Plan:
+class SweepPlan:
     """`solvers` says by which route each solver is reached."""
 
     title: str
@@ -47,7 +47,7 @@ class Plan:
 def try_solver(
     name: str | None, model: str | Path | None, options: SolverOptions = None
 ) -> tuple[str, str]:
-    """The name and route of a solver that works on this machine."""
+    """The name and route of the solver `name`, if it works here with `model` and `options`."""
     solver = get_solver(name, model=model, options=options)
     return solver.name, solver.route
 
@@ -55,8 +55,8 @@ def try_solver(
 def plan_sweep(
     experiment: Experiment,
     try_solver: Callable[[str | None, str | None, SolverOptions], tuple[str, str]],
-) -> Plan:
-    """`try_solver` is asked where the runs will be solved."""
+) -> SweepPlan:
+    """The runs of `experiment`. `try_solver` is asked where they will be solved."""
     combinations, tried = experiment.combinations(), cache(try_solver)
     # Each model is read once, so an edit while the sweep is under way reaches none of its runs.
     solvers, models, pin = [], [], cache(pinned)
@@ -83,4 +83,4 @@ def plan_sweep(
             name = run_name(combination.labels, seed, runs)
             runs[name] = PlannedRun(name, combination.labels, settings, city)
     varied = tuple(axis.name for axis in experiment.axes)
-    return Plan(experiment.title, varied, tuple(runs.values()), dict(solvers))
+    return SweepPlan(experiment.title, varied, tuple(runs.values()), dict(solvers))

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.files import write_csv
 from taxi2.runs.lock import locked
-from taxi2.settings import SolverOptions, python_value
+from taxi2.settings import NO_MINIZINC, SolverOptions, python_value
 from taxi2.simulation.cautions import cautions
 from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
 from taxi2.studies.local import Local
-from taxi2.studies.plan import Plan, PlannedRun, plan_sweep
+from taxi2.studies.plan import PlannedRun, SweepPlan, plan_sweep
 from taxi2.studies.worker import Update
 
 if TYPE_CHECKING:
@@ -45,10 +45,20 @@ def run_sweep(
 ) -> Sweep:
     """Run every combination and seed of an experiment file, and return the sweep.
 
-    The keywords are the flags of `taxi2 sweep`. Runs that `out` holds already are kept, or go on.
-    A run that fails raises nothing: it is in the result's `failures`. `progress` hears of each
-    run, and `notify` gets lines about the data and solver; without it, a generated city and
-    failed runs are warnings.
+    A run that fails raises nothing: it is in the result's `failures`.
+
+    Args:
+        file: The experiment, in TOML.
+        out: The sweep's folder. Runs that it holds already are kept, or go on.
+        jobs: Runs at a time; by default one for each core.
+        scheduler: The address of a Dask scheduler to run on.
+        checkpoint_s: How often a cluster sends its windows back.
+        data, network, trips, solver, solver_options: In place of the file's.
+        seeds: A count or a list, in place of the file's.
+        overwrite: Replace the sweep in `out`.
+        progress: Hears of each run.
+        notify: Gets lines about the data and solver. Without it, a generated city and failed
+            runs are warnings.
     """
     experiment = read_experiment(file).with_flags(
         data=data,
@@ -65,7 +75,7 @@ def run_sweep(
         if plan.generated:
             (notify or _warn)(GENERATED)
         if None in asked and "highs" not in plan.solvers:
-            (notify or _warn)("MiniZinc was not found, so this uses highs-direct.")
+            (notify or _warn)(NO_MINIZINC)
         for line in _described(plan):
             tell(line)
         for run in _first_seed(plan):
@@ -119,11 +129,11 @@ def _place(
         yield cluster
 
 
-def _first_seed(plan: Plan) -> list[PlannedRun]:
+def _first_seed(plan: SweepPlan) -> list[PlannedRun]:
     return [run for run in plan.runs if run.settings.seed == plan.runs[0].settings.seed]
 
 
-def _described(plan: Plan) -> Iterator[str]:
+def _described(plan: SweepPlan) -> Iterator[str]:
     cities = list({id(run.city.riders): run.city for run in _first_seed(plan)}.values())
     for city in cities[:_CITIES_TOLD]:
         dropped = ", ".join(f"{count:,} {why}" for why, count in city.riders.dropped.items())
@@ -137,7 +147,7 @@ def _described(plan: Plan) -> Iterator[str]:
 
 
 def _carry_out(
-    plan: Plan,
+    plan: SweepPlan,
     place: "Local | Cluster",
     folder: Path,
     progress: Callable[[Update], object] | None,

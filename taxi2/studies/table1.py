@@ -47,20 +47,8 @@ def run_table1(
     progress: Callable[[Update], object] | None = None,
     notify: Callable[[str], object] | None = None,
 ) -> Sweep:
-    """Run the sweep, as `run_sweep` does, and write table1.md and table1.csv into `out`."""
-    sweep = run_sweep(
-        EXPERIMENTS / "table1.toml",
-        out=out,
-        data=data,
-        solver=solver,
-        solver_options=solver_options,
-        seeds=seeds,
-        jobs=jobs,
-        scheduler=scheduler,
-        overwrite=overwrite,
-        progress=progress,
-        notify=notify,
-    )
+    """Run the sweep, and write table1.md and table1.csv into `out`. Keywords are `run_sweep`'s."""
+    sweep = run_sweep(EXPERIMENTS / "table1.toml", **locals())
     write_csv(sweep.folder / TABLE1_CSV, table1_frame(sweep))
     write_file(sweep.folder / TABLE1_MD, table1_text(sweep))
     return sweep
@@ -88,16 +76,8 @@ def table1_frame(sweep: Sweep) -> pl.DataFrame:
 def table1_text(sweep: Sweep) -> str:
     """Markdown that also reads well on a terminal."""
     frame, seeds = table1_frame(sweep), sweep.runs["seed"].n_unique()
-    header = [
-        "Slack",
-        "",
-        "Delayed (%)",
-        "Delay (%)",
-        "Service (%)",
-        "Solve (ms)",
-        "Per window (ms)",
-    ]
-    rows = [[*header, "VHT", "Worst delay (s)", "Proven"]]
+    header = ["Slack", "", "Delayed (%)", "Delay (%)", "Service (%)", "Solve (ms)"]
+    rows = [[*header, "Per window (ms)", "VHT", "Worst delay (s)", "Proven"]]
     for row in frame.iter_rows(named=True):
         ours = [with_interval(row[name], row[f"{name}_ci95"], d) for name, d in _DECIMALS.items()]
         ours.append(with_interval(row["worst_delay_s"], None, 0))

@@ -17,7 +17,7 @@ from taxi2.runs.runner import Progress
 from taxi2.settings import Settings
 from taxi2.solvers.model_files import Files
 from taxi2.solvers.project import write_project
-from taxi2.studies.worker import Job, Workers
+from taxi2.studies.worker import RunOrder, Workers
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Turn:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TurnResult:
     """What comes back. A turn that failed still brings the windows that it finished."""
 
     files: Files
@@ -49,22 +49,22 @@ def run_so_far(folder: Path) -> Files:
         return {name: (folder / name).read_bytes() for name in names}
 
 
-def take_turn(turn: Turn, city: City, workers: Workers, scratch: Path) -> Outcome:
+def take_turn(turn: Turn, city: City, workers: Workers, scratch: Path) -> TurnResult:
     """On the other machine: go on with the run in the empty folder `scratch`."""
     folder = scratch / "run"
     _spread(turn.run_files, folder)
     heard: list[Progress] = []
-    cause = workers.run(Job(city, turn.settings, folder, turn.seconds), heard.append)
-    return Outcome(_gathered(folder), heard[-1] if heard else None, cause)
+    cause = workers.run(RunOrder(city, turn.settings, folder, turn.seconds), heard.append)
+    return TurnResult(_gathered(folder), heard[-1] if heard else None, cause)
 
 
-def put_in_place(outcome: Outcome, folder: Path) -> None:
+def put_in_place(result: TurnResult, folder: Path) -> None:
     """Write a turn's files in a local run's order, so that a kill leaves a run that can go on.
 
     The journal follows the windows that it names, and summary.json, the mark of a whole run, is
     last.
     """
-    files = dict(outcome.files)
+    files = dict(result.files)
     if MANIFEST not in files:
         return
     first = {name: files.pop(name) for name in (MANIFEST, MODEL_COPY) if name in files}
@@ -76,11 +76,11 @@ def put_in_place(outcome: Outcome, folder: Path) -> None:
             if not (folder / name).exists() or (folder / name).read_bytes() != content:
                 write_file(folder / name, content)
         _spread(files, folder)
-        if outcome.finished:
+        if result.finished:
             # The IDE project names this machine's Python and this folder.
             write_project(folder / WINDOWS, model=stored_model(folder))
         _spread(last, folder)
-        if outcome.finished:
+        if result.finished:
             (folder / JOURNAL).unlink(missing_ok=True)
 
 

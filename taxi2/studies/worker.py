@@ -1,7 +1,7 @@
 """Runs in processes of their own, so that a crash takes one run and no more.
 
 They are started afresh: Polars and Numba do not survive a fork, and multiprocessing's spawn would
-run the user's script again. Jobs and replies are pickles on the process's standard streams.
+run the user's script again. Orders and replies are pickles on the process's standard streams.
 """
 
 import os
@@ -36,7 +36,7 @@ _ONE_THREAD = {"POLARS_MAX_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 @dataclass(frozen=True)
-class Job:
+class RunOrder:
     """With `pause_after_s`, the run stops at the first window that ends after so long."""
 
     city: City
@@ -64,8 +64,8 @@ class Workers:
         self._busy: set[subprocess.Popen[bytes]] = set()
         self._closed = False
 
-    def run(self, job: Job, progress: Callable[[Progress], object]) -> str | None:
-        """Do the job, and return the cause if it failed."""
+    def run(self, order: RunOrder, progress: Callable[[Progress], object]) -> str | None:
+        """Carry out `order`, tell `progress` of each window, and return the cause if it failed."""
         try:
             process = self._take()
         except OSError as error:
@@ -74,7 +74,7 @@ class Workers:
             return "The sweep was stopped."
         assert process.stdin and process.stdout
         try:
-            _send(job, process.stdin)
+            _send(order, process.stdin)
             while isinstance(reply := pickle.load(process.stdout), Progress):
                 progress(reply)
         except (OSError, EOFError, pickle.UnpicklingError):
@@ -142,24 +142,24 @@ def _send(value: object, stream: IO[bytes]) -> None:
 
 
 def serve() -> None:
-    """The worker's side: do jobs until the parent goes."""
+    """The worker's side: carry out orders until the parent goes."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a solver prints must not mix with the replies.
     warnings.simplefilter("ignore", Taxi2Warning)  # The sweep has given them already.
-    jobs: queue.SimpleQueue[Job] = queue.SimpleQueue()
+    orders: queue.SimpleQueue[RunOrder] = queue.SimpleQueue()
     pipe = from_parent()
 
     def listen() -> None:
         try:
             while True:
-                jobs.put(pickle.load(pipe))
+                orders.put(pickle.load(pipe))
         finally:
             os._exit(1)
 
     threading.Thread(target=listen, daemon=True).start()
     with suppress(BrokenPipeError):
         while True:
-            _send(_attempt(jobs.get(), replies), replies)
+            _send(_attempt(orders.get(), replies), replies)
     os._exit(1)
 
 
@@ -167,19 +167,19 @@ class _PausedError(Exception):
     pass
 
 
-def _attempt(job: Job, replies: IO[bytes]) -> str | None:
-    started_s = None
+def _attempt(order: RunOrder, replies: IO[bytes]) -> str | None:
+    started_s, pause_s = None, order.pause_after_s
 
     def tell(progress: Progress) -> None:
         nonlocal started_s
         _send(progress, replies)
         if started_s is None:
             started_s = time.monotonic()
-        elif job.pause_after_s is not None and time.monotonic() - started_s >= job.pause_after_s:
+        elif pause_s is not None and time.monotonic() - started_s >= pause_s:
             raise _PausedError
 
     try:
-        run(job.city, job.settings, out=job.folder, progress=tell)
+        run(order.city, order.settings, out=order.folder, progress=tell)
     except _PausedError:
         pass
     except Taxi2Error as error:

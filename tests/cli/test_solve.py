@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 
 from taxi2.bundled import MODELS
 from taxi2.cli.app import app
+from taxi2.cli.inputs import tell_fallback
 from taxi2.errors import InputError, SolverError
 from taxi2.window.dzn import read_dzn, write_dzn
 
@@ -64,3 +65,11 @@ def test_solvers_says_why_minizincs_own_interface_was_refused():
     said = taxi2("solvers", "--solver", "Gurobi", "--solver-option", "gurobi-dll=/no/such.so")
     assert said.startswith("gurobi") and "own interface was refused" in said
     assert "/no/such.so" in said and said.count("\n") == 1
+
+
+def test_the_fallback_is_told_only_if_no_solver_was_asked_for(capsys):
+    tell_fallback("highs-direct", "highs-direct")
+    tell_fallback(None, "highs")
+    assert capsys.readouterr().err == ""
+    tell_fallback(None, "highs-direct")
+    assert capsys.readouterr().err == "MiniZinc was not found, so this uses highs-direct.\n"
