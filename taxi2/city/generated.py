@@ -1,6 +1,6 @@
 """Seeded streets and riders, for when there are no real ones."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,7 @@ from taxi2.city.network import Network
 from taxi2.city.networks.build import build_network
 from taxi2.city.networks.places import EARTH_RADIUS_M, distance_m
 from taxi2.city.networks.speeds import MPH
-from taxi2.city.networks.streets import MAX_NODES, Rows, Streets
+from taxi2.city.networks.streets import MAX_NODES, Records, Streets
 from taxi2.city.progress import step
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
@@ -51,7 +51,10 @@ _LENGTH_CLASSES = 40
 
 
 def generated_manhattan(seed: int = 0) -> tuple[Network, Riders]:
-    """A city with Manhattan's size and an hour of its morning demand. The seed draws the riders."""
+    """A city with Manhattan's size and an hour of its morning demand.
+
+    `seed` draws the riders. The streets are the same for every seed.
+    """
     random = _random(seed)
     network = _island()
     band = np.digitize(network.lat, _BAND_EDGES)
@@ -73,8 +76,9 @@ def generated_manhattan(seed: int = 0) -> tuple[Network, Riders]:
 def generate_demand(
     network: Network, *, riders: int, duration_s: int = 3600, seed: int = 0
 ) -> Riders:
-    """Riders who appear at uniformly random times and nodes.
+    """Riders who appear at uniformly random times and nodes of `network`.
 
+    `riders` is their number, `duration_s` the seconds in which they appear; `seed` draws them.
     Straight-line trip lengths are near a log-normal with a median of 2 km, or less in a small town.
     """
     riders = whole_number("The number of generated riders", riders, 1, MAX_RIDERS)
@@ -83,8 +87,8 @@ def generate_demand(
     )
     random = _random(seed)
     origin = random.integers(len(network), size=riders)
-    metres_between = _straight_lines(network)
-    across_m = np.median(metres_between(*random.integers(len(network), size=(2, 1000))))
+    places = np.column_stack([network.lon, network.lat])
+    across_m = np.median(distance_m(*places[random.integers(len(network), size=(2, 1000))]))
     median_m = max(min(_MEDIAN_M, 0.7 * across_m), 1)
     destinations = []
     blocks = np.array_split(origin, -(-riders // _RIDERS_AT_ONCE))
@@ -92,7 +96,7 @@ def generate_demand(
         for origins in blocks:
             candidates = random.integers(len(network), size=(len(origins), _CANDIDATES))
             candidates = _other_than(origins, candidates, len(network))
-            length_m = metres_between(origins.repeat(_CANDIDATES), candidates.ravel())
+            length_m = distance_m(places[origins.repeat(_CANDIDATES)], places[candidates.ravel()])
             wish = _log_normal(length_m.reshape(candidates.shape) / median_m)
             destinations.append(_choose(candidates, [wish], random))
             tell(len(destinations) / len(blocks))
@@ -105,7 +109,8 @@ def generate_demand(
 def grid_network(rows: int, columns: int, *, seed: int = 0) -> Network:
     """Blocks of about 120 m with one-way side streets, faster avenues and a few expressways.
 
-    All rows x columns nodes are kept. Node `row * columns + column` has that number as its id.
+    `rows` streets cross `columns` avenues, and all their corners are kept: node
+    `row * columns + column` has that number as its id. `seed` draws the blocks, speeds and ways.
     """
     rows = whole_number("The number of rows", rows, 1, MAX_NODES)
     columns = whole_number("The number of columns", columns, 1, MAX_NODES)
@@ -167,19 +172,8 @@ def _grid(
                 pl.DataFrame({"from": a[built], "to": b[built], "travel_time": time_s[built]})
             )
     name = "The generated grid"
-    return build_network(
-        Streets(
-            source=name,
-            format="generated",
-            nodes=Rows(name, nodes),
-            edges=Rows(name, pl.concat(edges)),
-        )
-    )
-
-
-def _straight_lines(network: Network) -> Callable[[Ints, Ints], Floats]:
-    places = np.column_stack([network.lon, network.lat])
-    return lambda us, vs: distance_m(places[us], places[vs])
+    streets = Streets(name, "generated", Records(name, nodes), Records(name, pl.concat(edges)))
+    return build_network(streets)
 
 
 def _other_than(origin: Ints, candidates: Ints, nodes: int) -> Ints:

@@ -1,10 +1,9 @@
 """The street network of a run, and the one file in which a run folder keeps it."""
 
-import hashlib
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cached_property
 from pathlib import Path
 
@@ -12,6 +11,7 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import Bools, Floats, Ints
+from taxi2.city.riders import digest_of
 from taxi2.errors import InputError
 from taxi2.files import atomic
 
@@ -83,12 +83,8 @@ class Network:
     @cached_property
     def digest(self) -> str:
         """A hash of all that decides a run's results: ids, places, edges, times, stop-only."""
-        digest = hashlib.sha256(json.dumps(self.node_ids.to_list()).encode())
-        for values in (self.lon, self.lat):
-            digest.update(values.astype("<f8").tobytes())
-        for numbers in (self.tail, self.head, self.time_ns, self.stop_only):
-            digest.update(numbers.astype("<i8").tobytes())
-        return digest.hexdigest()
+        bits = (degrees.astype("<f8").view("<i8") for degrees in (self.lon, self.lat))
+        return digest_of(self.node_ids, *bits, self.tail, self.head, self.time_ns, self.stop_only)
 
     def edges_along(self, nodes: Ints) -> Ints:
         """The edges that join consecutive nodes of a path."""
@@ -128,7 +124,7 @@ class Network:
                 about = json.loads(archive["about"].tobytes())
                 if about["format"] > FORMAT:
                     raise InputError(f"{path} was saved by a newer taxi2. Upgrade to open it.")
-                known = Reading.__dataclass_fields__
+                known = {field.name for field in fields(Reading)}
                 reading = {key: value for key, value in about["reading"].items() if key in known}
                 network = cls(
                     node_ids=pl.Series("id", about["node_ids"], pl.String),
@@ -136,12 +132,12 @@ class Network:
                     reading=Reading(**{**reading, "notes": tuple(reading["notes"])}),
                     **{name: archive[name] for name in _ARRAYS},
                 )
-                whole = network._is_consistent()
+                intact = network._is_consistent()
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror or error}. {remedy}") from error
         except _DAMAGE:
-            whole = False
-        if not whole:
+            intact = False
+        if not intact:
             raise InputError(f"{path} is damaged, or is not a network that taxi2 saved. {remedy}")
         return network
 

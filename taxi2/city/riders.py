@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import Bools, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Riders:
         return digest_of(self.ids, self.origin, self.destination, self.earliest_departure_s)
 
 
-def digest_of(ids: pl.Series, *columns: Ints) -> str:
+def digest_of(ids: pl.Series, *columns: Ints | Bools) -> str:
     """A hash of ids and their numbers. Run folders store it, so it must not change."""
     digest = hashlib.sha256(json.dumps(ids.to_list()).encode())
     for column in columns:

@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 
 from taxi2.city.downloads.maps import city_map
-from taxi2.city.downloads.services import Progress, Services, silent
+from taxi2.city.downloads.services import Services, ShowStep, silent
 from taxi2.city.downloads.tlc import morning_trips
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, write_file, writing
@@ -21,7 +21,7 @@ def fetch_map(
     *,
     refresh: bool = False,
     services: Services | None = None,
-    progress: Progress = silent,
+    progress: ShowStep = silent,
 ) -> str:
     """Save a place's streets for cars as GraphML, and return the name of what was found.
 
@@ -44,7 +44,7 @@ def fetch_table1_data(
     *,
     refresh: bool = False,
     services: Services | None = None,
-    progress: Progress = silent,
+    progress: ShowStep = silent,
 ) -> list[Path]:
     """Give a data folder its map and trips, and return the files written.
 

@@ -16,9 +16,9 @@ import requests
 from taxi2.city.downloads.services import (
     CONNECT_TIMEOUT_S,
     Busy,
-    Progress,
     Service,
     Services,
+    ShowStep,
     check_status,
     user_agent,
 )
@@ -37,7 +37,7 @@ class CityMap:
     graphml: bytes
 
 
-def city_map(place: str, services: Services, progress: Progress, *, refresh: bool) -> CityMap:
+def city_map(place: str, services: Services, progress: ShowStep, *, refresh: bool) -> CityMap:
     """The map from the cache, or else from the services."""
     if not place.strip():
         raise InputError('--place is empty. Name a city, as in --place "Delft, Netherlands".')
@@ -60,7 +60,7 @@ def city_map(place: str, services: Services, progress: Progress, *, refresh: boo
     return found
 
 
-def _download(place: str, services: Services, progress: Progress, work: Path) -> CityMap:
+def _download(place: str, services: Services, progress: ShowStep, work: Path) -> CityMap:
     import osmnx as ox
 
     for path in work.glob("*.json"):
@@ -97,12 +97,8 @@ def _download(place: str, services: Services, progress: Progress, work: Path) ->
             raise _no_streets(name, "no street joins two junctions")
         return graph
 
-    nominatim = Service(
-        url=services.nominatim_url, variable="TAXI2_NOMINATIM_URL", alternative=_ALTERNATIVE
-    )
-    overpass = Service(
-        url=services.overpass_url, variable="TAXI2_OVERPASS_URL", alternative=_ALTERNATIVE
-    )
+    nominatim = Service(services.nominatim_url, "TAXI2_NOMINATIM_URL", _ALTERNATIVE)
+    overpass = Service(services.overpass_url, "TAXI2_OVERPASS_URL", _ALTERNATIVE)
     with _tamed_osmnx(services, work):
         area = services.ask(nominatim, find, progress)
         name = str(area.iloc[0].get("display_name", place))

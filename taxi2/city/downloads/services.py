@@ -18,8 +18,11 @@ CONNECT_TIMEOUT_S = 5
 _LONGEST_PAUSE_S = 120
 
 
-class Progress(Protocol):
+class ShowStep(Protocol):
     def __call__(self, step: str, done_bytes: int = 0, total_bytes: int | None = None) -> None: ...
+
+
+Progress = ShowStep
 
 
 def silent(step: str, done_bytes: int = 0, total_bytes: int | None = None) -> None:
@@ -34,7 +37,7 @@ class Busy(Exception):
         self.pause_s = pause_s
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Service:
     """One service, as messages name it."""
 
@@ -70,7 +73,7 @@ class Services:
         self,
         service: Service,
         request: Callable[[], Result],
-        progress: Progress,
+        progress: ShowStep,
         arrived: Callable[[], int] = lambda: 0,
     ) -> Result:
         """Make a request, and again a few times if it fails in a way that may pass.

@@ -12,9 +12,9 @@ import requests
 from taxi2.city.downloads.services import (
     CONNECT_TIMEOUT_S,
     Busy,
-    Progress,
     Service,
     Services,
+    ShowStep,
     check_status,
     user_agent,
 )
@@ -30,7 +30,7 @@ _TIME = "pickup_datetime"
 _PLACES = ("pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude")
 
 
-def morning_trips(services: Services, progress: Progress, *, refresh: bool) -> bytes:
+def morning_trips(services: Services, progress: ShowStep, *, refresh: bool) -> bytes:
     """The hour's trips as Parquet. The month is downloaded once and kept in the cache."""
     month = cache_folder() / "trips" / FILE
     if month.is_file() and not refresh:
@@ -57,7 +57,7 @@ def morning_trips(services: Services, progress: Progress, *, refresh: bool) -> b
 class _Download:
     """A download that goes on where it broke off, if the server can and its file is unchanged."""
 
-    def __init__(self, url: str, folder: Path, services: Services, progress: Progress) -> None:
+    def __init__(self, url: str, folder: Path, services: Services, progress: ShowStep) -> None:
         self._url, self._progress = url, progress
         self._timeout_s = (CONNECT_TIMEOUT_S, min(services.silence_s, 60))
         # The second holds the address and the server's name for the version of the first.
@@ -112,7 +112,7 @@ class _Download:
             raise Busy("broke off")
 
 
-def _hour(month: Path, name: str, progress: Progress) -> bytes:
+def _hour(month: Path, name: str, progress: ShowStep) -> bytes:
     progress(f"Taking {START:%A %Y-%m-%d %H:%M} to {END:%H:%M} out of the month")
     remedy = "The TLC may have changed its files; cut an hour from another with --start and --end."
     try:

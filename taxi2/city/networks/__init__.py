@@ -12,6 +12,7 @@ from taxi2.city.networks.graphml import read_graphml
 from taxi2.city.networks.osm import read_osm
 from taxi2.city.networks.speeds import parse_default_speed
 from taxi2.city.networks.streets import Streets
+from taxi2.city.tables.packing import require_file
 from taxi2.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,8 +57,7 @@ def _read_path(path: Path, encoding: str | None) -> Streets:
         raise InputError(
             f"{path} does not exist. Check the path, or get a map with `taxi2 fetch --place NAME`."
         )
-    if not path.is_file():
-        raise InputError(f"{path} is a pipe or a device. Save it to a file and give that.")
+    require_file(path)
     if plain.is_table(path):
         return plain.read_tables(path.parent, encoding)
     with path.open("rb") as file:

@@ -9,10 +9,10 @@ from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.ids import UNKNOWN, positions_of
 from taxi2.city.network import NS_PER_S, Network, Reading, nanoseconds
 from taxi2.city.networks import speeds
-from taxi2.city.networks.connected import connected_part, lanes
+from taxi2.city.networks.connected import connected_part, drive_times, lanes
 from taxi2.city.networks.directions import as_driven
 from taxi2.city.networks.places import edge_bends, joined_bends, node_degrees
-from taxi2.city.networks.streets import NO, YES, Rows, Streets, check_size, quoted
+from taxi2.city.networks.streets import NO, YES, Records, Streets, check_size, quoted
 from taxi2.city.networks.units import in_our_units, unit_notes
 from taxi2.errors import InputError
 
@@ -28,12 +28,12 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             raise InputError(f"{table.source} has no {name}. Give a network with streets in it.")
     ids = _node_ids(streets)
     order = ids.to_frame().select(pl.arg_sort_by(pl.col("id").str.len_chars(), "id")).to_series()
-    ids = ids.gather(order)
-    lon, lat = (degrees[order.to_numpy()] for degrees in node_degrees(streets))
-    stop_only = _stop_only(streets.nodes)[order.to_numpy()]
+    ids, node_row = ids.gather(order), order.to_numpy()
+    lon, lat = (degrees[node_row] for degrees in node_degrees(streets))
+    stop_only = _stop_only(streets.nodes)[node_row]
     tail, head = (_ends(streets.edges, column, ids) for column in ("from", "to"))
     edges, named_units, conversions = in_our_units(streets.edges)
-    edges, tail, head, notes = as_driven(edges, tail, head, order.to_numpy())
+    edges, tail, head, notes = as_driven(edges, tail, head, node_row)
     time_s, timed, guessed, time_notes = _edge_times(edges, default_kph)
     places = np.column_stack([lon, lat])
     notes += unit_notes(edges, time_s, timed, (places[tail], places[head]), named_units)
@@ -111,15 +111,12 @@ def _check_extent(network: Network, source: str) -> None:
     """Refuse drives so long that their nanoseconds would no longer add up exactly in floats."""
     if network.time_s.sum() <= LONGEST_DRIVE_S:
         return
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
     # No quickest drive is longer than the way to one central node and on from there.
-    count, centre, longest_s = len(network), int(network.stop_only.argmin()), 0.0
-    for near, far in ((network.tail, network.head), (network.head, network.tail)):
-        onward = ~network.stop_only[near]
-        edges = (network.time_s[onward], (near[onward], far[onward]))
-        longest_s += dijkstra(csr_array(edges, shape=(count, count)), indices=[centre]).max()
+    centre = np.arange(len(network)) == network.stop_only.argmin()
+    longest_s = sum(
+        drive_times(near, far, network.time_s, centre, network.stop_only).max()
+        for near, far in ((network.tail, network.head), (network.head, network.tail))
+    )
     if longest_s > LONGEST_DRIVE_S:
         raise InputError(
             f"{source}: driving across it and back takes {longest_s / 86_400:,.0f} days. "
@@ -134,22 +131,22 @@ def _node_ids(streets: Streets) -> pl.Series:
     repeated = ~ids.is_first_distinct().to_numpy()
     nodes.refuse(repeated, "an earlier node has the same id", "Give every node its own id")
     # pandas and spreadsheets write 1 as 1.0, and may do so in one table only.
-    whole = ids.str.replace(r"^(-?\d+)[.,]0+$", "${1}")
-    if (whole != ids).any() and whole.is_unique().all():
+    bare = ids.str.replace(r"^(-?\d+)[.,]0+$", "${1}")
+    if (bare != ids).any() and bare.is_unique().all():
         ends = pl.concat([streets.edges.text("from"), streets.edges.text("to")])
-        if ends.is_in(whole.filter(whole != ids).implode()).any():
-            return whole
+        if ends.is_in(bare.filter(bare != ids).implode()).any():
+            return bare
     return ids
 
 
-def _stop_only(nodes: Rows) -> Bools:
+def _stop_only(nodes: Records) -> Bools:
     flags = nodes.stated("is_stop_only").str.to_lowercase().fill_null("false")
     bad = ~flags.is_in(YES + NO).to_numpy()
     nodes.refuse(bad, "is_stop_only is unclear", "Write True or False", show="is_stop_only")
     return nodes.flags("is_stop_only")
 
 
-def _ends(edges: Rows, column: str, ids: pl.Series) -> Ints:
+def _ends(edges: Records, column: str, ids: pl.Series) -> Ints:
     ends = edges.text(column)
     index = positions_of(ends, ids)
     if (index == UNKNOWN).any():
@@ -162,7 +159,7 @@ def _ends(edges: Rows, column: str, ids: pl.Series) -> Ints:
     return index
 
 
-def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, Bools, int, list[str]]:
+def _edge_times(edges: Records, default_kph: float | None) -> tuple[Floats, Bools, int, list[str]]:
     """Each edge's time, whether that is its own, the count of guessed speeds, and notes."""
     # A list of times cannot be summed, because it holds equal ones only once.
     time_s = edges.numbers("travel_time", lists="gap")
@@ -199,7 +196,7 @@ def _edge_times(edges: Rows, default_kph: float | None) -> tuple[Floats, Bools, 
 
 
 def _edge_speeds(
-    edges: Rows, untimed: Bools, default_kph: float | None
+    edges: Records, untimed: Bools, default_kph: float | None
 ) -> tuple[Floats, int, list[str]]:
     kph = edges.numbers("speed_kph", lists="mean")
     absurd = (kph < speeds.SLOWEST_KPH) | (kph > speeds.FASTEST_KPH)

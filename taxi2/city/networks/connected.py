@@ -6,20 +6,17 @@ them do not exist. They are left out, and each quickest way along a lane becomes
 
 import heapq
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import Bools, Ints
+from taxi2.arrays import Bools, Floats, Ints
 
 
 def connected_part(tail: Ints, head: Ints, stop_only: Bools) -> Bools:
     """The largest strongly connected part, and the stop-only nodes that it can reach and leave."""
     inside = _largest_part(tail, head, stop_only)
     if stop_only.any():
-        core = inside & ~stop_only
-        entered, left = (_reach(*ends, core, stop_only) for ends in ((tail, head), (head, tail)))
-        inside |= stop_only & entered & left
+        inside |= stop_only & _there_and_back(tail, head, inside & ~stop_only, stop_only)
     return inside
 
 
@@ -29,8 +26,7 @@ def lanes(
     """Chains of edges between kept nodes, through others, without which a drive would be slower."""
     if not (stop_only & inside).any():
         return []
-    entered, left = (_reach(*ends, inside, stop_only) for ends in ((tail, head), (head, tail)))
-    on_lane = entered & left & ~inside & ~stop_only
+    on_lane = _there_and_back(tail, head, inside, stop_only) & ~inside & ~stop_only
     chains: dict[tuple[int, int], list[int]] = {}
     for near, far, step in ((tail, head, -1), (head, tail, 1)):
         search = _LaneSearch(near, far, time_ns, stop_only, inside, on_lane)
@@ -77,29 +73,32 @@ class _LaneSearch:
                     open_lanes += by_lane
 
 
-def _graph(tail: Ints, head: Ints, count: int) -> Any:
+def drive_times(near: Ints, far: Ints, time: Floats, sources: Bools, stop_only: Bools) -> Floats:
+    """The quickest drive to each node from any of the sources; infinite where there is none."""
     from scipy.sparse import csr_array
-
-    return csr_array((np.ones(len(tail)), (tail, head)), (count, count))
-
-
-def _reach(near: Ints, far: Ints, sources: Bools, stop_only: Bools) -> Bools:
-    """The nodes that a drive from any of the sources gets to."""
     from scipy.sparse.csgraph import dijkstra
 
     onward = (sources | ~stop_only)[near]
-    graph = _graph(near[onward], far[onward], len(sources))
-    reached: Bools = np.isfinite(dijkstra(graph, indices=np.flatnonzero(sources), min_only=True))
-    return reached
+    graph = csr_array((time[onward], (near[onward], far[onward])), (len(sources), len(sources)))
+    times: Floats = dijkstra(graph, indices=np.flatnonzero(sources), min_only=True)
+    return times
+
+
+def _there_and_back(tail: Ints, head: Ints, sources: Bools, stop_only: Bools) -> Bools:
+    """The nodes that a drive from the sources gets to, and from which one gets to the sources."""
+    there = drive_times(tail, head, np.ones(len(tail)), sources, stop_only)
+    back = drive_times(head, tail, np.ones(len(tail)), sources, stop_only)
+    return np.isfinite(there + back)
 
 
 def _largest_part(tail: Ints, head: Ints, stop_only: Bools) -> Bools:
     """A part's size includes the stop-only nodes that have an edge from it and an edge to it."""
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
     count = len(stop_only)
     through = ~stop_only[tail] & ~stop_only[head]
-    graph = _graph(tail[through], head[through], count)
+    graph = csr_array((np.ones(through.sum()), (tail[through], head[through])), (count, count))
     part = connected_components(graph, connection="strong")[1].astype(np.int64)
     entering, leaving = stop_only[head] & ~stop_only[tail], stop_only[tail] & ~stop_only[head]
     # Keys of (stop-only node, part).

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import Bools, Ints
-from taxi2.city.networks.streets import NO, YES, Rows, quoted
+from taxi2.city.networks.streets import NO, YES, Records, quoted
 
 CIRCLES = ("roundabout", "circular")
 AGAINST = ("-1", "-1.0", "reverse")
@@ -16,29 +16,9 @@ _KEEP_DIRECTIONS = "Use the directed graph, or make it undirected with osmnx.con
 _MANY_ONE_WAYS = 20
 
 
-def graph_edges(edges: pl.DataFrame, *, undirected: pl.Expr) -> pl.DataFrame:
-    """A graph's edges `u`, `v` as `from`, `to`, marked `undirected`, and `unordered` if so.
-
-    When OSMnx makes a graph undirected, `u` and `v` lose their order, and it keeps the direction
-    of travel in `from` and `to`. NetworkX keeps nothing.
-    """
-
-    def runs(start: str, end: str) -> pl.Expr:
-        u, v, a, b = (pl.col(c).str.strip_suffix(".0") for c in (start, end, "from", "to"))
-        return ((a == u) & (b == v)).fill_null(False)
-
-    backwards = undirected & runs("v", "u")
-    return edges.with_columns(
-        pl.when(backwards).then("v").otherwise("u").alias("from"),
-        pl.when(backwards).then("u").otherwise("v").alias("to"),
-        undirected=undirected,
-        unordered=undirected & ~runs("u", "v") & ~runs("v", "u"),
-    )
-
-
 def as_driven(
-    edges: Rows, tail: Ints, head: Ints, node_row: Ints
-) -> tuple[Rows, Ints, Ints, list[str]]:
+    edges: Records, tail: Ints, head: Ints, node_row: Ints
+) -> tuple[Records, Ints, Ints, list[str]]:
     """One row for each direction that may be driven, its two ends, and notes.
 
     `node_row` is each node's position in the file.
@@ -90,7 +70,7 @@ def as_driven(
     return replace(edges, frame=frame), tail, head, notes
 
 
-def _marks(edges: Rows) -> tuple[Bools, Bools, Bools, list[str]]:
+def _marks(edges: Records) -> tuple[Bools, Bools, Bools, list[str]]:
     """The rows that say one-way, two-way, and one-way against their own order; and notes."""
     text = edges.stated("oneway")
     reversal = edges.stated("reversed")
@@ -131,7 +111,7 @@ def _marks(edges: Rows) -> tuple[Bools, Bools, Bools, list[str]]:
     return one_way, two_way, says(*AGAINST, *backwards) & (not turned), notes
 
 
-def _has_twin(edges: Rows, tail: Ints, head: Ints) -> Bools:
+def _has_twin(edges: Records, tail: Ints, head: Ints) -> Bools:
     """Whether another row is the same street the other way, and not a second one beside it."""
     metres = edges.text("length").cast(pl.Float64, strict=False).round().fill_null(0)
     rows = pl.DataFrame({"a": tail, "b": head, "metres": metres})

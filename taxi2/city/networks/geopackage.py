@@ -9,16 +9,8 @@ import numpy as np
 import polars as pl
 import shapely
 
-from taxi2.city.networks.directions import graph_edges
-from taxi2.city.networks.streets import (
-    EDGE_FIELDS,
-    NODE_FIELDS,
-    Rows,
-    Streets,
-    as_text,
-    check_size,
-    quoted,
-)
+from taxi2.city.networks.graph import EDGE_FIELDS, NODE_FIELDS, graph_edges
+from taxi2.city.networks.streets import Records, Streets, check_size, quoted, text_column
 from taxi2.errors import InputError
 
 # A geometry is 8 bytes of header, an envelope whose size the flags give, and then WKB.
@@ -33,8 +25,7 @@ def read_geopackage(path: Path) -> Streets:
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?{mode}", uri=True)) as database:
             nodes, _ = _layer(database, path, "nodes", ("osmid", *NODE_FIELDS), needs=1)
-            fields = ("u", "v", "from", "to", *EDGE_FIELDS)
-            edges, columns = _layer(database, path, "edges", fields, needs=2)
+            edges, columns = _layer(database, path, "edges", ("u", "v", *EDGE_FIELDS), needs=2)
             crs = _crs(database)
     except (sqlite3.Error, UnicodeError) as error:
         cause = quoted(error)
@@ -45,13 +36,8 @@ def read_geopackage(path: Path) -> Streets:
         id="osmid", x=pl.coalesce(point["1"], "x"), y=pl.coalesce(point["2"], "y")
     )
     edges = graph_edges(edges, undirected=pl.lit("from" in columns and "to" in columns))
-    return Streets(
-        source=str(path),
-        format="GeoPackage",
-        nodes=Rows(str(path), nodes, unit="feature"),
-        edges=Rows(str(path), edges, unit="feature"),
-        crs=crs,
-    )
+    node_records, edge_records = (Records(str(path), frame, "feature") for frame in (nodes, edges))
+    return Streets(str(path), "GeoPackage", node_records, edge_records, crs)
 
 
 def _layer(
@@ -74,7 +60,7 @@ def _layer(
         return [row[0] for row in database.execute(f'select "{name}" from {layer} order by rowid')]
 
     frame = pl.DataFrame(
-        as_text(name, values(name) if name in columns else [None] * count)
+        text_column(name, values(name) if name in columns else [None] * count)
         for name in fields
         if name != "geometry"
     )
@@ -82,7 +68,7 @@ def _layer(
     with np.errstate(invalid="ignore"):
         wkt = shapely.to_wkt(shapely.from_wkb(wkb, on_invalid="ignore"), rounding_precision=-1)
     features = pl.Series("_line", values("rowid"), pl.Int64)
-    return frame.with_columns(as_text("geometry", wkt), features), columns
+    return frame.with_columns(text_column("geometry", wkt), features), columns
 
 
 def _wkb(blob: object) -> bytes | None:

@@ -7,27 +7,20 @@ from xml.parsers import expat
 import polars as pl
 
 from taxi2.city.networks import xml
-from taxi2.city.networks.directions import graph_edges
-from taxi2.city.networks.streets import EDGE_FIELDS, NODE_FIELDS, Rows, Streets, check_size
+from taxi2.city.networks.graph import EDGE_FIELDS, NODE_FIELDS, graph_edges
+from taxi2.city.networks.streets import Records, Streets, check_size
+from taxi2.city.tables.table import LINE
 
-_COLUMNS = {
-    "node": ("id", *NODE_FIELDS),
-    "edge": ("u", "v", "undirected", "from", "to", *EDGE_FIELDS),
-}
+_COLUMNS = {"node": ("id", *NODE_FIELDS), "edge": ("u", "v", "undirected", *EDGE_FIELDS)}
 
 
 def read_graphml(path: Path) -> Streets:
     """The nodes and edges of a GraphML file."""
     document = _Document(str(path))
     xml.parse(path, document.parser)
-    edges = document.frame("edge")
-    return Streets(
-        source=str(path),
-        format="GraphML",
-        nodes=Rows(str(path), document.frame("node")),
-        edges=Rows(str(path), graph_edges(edges, undirected=pl.col("undirected") == "true")),
-        crs=document.crs,
-    )
+    edges = graph_edges(document.frame("edge"), undirected=pl.col("undirected") == "true")
+    nodes = Records(str(path), document.frame("node"))
+    return Streets(str(path), "GraphML", nodes, Records(str(path), edges), document.crs)
 
 
 class _Document:
@@ -53,9 +46,7 @@ class _Document:
         columns = zip(*self._rows[kind], strict=True) if self._rows[kind] else None
         schema = dict.fromkeys(_COLUMNS[kind], pl.String)
         frame = pl.DataFrame(columns and list(columns), schema=schema, orient="col")
-        return frame.with_columns(
-            _line=pl.Series(self._lines[kind][: frame.height], dtype=pl.Int64)
-        )
+        return frame.with_columns(pl.Series(LINE, self._lines[kind][: frame.height], pl.Int64))
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         if tag == "data" or tag == "default":

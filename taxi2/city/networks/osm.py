@@ -13,7 +13,7 @@ import polars as pl
 from taxi2.city.networks import xml
 from taxi2.city.networks.directions import AGAINST, CIRCLES
 from taxi2.city.networks.places import distance_m
-from taxi2.city.networks.streets import MAX_EDGES, YES, Rows, Streets, too_large
+from taxi2.city.networks.streets import MAX_EDGES, YES, Records, Streets, too_large
 from taxi2.errors import InputError
 
 # Above this many, nodes that only bend a street are merged into its edge.
@@ -61,7 +61,7 @@ def read_osm(path: Path) -> Streets:
     uses = Counter(node for way in ways for node in way.nodes)
     found = _nodes(path, uses)
     schema = {"id": pl.String, "lon": pl.String, "lat": pl.String, "_line": pl.Int64}
-    nodes = Rows(str(path), pl.DataFrame(list(found.values()), schema=schema, orient="row"))
+    nodes = Records(str(path), pl.DataFrame(list(found.values()), schema=schema, orient="row"))
     places = np.column_stack([nodes.numbers("lon"), nodes.numbers("lat")])
     index = {node: number for number, node in enumerate(found)}
     merge = len(found) > KEEP_EVERY_NODE_UP_TO
@@ -93,13 +93,8 @@ def read_osm(path: Path) -> Streets:
         notes.append(f"Streets are cut at {len(uses) - len(found):,} nodes that the file lacks.")
     if merge:
         notes.append(f"{len(found) - len(joined):,} nodes that only bend a street were merged.")
-    return Streets(
-        source=str(path),
-        format="OSM XML",
-        nodes=Rows(str(path), nodes.frame.filter([node in joined for node in found])),
-        edges=Rows(str(path), edges),
-        notes=tuple(notes),
-    )
+    nodes = Records(str(path), nodes.frame.filter([node in joined for node in found]))
+    return Streets(str(path), "OSM XML", nodes, Records(str(path), edges), notes=tuple(notes))
 
 
 def _chains(ways: list[_Way], known: Mapping[str, int]) -> Iterator[tuple[_Way, list[str]]]:

@@ -10,7 +10,7 @@ import polars as pl
 from taxi2.city.ids import encoding_notes
 from taxi2.city.networks.headers import missing_column
 from taxi2.city.networks.places import in_degrees
-from taxi2.city.networks.streets import GAP, Rows, Streets, check_size
+from taxi2.city.networks.streets import GAP, Records, Streets, check_size
 from taxi2.city.networks.units import UNITS
 from taxi2.city.tables.numbers import numbers
 from taxi2.city.tables.sheets import SHEET_ENDINGS
@@ -72,7 +72,7 @@ class _Columns:
         self._used |= {name: self._all[self.theirs[name]] for name in names if name in self.theirs}
 
     def use_numbers(self, name: str, *, gaps: bool = False, degrees: bool = False) -> None:
-        """Gaps, if allowed, and OSMnx's lists among them, stay as they are for `Rows.numbers`."""
+        """Gaps, if allowed, and OSMnx's lists among them, are left for `Records.numbers`."""
         column = self.theirs[name]
         cell = pl.col(column)
         as_is = (cell.str.contains(GAP) | cell.str.starts_with("[")) & gaps
@@ -81,8 +81,8 @@ class _Columns:
         number = pl.lit(pl.Series(values, nan_to_null=True)).cast(pl.String)
         self._used[name] = self._all.select(pl.when(as_is).then(cell).otherwise(number)).to_series()
 
-    def rows(self) -> Rows:
-        return Rows(str(self.path), pl.DataFrame(self._used), unit=self.table.row_word)
+    def rows(self) -> Records:
+        return Records(str(self.path), pl.DataFrame(self._used), unit=self.table.row_word)
 
     def unused(self) -> list[str]:
         used = {self.theirs.get(name, name) for name in self._used}
@@ -96,33 +96,33 @@ def is_table(path: Path) -> bool:
 
 def read_tables(folder: Path, encoding: str | None) -> Streets:
     """The network in a folder, or in its `base` folder, where FleetPy keeps it."""
-    if not _find(folder, "nodes") and (folder / "base").is_dir():
+    if not _found(folder, "nodes") and (folder / "base").is_dir():
         folder = folder / "base"
-    nodes_path, edges_path = _find(folder, "nodes"), _find(folder, "edges")
-    if nodes_path is None or edges_path is None:
+    node_files, edge_files = _found(folder, "nodes"), _found(folder, "edges")
+    if not node_files or not edge_files:
         raise InputError(
-            f"{folder} has no {'edges' if nodes_path else 'nodes'}.csv. A network folder holds "
+            f"{folder} has no {'edges' if node_files else 'nodes'}.csv. A network folder holds "
             "nodes.csv (id,lon,lat) and edges.csv (from,to,length,travel_time); "
             "for a GraphML, GeoPackage or OSM file, name the file itself."
         )
     crs = _crs(folder / "crs.info")
-    nodes = _Columns(nodes_path, _NODE_NAMES, encoding)
-    check_size(str(nodes_path), nodes=len(nodes.rows()))
+    nodes = _Columns(node_files[0], _NODE_NAMES, encoding)
+    check_size(str(nodes.path), nodes=len(nodes.rows()))
     projected = nodes.first("lon", "x") == "x"
     place = ("x", "y") if projected else ("lon", "lat")
     nodes.require("id", *place)
     nodes.use_text("id", "is_stop_only")
     for name in place:
         nodes.use_numbers(name, degrees=not projected or in_degrees(crs))
-    edges = _Columns(edges_path, _EDGE_NAMES, encoding)
-    check_size(str(edges_path), edges=len(edges.rows()))
+    edges = _Columns(edge_files[0], _EDGE_NAMES, encoding)
+    check_size(str(edges.path), edges=len(edges.rows()))
     _use_edge_columns(edges)
 
     notes = encoding_notes(nodes.rows().frame["id"], [nodes.table])
     notes += [*nodes.table.notes, *edges.table.notes]
     if unused := [f"{listed(t.unused())} in {t.path.name}" for t in (nodes, edges) if t.unused()]:
         notes.append(f"Columns that are not used: {'; '.join(unused)}.")
-    for path, *others in (_found(folder, "nodes"), _found(folder, "edges")):
+    for path, *others in (node_files, edge_files):
         notes += [f"{other.name} is not used: {path.name} is read instead." for other in others]
     if folder.name == "base" and any(folder.parent.glob("*/edges_td_att.csv")):
         notes.append("FleetPy's times by time of day (edges_td_att.csv) are not used.")
@@ -159,10 +159,6 @@ def _use_edge_columns(edges: _Columns) -> None:
 def _found(folder: Path, stem: str) -> list[Path]:
     files = {path.name.lower(): path for path in sorted(folder.iterdir())}
     return [files[stem + end] for end in _ENDINGS if stem + end in files]
-
-
-def _find(folder: Path, stem: str) -> Path | None:
-    return next(iter(_found(folder, stem)), None)
 
 
 def _crs(path: Path) -> str | None:

@@ -1,6 +1,7 @@
 """Speed limits as OpenStreetMap writes them, and the guess for streets that have none."""
 
 import re
+from functools import cache
 from statistics import fmean
 
 import numpy as np
@@ -85,11 +86,18 @@ def _one_limit_kph(text: str) -> float | None:
 
 
 def _legal_kph(country: str, road: str) -> float | None:
-    """A country's limit for a kind of road, such as NL:urban, from the table that OSMnx keeps."""
-    from osmnx import routing
-
-    table = {**getattr(routing, "_IMPLICIT_MAXSPEEDS", {}), **_CAR_LIMITS_KPH}
+    """A country's limit for a kind of road, such as NL:urban."""
     for code in (country, "UK" if country == "GB" else country[:2]):
-        if kph := table.get(f"{code}:{road}"):
-            return float(kph)
+        if kph := _CAR_LIMITS_KPH.get(f"{code}:{road}") or _osmnx_kph(f"{code}:{road}"):
+            return kph
     return _ANY_COUNTRY_KPH.get(road)
+
+
+@cache
+def _osmnx_kph(tag: str) -> float:
+    """The speed that OSMnx gives a street with this tag, or 0. Its table itself is private."""
+    import networkx as nx
+    import osmnx as ox
+
+    street = nx.MultiDiGraph([(0, 1, {"highway": "road", "maxspeed": tag})], crs="EPSG:4326")
+    return float(ox.routing.add_edge_speeds(street, fallback=0).edges[0, 1, 0]["speed_kph"])

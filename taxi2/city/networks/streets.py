@@ -12,18 +12,13 @@ from taxi2.errors import InputError
 
 MAX_NODES = 1_000_000
 MAX_EDGES = 3_000_000
-NODE_FIELDS = ("x", "y", "lon", "lat", "is_stop_only")
-EDGE_FIELDS = (
-    *("length", "length_m", "travel_time", "travel_time_s", "speed_kph", "maxspeed", "highway"),
-    *("oneway", "reversed", "junction", "geometry"),
-)
 YES, NO = ("true", "1", "1.0", "yes", "y", "wahr"), ("false", "0", "0.0", "no", "n", "falsch")
 # How pandas, R and databases spell a gap.
 GAP = r"(?i)^(nan|none|null|<na>|na)$"
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Records:
     """Nodes or edges, with where each came from, so that a refusal can point at it.
 
     Columns are text or numbers. `_line` is the line or feature number, if the source has any.
@@ -95,9 +90,9 @@ class Rows:
         raise InputError(f"{self.source}{line}, {what}: {cause}{value}. {remedy}.{others}")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Streets:
-    """Nodes have `id` and some of NODE_FIELDS. Edges have `from`, `to` and some of EDGE_FIELDS.
+    """Nodes have `id`, edges have `from` and `to`, and both some of the fields in `graph`.
 
     Edges are as listed; `directions.as_driven` tells which ways they run. `geometry` is a WKT line
     in the nodes' x and y, drawn in either direction.
@@ -105,14 +100,14 @@ class Streets:
 
     source: str
     format: str
-    nodes: Rows
-    edges: Rows
+    nodes: Records
+    edges: Records
     # Of x and y; None means degrees.
     crs: str | None = None
     notes: tuple[str, ...] = ()
 
 
-def as_text(name: str, values: Iterable[object]) -> pl.Series:
+def text_column(name: str, values: Iterable[object]) -> pl.Series:
     """A column of Python values as text. A float keeps every digit; a whole one loses its ".0"."""
     texts = [
         None if v is None else str(v).removesuffix(".0") if isinstance(v, float) else str(v)

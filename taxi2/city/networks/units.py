@@ -12,7 +12,7 @@ import polars as pl
 from taxi2.arrays import Bools, Floats
 from taxi2.city.networks.places import distance_m
 from taxi2.city.networks.speeds import MPH
-from taxi2.city.networks.streets import Rows
+from taxi2.city.networks.streets import Records
 from taxi2.errors import InputError
 
 # Columns that name their unit, with its size in metres, seconds or km/h.
@@ -44,24 +44,21 @@ _SLOWEST_KPH, _FASTEST_KPH = 1, 200
 _USUAL_KPH = (7, 130)
 
 
-def in_our_units(edges: Rows) -> tuple[Rows, set[str], list[str]]:
+def in_our_units(edges: Records) -> tuple[Records, set[str], list[str]]:
     """Metres, seconds and km/h from columns that name a unit; the quantities so given; notes."""
     named, notes = {}, []
     for quantity, units in UNITS.items():
         given = [name for name in units if edges.has(name)]
         if given and edges.stated(quantity).is_null().all():
             name = given[0]
-            values = (
-                edges.numbers(name, lists="mean" if quantity == "speed_kph" else "gap")
-                * units[name]
-            )
-            named[quantity] = pl.Series(values, nan_to_null=True)
+            values = edges.numbers(name, lists="mean" if quantity == "speed_kph" else "gap")
+            named[quantity] = pl.Series(values * units[name], nan_to_null=True)
             notes += [f"{name} is read as {_WORDS[name]}."] if name in _WORDS else []
     return replace(edges, frame=edges.frame.with_columns(**named)), set(named), notes
 
 
 def unit_notes(
-    edges: Rows, time_s: Floats, timed: Bools, ends: tuple[Floats, Floats], named: set[str]
+    edges: Records, time_s: Floats, timed: Bools, ends: tuple[Floats, Floats], named: set[str]
 ) -> list[str]:
     """Refuse, or note, numbers that do not fit the straight lines between the edges' `ends`."""
     straight_m = distance_m(*ends)
@@ -98,7 +95,7 @@ def _in_step(values: Floats, straight_m: Floats) -> bool:
     return bool(len(values) >= _MANY_EDGES and spread > 0.2 and np.corrcoef(logs)[0, 1] > 0.7)
 
 
-def _refuse_swapped(edges: Rows, detour: Floats, swapped_detour: Floats) -> None:
+def _refuse_swapped(edges: Records, detour: Floats, swapped_detour: Floats) -> None:
     straight, swapped = (np.mean(np.abs(ratio - 1) < 0.02) for ratio in (detour, swapped_detour))
     if swapped > 0.5 and swapped > 3 * straight and np.mean(detour < 0.9) > 0.1:
         raise InputError(
@@ -107,7 +104,9 @@ def _refuse_swapped(edges: Rows, detour: Floats, swapped_detour: Floats) -> None
         )
 
 
-def _length_notes(edges: Rows, length: Floats, straight_m: Floats, unit: str | None) -> list[str]:
+def _length_notes(
+    edges: Records, length: Floats, straight_m: Floats, unit: str | None
+) -> list[str]:
     detour = length / straight_m
     at = int(np.argsort(detour)[0 if unit == "length_m" else len(detour) // 2])
     found = f"nodes {straight_m[at]:,.0f} m apart are joined by a length of {length[at]:g}"
@@ -122,7 +121,7 @@ def _length_notes(edges: Rows, length: Floats, straight_m: Floats, unit: str | N
     return _report(edges, "length", found, unit, sure=sure)
 
 
-def _time_notes(edges: Rows, time_s: Floats, straight_m: Floats, *, real: bool) -> list[str]:
+def _time_notes(edges: Records, time_s: Floats, straight_m: Floats, *, real: bool) -> list[str]:
     kph = 3.6 * straight_m / time_s
     at = int(np.argsort(kph)[len(kph) // 2])
     if _SLOWEST_KPH <= kph[at] <= _FASTEST_KPH:
@@ -136,7 +135,9 @@ def _time_notes(edges: Rows, time_s: Floats, straight_m: Floats, *, real: bool) 
     return _report(edges, "travel_time", found, unit, sure=real and unit is not None)
 
 
-def _report(edges: Rows, quantity: str, found: str, unit: str | None, *, sure: bool) -> list[str]:
+def _report(
+    edges: Records, quantity: str, found: str, unit: str | None, *, sure: bool
+) -> list[str]:
     ours, word = next(iter(UNITS[quantity])), "metres" if quantity == "length" else "seconds"
     remedy = f"Convert it to {word}"
     if unit is not None:
@@ -150,7 +151,7 @@ def _report(edges: Rows, quantity: str, found: str, unit: str | None, *, sure: b
     return [f"The edges' {text}"]
 
 
-def _speed_notes(edges: Rows, used: Bools) -> list[str]:
+def _speed_notes(edges: Records, used: Bools) -> list[str]:
     """Slow traffic is possible, so only round limits in disguise give another unit away."""
     kph = edges.text("speed_kph").cast(pl.Float64, strict=False).to_numpy()[used]
     kph = kph[(kph > 0) & (kph < 40)]

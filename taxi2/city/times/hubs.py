@@ -9,8 +9,8 @@ import numpy as np
 from taxi2.arrays import Ints, Seconds
 from taxi2.city.network import NS_PER_S, Network
 from taxi2.city.times.cache import Arrays, cached
-from taxi2.city.times.labelling import Labels, build_labels
-from taxi2.city.times.search import NEVER, adjacency
+from taxi2.city.times.labelling import HubLabels, build_labels
+from taxi2.city.times.search import UNREACHED_NS, adjacency
 from taxi2.compiled import compiled
 
 
@@ -23,7 +23,7 @@ class HubTimes:
             return [*leaving, *arriving]
 
         arrays = cached(f"hubs1-{network.digest}", build)
-        self._leaving, self._arriving = Labels(*arrays[:4]), Labels(*arrays[4:])
+        self._leaving, self._arriving = HubLabels(*arrays[:4]), HubLabels(*arrays[4:])
 
     def between(self, us: Ints, vs: Ints) -> Ints:
         return _pairs(self._leaving, us, self._arriving, vs)
@@ -36,26 +36,26 @@ class HubTimes:
 
 
 @compiled
-def _pairs(leaving: Labels, us: Ints, arriving: Labels, vs: Ints) -> Ints:
-    to_hub = np.full(len(leaving.start), NEVER)
+def _pairs(leaving: HubLabels, us: Ints, arriving: HubLabels, vs: Ints) -> Ints:
+    to_hub = np.full(len(leaving.start), UNREACHED_NS)
     out = np.empty(len(us), np.int64)
     for i in range(len(us)):
         u, v = us[i], vs[i]
         if i == 0 or us[i - 1] != u:
             for entry in range(leaving.start[u], leaving.end[u]):
                 to_hub[leaving.hub[entry]] = leaving.time_ns[entry]
-        best = NEVER
+        best = UNREACHED_NS
         for entry in range(arriving.start[v], arriving.end[v]):
             best = min(best, to_hub[arriving.hub[entry]] + arriving.time_ns[entry])
         out[i] = (best + NS_PER_S - 1) // NS_PER_S
         if i + 1 < len(us) and us[i + 1] != u:
             for entry in range(leaving.start[u], leaving.end[u]):
-                to_hub[leaving.hub[entry]] = NEVER
+                to_hub[leaving.hub[entry]] = UNREACHED_NS
     return out
 
 
 @compiled
-def _table(row_labels: Labels, rows: Ints, column_labels: Labels, columns: Ints) -> Seconds:
+def _table(row_labels: HubLabels, rows: Ints, column_labels: HubLabels, columns: Ints) -> Seconds:
     """Sort the columns' labels by hub, so that a row meets only the columns that share its hubs."""
     first = np.zeros(len(row_labels.start) + 2, np.int64)
     for node in columns:
@@ -74,7 +74,7 @@ def _table(row_labels: Labels, rows: Ints, column_labels: Labels, columns: Ints)
     out = np.empty((len(rows), len(columns)), np.int32)
     best = np.empty(len(columns), np.int64)
     for i in range(len(rows)):
-        best[:] = NEVER
+        best[:] = UNREACHED_NS
         for entry in range(row_labels.start[rows[i]], row_labels.end[rows[i]]):
             hub, own_ns = row_labels.hub[entry], row_labels.time_ns[entry]
             sharing, their_ns = column[first[hub] : first[hub + 1]], time_ns[first[hub] :]

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taxi2.arrays import Bools, Ints
-from taxi2.city.times.search import NEVER, Adjacency, pop, push
+from taxi2.city.times.search import UNREACHED_NS, Adjacency, pop, push
 from taxi2.compiled import compiled
 from taxi2.errors import InputError
 
@@ -24,7 +24,7 @@ _SAMPLE_PER_NODE = 24
 Hubs = NDArray[np.int32]
 
 
-class Labels(NamedTuple):
+class HubLabels(NamedTuple):
     """Node u's label is `hub[start[u] : end[u]]`, with the time to or from each of those hubs."""
 
     start: Ints
@@ -51,7 +51,7 @@ class _GrowingLabels:
 
     def __init__(self, count: int) -> None:
         start, end = np.zeros((2, count), np.int64)
-        self.labels = Labels(start, end, np.empty(0, np.int32), np.empty(0, np.int64))
+        self.labels = HubLabels(start, end, np.empty(0, np.int32), np.empty(0, np.int64))
         self.entries = 0
         self._limit, self._used = np.zeros(count, np.int64), 0
 
@@ -70,7 +70,9 @@ class _GrowingLabels:
         self._limit = np.cumsum(room)
         self._used = int(self._limit[-1])
         total, start = int(self._used * (1 + spare)), self._limit - room
-        packed = Labels(start, start + sizes, np.empty(total, np.int32), np.empty(total, np.int64))
+        packed = HubLabels(
+            start, start + sizes, np.empty(total, np.int32), np.empty(total, np.int64)
+        )
         _copy(self.labels, packed)
         self.labels = packed
 
@@ -83,7 +85,7 @@ class _Builder:
         count, heap = len(forwards.start) - 1, len(forwards.neighbour) + 1
         self.grown = (_GrowingLabels(count), _GrowingLabels(count))
         self.waiting = ~forwards.stop_only
-        best, via_hub, parent, touched = np.full((4, count), NEVER)
+        best, via_hub, parent, touched = np.full((4, count), UNREACHED_NS)
         keys, nodes = np.empty((2, heap), np.int64)
         tree = np.empty((count, 3), np.int64)
         self.scratch = _Scratch(best, via_hub, parent, touched, keys, nodes, tree)
@@ -119,7 +121,7 @@ class _Builder:
                 yield hub
 
 
-def build_labels(forwards: Adjacency, backwards: Adjacency) -> tuple[Labels, Labels]:
+def build_labels(forwards: Adjacency, backwards: Adjacency) -> tuple[HubLabels, HubLabels]:
     """The labels of leaving and of arriving. A hub is numbered by its turn."""
     builder = _Builder(forwards, backwards)
     for turn, hub in enumerate(builder.order()):
@@ -177,20 +179,20 @@ def _pruned_search(
         for edge in range(start[node], start[node + 1]):
             other, arrival = neighbour[edge], key + time_ns[edge]
             if arrival < best[other]:
-                if best[other] == NEVER:
+                if best[other] == UNREACHED_NS:
                     touched[seen] = other
                     seen += 1
                 best[other], parent[other] = arrival, count - 1
                 size = push(keys, nodes, size, arrival, other)
     for index in range(seen):
-        best[touched[index]] = NEVER
+        best[touched[index]] = UNREACHED_NS
     for entry in range(own_start[root], own_end[root]):
-        via_hub[own_hub[entry]] = NEVER
+        via_hub[own_hub[entry]] = UNREACHED_NS
     return count
 
 
 @compiled
-def _append(labels: Labels, limit: Ints, used: int, hub: int, tree: Ints, size: int) -> int:
+def _append(labels: HubLabels, limit: Ints, used: int, hub: int, tree: Ints, size: int) -> int:
     """Add a hub to the labels of a tree. Return the pool's new use, or -1 if it lacks room."""
     start, end, hubs, time_ns = labels
     needed = used
@@ -205,10 +207,8 @@ def _append(labels: Labels, limit: Ints, used: int, hub: int, tree: Ints, size: 
         if end[node] == limit[node]:
             length = end[node] - start[node]
             for at in range(length):
-                hubs[used + at], time_ns[used + at] = (
-                    hubs[start[node] + at],
-                    time_ns[start[node] + at],
-                )
+                hubs[used + at] = hubs[start[node] + at]
+                time_ns[used + at] = time_ns[start[node] + at]
             start[node], end[node] = used, used + length
             used += length * 3 // 2 + 8
             limit[node] = used
@@ -218,7 +218,7 @@ def _append(labels: Labels, limit: Ints, used: int, hub: int, tree: Ints, size: 
 
 
 @compiled
-def _copy(source: Labels, target: Labels) -> None:
+def _copy(source: HubLabels, target: HubLabels) -> None:
     for node in range(len(source.start)):
         shift = target.start[node] - source.start[node]
         for entry in range(source.start[node], source.end[node]):
@@ -242,7 +242,7 @@ def _best_cover(parent: Ints, by_node: Ints, first: Ints, waiting: Bools, wanted
     size = count = 0
     for node in range(len(waiting)):
         if waiting[node]:
-            size = push(keys, nodes, size, -NEVER, node)
+            size = push(keys, nodes, size, -UNREACHED_NS, node)
     while size and count < wanted:
         key, node = keys[0], nodes[0]
         size = pop(keys, nodes, size)

@@ -9,7 +9,7 @@ from taxi2.city.network import Network
 from taxi2.compiled import compiled
 
 # Above any time, and still safe to add to itself.
-NEVER = 1 << 61
+UNREACHED_NS = 1 << 61
 
 
 class Adjacency(NamedTuple):
@@ -58,22 +58,21 @@ def pop(keys: Ints, nodes: Ints, size: int) -> int:
 
 
 @compiled
-def grow_tree(
+def quickest_path(
     start: Ints, neighbour: Ints, time_ns: Ints, stop_only: Bools, source: int, target: int
-) -> tuple[Ints, Ints]:
-    """The nodes in order of time from `source`, as far as `target`, and each one's parent."""
-    best = np.full(len(stop_only), NEVER)
-    parent, settled = np.empty_like(best), np.empty_like(best)
+) -> Ints:
+    """The nodes of a quickest drive, both ends included."""
+    best = np.full(len(stop_only), UNREACHED_NS)
+    parent = np.empty_like(best)
     keys, nodes = np.empty(len(neighbour) + 1, np.int64), np.empty(len(neighbour) + 1, np.int64)
     best[source], parent[source], keys[0], nodes[0] = 0, source, 0, source
-    size, count = 1, 0
+    size, last = 1, source
     while size:
         key, node = keys[0], nodes[0]
         size = pop(keys, nodes, size)
         if key > best[node]:
             continue
-        settled[count] = node
-        count += 1
+        last = node
         if node == target:
             break
         if stop_only[node] and node != source:
@@ -83,19 +82,10 @@ def grow_tree(
             if arrival < best[other]:
                 best[other], parent[other] = arrival, node
                 size = push(keys, nodes, size, arrival, other)
-    return settled[:count], parent
-
-
-@compiled
-def quickest_path(
-    start: Ints, neighbour: Ints, time_ns: Ints, stop_only: Bools, source: int, target: int
-) -> Ints:
-    """The nodes of a quickest drive, both ends included."""
-    settled, parent = grow_tree(start, neighbour, time_ns, stop_only, source, target)
-    count, node = 1, settled[-1]
+    count, node = 1, last
     while node != source:
         count, node = count + 1, parent[node]
-    path, node = np.empty(count, np.int64), settled[-1]
+    path = np.empty(count, np.int64)
     for step in range(count - 1, -1, -1):
-        path[step], node = node, parent[node]
+        path[step], last = last, parent[last]
     return path
