@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from taxi2.city.downloads.services import Progress
+    from taxi2.city.downloads.services import ShowStep
 
 _MAP_CREDIT = "Map data (c) OpenStreetMap contributors, under the ODbL."
 _Refresh = Annotated[
@@ -51,7 +51,7 @@ def data(
 
 
 @contextmanager
-def _progress() -> Iterator["Progress"]:
+def _progress() -> Iterator["ShowStep"]:
     """A live bar on a terminal, and elsewhere a line for each step."""
     from rich import progress as bars
     from rich.console import Console

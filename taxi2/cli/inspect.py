@@ -34,7 +34,9 @@ def inspect(map_file: Map = None, **flags: Any) -> None:
     options = TripOptions.among(given_among(flags, *CITY_OPTIONS))
     network, demand = flags["network"], flags["demand"]
     # The network is shown first, so that it is seen even if the trips cannot be read.
-    streets = read_network(network, default_speed=flags["default_speed"])
+    streets = read_network(
+        network, default_speed=flags["default_speed"], encoding=flags["encoding"]
+    )
     _print_network(network, streets)
     rest = given_among(flags, "fleet", "demand", "duration")
     city, reading = survey_city(streets, flags["trips"] or None, options, **rest)

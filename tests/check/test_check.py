@@ -185,7 +185,7 @@ def test_a_spoiled_policy_is_found(best, tmp_path, table, change, words):
         ({"seats": 1}, "a pair shares one seat"),
         ({"slack": "59%"}, "follow from the slack"),
         ({"notice": 30}, "before being known"),
-        ({"patience": 600}, "missing while a rider waits"),
+        ({"patience": 600}, "does not follow from the patience"),
         ({"vehicles": 15}, "it has 14 vehicles"),
         ({"window": 0}, "run.json: window"),
     ],

@@ -22,9 +22,6 @@ class ShowStep(Protocol):
     def __call__(self, step: str, done_bytes: int = 0, total_bytes: int | None = None) -> None: ...
 
 
-Progress = ShowStep
-
-
 def silent(step: str, done_bytes: int = 0, total_bytes: int | None = None) -> None:
     """Show no progress."""
 
