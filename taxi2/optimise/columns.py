@@ -75,6 +75,24 @@ class Columns(ABC):
         trip, vehicle = np.nonzero(self.table(np.arange(self.trips)) < NEVER)
         return vehicle, trip
 
+    @property
+    def limits(self) -> Ints:
+        """The right-hand sides of further constraints. Only `ConstrainedColumns` has any."""
+        return np.zeros(0, np.int64)
+
+    @property
+    def no_value(self) -> int:
+        """A value above that of every assignment, to stand for there being none."""
+        return 2**62
+
+    def weights_of(self, vehicle: Ints, trip: Ints) -> Ints:
+        """[column, row]: these columns in the further constraints."""
+        return np.zeros((len(trip), 0), np.int64)
+
+    def priced(self, row_price: Floats, barred: Ints) -> "Columns":
+        """For pricing: costs that include those rows' prices, and none of the `barred` keys."""
+        return self
+
     def key(self, vehicle: Ints, trip: Ints) -> Ints:
         """A number for each column, which sorts them by trip and then by vehicle."""
         return trip * self.vehicles + vehicle

@@ -16,7 +16,10 @@ _TRIPS_AT_ONCE = 256
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Columns that can be chosen together, and their value in equation 1."""
+    """Columns that can be chosen together, and their value in equation 1.
+
+    One that breaks a further constraint is empty, and has the columns' `no_value`.
+    """
 
     vehicle: Ints
     trip: Ints
@@ -24,6 +27,8 @@ class Assignment:
 
     @classmethod
     def of(cls, columns: Columns, vehicle: Ints, trip: Ints) -> "Assignment":
+        if (columns.weights_of(vehicle, trip).sum(axis=0) > columns.limits).any():
+            return cls(vehicle[:0], trip[:0], columns.no_value)
         spared = _penalties(columns, trip).sum()
         return cls(
             vehicle, trip, int(columns.cost(vehicle, trip).sum() + columns.penalty.sum() - spared)

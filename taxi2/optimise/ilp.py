@@ -35,20 +35,21 @@ class Ilp:
         )
 
     def add_columns(
-        self, cost: Ints, rows: Ints, *, upper: float = np.inf, more: Bools | None = None
+        self, cost: Ints, rows: Ints, *, upper: float = np.inf, more: Ints | Bools | None = None
     ) -> None:
-        """Columns with a 1 in their `rows`, and in those of the last rows that `more` marks."""
+        """Columns with a 1 in their `rows`, and with the entries `more` in the last rows."""
         count = len(cost)
         column, place = np.nonzero(rows != NOBODY)
-        row = rows[column, place]
+        row, value = rows[column, place], np.ones(len(column))
         if more is not None and more.size:
             also, last = np.nonzero(more)
             order = np.argsort(column := np.append(column, also), kind="stable")
             column = column[order]
             row = np.append(row, self.highs.getNumRow() - more.shape[1] + last)[order]
+            value = np.append(value, more[also, last])[order].astype(float)
         status = self.highs.addCols(
             *(count, cost.astype(float), np.zeros(count), np.full(count, upper)),
-            *_ones(column, count, row),
+            *_sparse(column, count, row, value),
         )
         checked(status, "add columns")
 
@@ -56,7 +57,7 @@ class Ilp:
         """Odd-set cuts on the columns with these `members`, and their limits. See `counted`."""
         limit: Ints = self.size @ in_cut[:-1] // 2
         cut, column = np.nonzero(counted(in_cut, members).T)
-        entries = _ones(cut, len(limit), first_column + column)
+        entries = _sparse(cut, len(limit), first_column + column, np.ones(len(cut)))
         lower = np.full(len(limit), -np.inf)
         status = self.highs.addRows(len(limit), lower, limit.astype(float), *entries)
         checked(status, "add cuts")
@@ -82,9 +83,9 @@ def checked(status: highspy.HighsStatus, step: str) -> None:
         raise SolverError(f"HiGHS could not {step}. Please report this, with the window's .dzn.")
 
 
-def _ones(
-    line: Ints, lines: int, index: Ints
+def _sparse(
+    line: Ints, lines: int, index: Ints, value: Floats
 ) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
-    """A sparse matrix of ones as HiGHS takes it, from entries that are sorted by `line`."""
+    """A sparse matrix as HiGHS takes it, from entries that are sorted by `line`."""
     starts = np.searchsorted(line, np.arange(lines)).astype(np.int32)
-    return len(index), starts, index.astype(np.int32), np.ones(len(index))
+    return len(index), starts, index.astype(np.int32), value

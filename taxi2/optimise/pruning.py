@@ -24,7 +24,8 @@ class Selection:
 
     vehicle: Ints
     trip: Ints
-    incumbent: Ints
+    # None only under further constraints: there is no assignment, or none was found in time.
+    incumbent: Ints | None
     bound: int
     cuts: tuple[Cut, ...]
     # Whether columns were left out, and whether those of every optimal assignment are here.
@@ -45,7 +46,7 @@ def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Se
 
     keys, cuts, complete = [], dict[Cut, None](), True
     for branch in branches:
-        if branch.duals is None or search.stopped:
+        if branch.duals is None or search.stopped or best.value == columns.no_value:
             complete = False
             break
         room = _MOST_COLUMNS // len(branches)
@@ -65,9 +66,10 @@ def full(columns: Columns, budget: Budget) -> Selection:
     return Selection(*kept, columns.least_value, (), pruned=not complete, complete=complete)
 
 
-def _with(best: Assignment, columns: Columns, keys: list[Ints]) -> tuple[Ints, Ints, Ints]:
+def _with(best: Assignment, columns: Columns, keys: list[Ints]) -> tuple[Ints, Ints, Ints | None]:
     """The vehicles and trips of these columns and of `best`, and which of them are `best`."""
     chosen = columns.key(best.vehicle, best.trip)
     kept = np.sort(np.concatenate([chosen, *keys]))
     kept = kept[np.diff(kept, prepend=-1) > 0]
-    return *columns.of_key(kept), np.searchsorted(kept, np.sort(chosen))
+    found = best.value < columns.no_value
+    return *columns.of_key(kept), np.searchsorted(kept, np.sort(chosen)) if found else None

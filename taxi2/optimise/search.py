@@ -9,7 +9,7 @@ import numpy as np
 
 from taxi2.arrays import Floats
 from taxi2.budget import Budget
-from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_trip
+from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_column, splits_by_trip
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment, disjoint, greedy, with_vehicles
 from taxi2.optimise.pricing import Cheap, price
@@ -29,11 +29,16 @@ _GREEDY_MARGIN, _SMOOTHED_MARGIN = 40.0, 12.0
 
 
 class Search:
-    """`best` is the best assignment found, and `branches` together hold every assignment."""
+    """`best` is the best assignment found, and `branches` together hold every assignment.
+
+    Under further constraints, `best` has the columns' `no_value` until one is found.
+    """
 
     def __init__(self, columns: Columns, budget: Budget, most_splits: float = math.inf) -> None:
         self.columns, self.budget, self._most_splits = columns, budget, most_splits
         self.best, self._greedy_prices = greedy(columns, budget)
+        if self.best.value == columns.no_value:
+            self.best = Assignment.of(columns, self.best.vehicle, self.best.trip)
         self.branches = [Branch(((0, columns.riders),) * 2, columns.least_value)]
         self._lp = Relaxation(columns)
         self._splits = 0
@@ -85,7 +90,7 @@ class Search:
         lp, columns = self._lp, self.columns
         reached: list[float] = []
         if not self._settled(branch):
-            lp.allow(branch.allowed(columns), branch.counts)
+            branch.impose(lp)
         # The root is priced even if settled, since pruning needs its prices.
         while (branch.duals is None or not self._settled(branch)) and not self.budget.passed:
             if (duals := lp.solve(self.budget)) is None:
@@ -160,6 +165,8 @@ class Search:
         use = self._use()
         tried = _SPLITS_TRIED if len(self.branches) >= TRY_SPLITS_AFTER else 1
         splits = list(islice(splits_by_trip(branch, self.columns, use), 0, 2 * tried - 1, 2))
+        if not splits and len(self.columns.limits):
+            splits = list(islice(splits_by_column(branch, self._lp), tried))
         if not splits or self._splits % 8 == 0:
             self._round(use)
         if not splits or self._settled(branch):
@@ -177,7 +184,7 @@ class Search:
         rises = np.empty((len(splits), 2))
         for n, halves in enumerate(splits):
             for side, half in enumerate(halves):
-                lp.allow(half.allowed(self.columns), half.counts)
+                half.impose(lp)
                 lp.solve(self.budget)
                 rises[n, side] = min(lp.objective, self.best.value) - base + 0.1
         best = int(rises.prod(axis=1).argmax())

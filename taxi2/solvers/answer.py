@@ -34,6 +34,7 @@ def best_answer(
 ) -> Verdict:
     """`ours` says that the model is the shipped one, for which the selection's bound holds."""
     chosen = selection.incumbent
+    assert chosen is not None
     value = program.value(chosen)
     if solver.takes_proof and selection.bound >= value:
         return Verdict(chosen, value, value, proven=True)
