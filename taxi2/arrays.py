@@ -13,3 +13,5 @@ Seconds = NDArray[np.int32]
 NOBODY = -1
 # A time or cost that stands for "cannot be done". It fits an int32, also when doubled.
 NEVER = 1_000_000_000
+# In a column of a user's table: the cell was empty.
+NOT_GIVEN = -(2**62)

@@ -76,10 +76,10 @@ class Settings:
     """The defaults are the paper's policy at 20% slack. Times and costs are in seconds.
 
     `slack` is a percentage ("20%") or a share (0.2), and is kept as a percentage. `solver=None`
-    means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact", or
-    "none" with a `model` of your own. `search_limit` bounds the splits of a window's search: unlike
-    `time_limit`, it stops at the same point on every run. `solver_options` go to the solver, and
-    are kept as a table of texts.
+    means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact".
+    `search_limit` bounds the splits of a window's search: unlike `time_limit`, it stops at the same
+    point on every run. `solver_options` go to the solver and `params` to your `model`; both are
+    kept as tables of texts.
     """
 
     # fmt: off
@@ -106,12 +106,16 @@ class Settings:
         None, name_values("random_seed=1"), "NAME=VALUE", SOLVING,
         "An option of the solver's own. Repeat it for more.",
         flag="--solver-option", paper_open=True)
-    prune: Literal["exact", "none"] | None = option(
-        None, one_of("exact", "none"), "exact|none", SOLVING,
-        "none writes the paper's full ILP. Default: exact.", paper_open=True)
+    prune: Literal["exact", "shortlist", "none"] | None = option(
+        None, one_of("exact", "shortlist", "none"), "exact|shortlist|none", SOLVING,
+        "shortlist is quick for any model, but unproven; none writes the full ILP. Default: exact.",
+        paper_open=True)
     model: str | Path | None = option(
         None, file_path("the path of a .mzn file"), "FILE.mzn", SOLVING,
-        "Your own model, on full windows.")
+        "Your own model.")
+    params: SolverOptions = option(
+        None, name_values("wait_price=2"), "NAME=VALUE", SOLVING,
+        "A parameter of your model. Repeat it for more.", flag="--param")
     time_limit: float | None = option(None, number(0.001, DAY_S), "SECONDS", SOLVING,
         "Bounds each window's whole decision.", paper_open=True)
     search_limit: int = option(250, whole(0, 10**9), "SPLITS", SOLVING,
@@ -149,15 +153,14 @@ class Settings:
         for name, declared in options_of(self).items():
             object.__setattr__(self, name, declared.checked(getattr(self, name)))
         if self.prune is None:
-            object.__setattr__(self, "prune", "exact" if self.model is None else "none")
+            object.__setattr__(self, "prune", "exact")
         self._refuse_contradictions()
 
     def _refuse_contradictions(self) -> None:
-        if self.model is not None and self.prune == "exact":
-            raise InputError(
-                "--model cannot go with --prune exact: pruning is proven for the shipped model "
-                "only. Leave --prune out, and your model gets full windows."
-            )
+        if self.params and self.model is None:
+            raise InputError("--param sets a parameter of your own model. Give --model too.")
+        if self.prune == "shortlist" and self.model is None:
+            raise InputError("--prune shortlist is for your own --model: ours is pruned exactly.")
         if self.en_route and self.seats == 1:
             raise InputError(
                 "--en-route cannot go with --seats 1: a second rider needs a second seat. "

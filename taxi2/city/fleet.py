@@ -35,6 +35,10 @@ class Fleet:
     node: Ints
     notes: tuple[str, ...] = ()
     unused: tuple[str, ...] = ()
+    # Each is None unless the table has such a column, and NOT_GIVEN where its cell is empty.
+    seats: Ints | None = None
+    shift_start_s: Ints | None = None
+    shift_end_s: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.node)

@@ -24,6 +24,14 @@ class Riders:
     # What a reader of the results must know, one sentence each, such as "ends were drawn in zones".
     notes: tuple[str, ...] = ()
 
+    # Each is None unless the trips have such a column, and NOT_GIVEN where its cell is empty.
+    party: Ints | None = None
+    booked_s: Ints | None = None
+    latest_pickup_s: Ints | None = None
+    latest_arrival_s: Ints | None = None
+    # The recorded time from pick-up to drop-off.
+    duration_s: Ints | None = None
+
     def __len__(self) -> int:
         return len(self.origin)
 

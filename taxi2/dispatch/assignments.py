@@ -8,6 +8,7 @@ from taxi2.arrays import NOBODY, Ints
 from taxi2.dispatch.state import State
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import FIRST_OFF_FIRST, Plan, Stops, trip_stops
+from taxi2.routes.timing import Starts, Timetable, time_routes
 from taxi2.rows import Rows
 
 
@@ -33,6 +34,11 @@ class Assignments(Rows):
         """Route n makes assignment n."""
         trips = self.first, self.second, self.drop_order
         return trip_stops(requests, *trips, boarded=self.en_route == 1)
+
+    def timed(self, state: State, node: Ints, time_s: Ints) -> Timetable:
+        """Those routes, if each vehicle sets off from this node at this time."""
+        starts = replace(Starts.of(node, time_s), onboard=self.en_route)
+        return time_routes(self.stops(state.requests), starts, state.requests, state.times)
 
     def plan(self, state: State) -> Plan:
         """Add what is final to the vehicles' routes. A turn replaces the last drop-off."""

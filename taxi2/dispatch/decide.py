@@ -14,7 +14,8 @@ from taxi2.solvers.base import Solver
 
 def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> Decision:
     """Pair, prune and solve. Each step gets a share of the time that is left."""
-    watch, budget, pruned = _Stopwatch(), Budget(settings.time_limit), settings.prune == "exact"
+    watch, budget = _Stopwatch(), Budget(settings.time_limit)
+    pruned = settings.prune == "exact" and settings.model is None
 
     trips, all_trips = parts.trips(state, budget.share(0.4))
     watch.lap("pairs_ms")

@@ -9,7 +9,6 @@ from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.state import State
 from taxi2.routes.routes import next_nodes
 from taxi2.routes.stops import DROP_OFF
-from taxi2.routes.timing import Starts, Timetable, time_routes
 from taxi2.settings import Settings
 
 
@@ -24,7 +23,7 @@ class Lazy:
     def __call__(self, state: State, chosen: Assignments) -> Assignments:
         requests, next_s = state.requests, state.now_s + self.settings.window
         turning, paired = chosen.en_route == 1, chosen.second != NOBODY
-        timed = _timed(state, chosen, chosen.node, chosen.depart_s)
+        timed = chosen.timed(state, chosen.node, chosen.depart_s)
         fetch = timed[timed.first]
         just_in_time = fetch.start_s - fetch.driven_s
         depart = np.where(turning, chosen.depart_s, just_in_time)
@@ -56,11 +55,6 @@ def _must_turn(state: State, turns: Assignments, reach_s: Ints, next_s: int) -> 
     stops = state.routes.stops
     legs = stops[stops.route.searchsorted(turns.vehicle, side="right") - 1]
     node, time_s = next_nodes(legs, next_s, state.times)
-    later = _timed(state, turns, node, time_s)
+    later = turns.timed(state, node, time_s)
     must: Bools = (later.arrive_s[later.first] > reach_s) | (node == legs.node)
     return must
-
-
-def _timed(state: State, chosen: Assignments, node: Ints, time_s: Ints) -> Timetable:
-    starts = replace(Starts.of(node, time_s), onboard=chosen.en_route)
-    return time_routes(chosen.stops(state.requests), starts, state.requests, state.times)

@@ -7,6 +7,7 @@ import numpy as np
 from taxi2.arrays import NEVER, NOBODY, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.en_route import Turns, join, joining_costs
+from taxi2.dispatch.outlook import Outlook
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
 from taxi2.window.implied import EN_ROUTE, ImpliedColumns
@@ -70,11 +71,24 @@ class Offer:
 
     def taken(self, entry: Ints, trip: Ints) -> Assignments:
         """These columns as final assignments, for which each vehicle leaves as soon as it can."""
-        state, columns = self.state, self.columns
         order = np.lexsort((trip, entry))
         entry, trip = entry[order], trip[order]
         place = np.arange(len(entry)) - np.searchsorted(entry, entry)
-        vehicle = self.vehicles[self._entry_starts[entry] + place]
+        return self._assigned(self.vehicles[self._entry_starts[entry] + place], entry, trip)
+
+    def outlook(self, entry: Ints, trip: Ints) -> Outlook:
+        """What each of these columns would bring about, if its vehicle left as soon as it could."""
+        state, vehicle = self.state, self.vehicles[self._entry_starts[entry]]
+        trips = self._assigned(vehicle, entry, trip)
+        turning, spared = trips.en_route == 1, np.zeros(len(state.routes), np.int64)
+        spared[self.turns.vehicle] = self.turns.spared_s
+        first = np.where(turning, trips.second, trips.first)
+        second = np.where(turning, NOBODY, trips.second)
+        timed = trips.timed(state, trips.node, trips.depart_s)
+        return Outlook.of(vehicle, first, second, timed, (spared[vehicle] * turning, 0 * vehicle))
+
+    def _assigned(self, vehicle: Ints, entry: Ints, trip: Ints) -> Assignments:
+        state, columns = self.state, self.columns
         riders = np.append(state.waiting, NOBODY)
         first, second = riders[columns.first[trip]], riders[columns.second[trip]]
         way = columns.way(entry, trip)

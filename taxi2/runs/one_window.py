@@ -56,7 +56,9 @@ def build_window(
     settings = settings or Settings()
     engine = start_engine(city, settings)
     engine.visit(_whole("time_s", time_s))
-    return program_of(engine.state, settings, full=full or settings.prune == "none")
+    return program_of(
+        engine.state, settings, full=full or settings.prune == "none" or settings.model is not None
+    )
 
 
 def solve_window(
