@@ -1,6 +1,8 @@
 """Where the vehicles start, from a `vehicle,node` table."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +12,16 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
+from taxi2.city.tables.cells import Cells, identifiers, typed
 from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
-from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.city.tables.typed import FrameTable, as_text, is_frame
 from taxi2.city.tables.unused import unused_columns, unused_notes
 from taxi2.errors import InputError
 
 MAX_VEHICLES = 1_000_000
+# An example for models that read a column, not an estimate.
+_RAMP_SHARE = 0.2
 _NAMES = {"vehicle": ("vehicle", "vehicle_id", "id"), "node": ("node", "node_id", "start_node")}
 # What holds in place of a column whose name, as lower-case words, fits the pattern.
 _INSTEAD = {
@@ -39,6 +44,8 @@ class Fleet:
     seats: Ints | None = None
     shift_start_s: Ints | None = None
     shift_end_s: Ints | None = None
+    # Every column of the table, for models and policies.
+    columns: Cells = field(default_factory=lambda: Cells("fleet"))
 
     def __len__(self) -> int:
         return len(self.node)
@@ -85,7 +92,7 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
             f"{opened.place(line)}: node {text!r} is outside the network's largest strongly "
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
-    ordered = table.select("vehicle", node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
+    ordered = table.with_columns(node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
     unused = unused_columns(opened.columns, used.values())
     otherwise = f"a vehicle is its id in {used['vehicle']!r} and its start in {used['node']!r}"
     notes = (
@@ -93,4 +100,30 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
         *unused_notes("fleet", unused, {**_INSTEAD, otherwise: ""}),
         *encoding_notes(ordered["vehicle"], [opened]),
     )
-    return Fleet(ordered["vehicle"], ordered["node"].to_numpy().copy(), notes, tuple(unused))
+    return Fleet(
+        ordered["vehicle"],
+        ordered["node"].to_numpy().copy(),
+        notes,
+        tuple(unused),
+        columns=_cells(opened, ordered[LINE]),
+    )
+
+
+def example_cells(count: int, seed: int) -> Cells:
+    """The columns of vehicles that taxi2 places. A larger fleet holds every smaller one's."""
+    ramp = np.random.default_rng([seed, 103]).random(count) < _RAMP_SHARE
+    return Cells.of("fleet", ramp=pl.Series(ramp))
+
+
+def _cells(table: Table, lines: pl.Series) -> Cells:
+    at = identifiers(table.columns)
+    text = pl.concat(
+        batch.select(LINE, **{name: as_text(batch[str(p)]) for name, p in at.items()})
+        for batch in table.batches(list(at.values()))
+    )
+    text = text[text[LINE].search_sorted(lines)]
+    return Cells("fleet", tuple(at), partial(_typed, text, table.name))
+
+
+def _typed(text: pl.DataFrame, table: str, names: Sequence[str]) -> dict[str, pl.Series]:
+    return {name: typed(text, name, table) for name in names}

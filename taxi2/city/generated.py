@@ -14,6 +14,7 @@ from taxi2.city.networks.speeds import MPH
 from taxi2.city.networks.streets import MAX_NODES, Records, Streets
 from taxi2.city.progress import step
 from taxi2.city.riders import Riders
+from taxi2.city.tables.cells import Cells
 from taxi2.city.times import TravelTimes
 
 MAX_RIDERS = 5_000_000
@@ -27,6 +28,8 @@ _ORIGIN_SHARES = np.array([6, 16, 35, 30, 12, 2]) / 101
 _DESTINATION_SHARES = np.array([8, 13, 41, 27, 8, 3]) / 100
 _MEDIAN_S, _LOG_SPREAD = 193, 0.626
 _MEDIAN_M = 2000
+# An example for models that read a column, not an estimate.
+_WHEELCHAIR_SHARE = 0.03
 
 # A rough island: (lon, lat) of its southern tip, the bearing of its avenues, and its shores as
 # (km up the avenues, km to the west shore, km to the east shore).
@@ -203,12 +206,15 @@ def _choose(
 def _riders(
     origin: Ints, destination: Ints, duration_s: int, random: np.random.Generator, note: str
 ) -> Riders:
+    # A stream of its own leaves the other draws as they are.
+    wheelchair = random.spawn(1)[0].random(len(origin)) < _WHEELCHAIR_SHARE
     return Riders(
         ids=pl.Series("request_id", np.arange(len(origin))).cast(pl.String),
         origin=origin,
         destination=destination,
         earliest_departure_s=np.sort(random.integers(duration_s, size=len(origin))),
         notes=(note,),
+        columns=Cells.of("trips", wheelchair=pl.Series(wheelchair)),
     )
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
 from functools import cached_property
@@ -11,10 +11,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from taxi2.city.arguments import as_python
-from taxi2.city.fleet import Fleet, read_fleet
+from taxi2.city.fleet import Fleet, example_cells, read_fleet
 from taxi2.city.network import Network
 from taxi2.city.networks import plain, read_network
 from taxi2.city.riders import Riders, digest_of
+from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.typed import is_frame
 from taxi2.city.trips import TripOptions, TripReading, read_trips
 from taxi2.city.trips.layouts import parse_columns
@@ -66,6 +67,28 @@ class City:
         """What a reader of the results must know about the inputs, one sentence each."""
         of_fleet = () if self.fleet is None else self.fleet.notes
         return (*self.network.reading.notes, *self.riders.notes, *of_fleet)
+
+    @property
+    def rider_columns(self) -> Cells:
+        """Each column of the trips by its name as an identifier, with one cell a rider."""
+        return self.riders.columns
+
+    @property
+    def vehicle_columns(self) -> Cells:
+        """Each column of the fleet likewise. Without a fleet there are none."""
+        return Cells("fleet") if self.fleet is None else self.fleet.columns
+
+    def vehicle_columns_for(self, count: int, seed: int) -> Cells:
+        """The fleet's columns, or else a seeded `ramp` for `count` vehicles that taxi2 places."""
+        return example_cells(count, seed) if self.fleet is None else self.fleet.columns
+
+    def with_columns(
+        self, rider_names: Iterable[str] = (), vehicle_names: Iterable[str] = ()
+    ) -> "City":
+        """This city, with those columns read, so that a pickled copy has them without the files."""
+        self.rider_columns.holding(rider_names)
+        self.vehicle_columns_for(0, 0).holding(vehicle_names)
+        return self
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "times"}

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import polars as pl
 
 from taxi2.arrays import Bools, Ints
+from taxi2.city.tables.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,8 @@ class Riders:
     latest_arrival_s: Ints | None = None
     # The recorded time from pick-up to drop-off.
     duration_s: Ints | None = None
+    # Every column of the trips, for models and policies.
+    columns: Cells = field(default_factory=lambda: Cells("trips"))
 
     def __len__(self) -> int:
         return len(self.origin)

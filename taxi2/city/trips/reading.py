@@ -1,9 +1,11 @@
 """From trip tables to riders, and an account of what was understood on the way."""
 
 import os
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +16,10 @@ from taxi2.arrays import Floats, Ints
 from taxi2.city.ids import encoding_notes
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
-from taxi2.city.tables.small import open_tables
-from taxi2.city.tables.table import LINE, Table
-from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.city.tables.cells import Cells
+from taxi2.city.tables.table import Table
+from taxi2.city.tables.typed import is_frame
+from taxi2.city.trips.cells import rider_cells, trip_tables
 from taxi2.city.trips.dates import DAY_S
 from taxi2.city.trips.drops import REMEDIES, Reason
 from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
@@ -63,12 +66,8 @@ def trip_sources(trips: Any) -> list[Any]:
 def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReading:
     """Read trips. The order of rows and of files changes nothing in the riders."""
     chosen = parse_columns(options.columns)
-    tables: list[Table] = []
-    for source in trip_sources(trips):
-        if isinstance(source, Path):
-            tables += open_tables(source, known_names(chosen), options.encoding)
-        else:
-            tables.append(FrameTable(source, "The trips frame"))
+    sources, known = trip_sources(trips), known_names(chosen)
+    tables = trip_tables(sources, known, options.encoding)
     layouts = [find_layout(table, chosen) for table in tables]
     _check_layouts(layouts, options)
 
@@ -76,15 +75,16 @@ def read_trips(trips: Any, network: Network, options: TripOptions) -> TripReadin
     for number, layout in enumerate(layouts):
         layouts[number], notes = review_layout(layout, chosen)
         scan.notes += notes
-        scan.add(number, layouts[number])
+        scan.add(layouts[number])
     name = tables[0].name + (f" and {len(tables) - 1} more" if len(tables) > 1 else "")
     clock = scan.clock
     time_range = None
     if clock.first is not None and clock.last is not None:
         time_range = f"{clock.show(clock.first)} to {clock.show(clock.last)}"
+    cells = partial(rider_cells, sources, layouts, known, options.encoding)
     return TripReading(
         problem=_problem(scan, name, time_range),
-        riders=_riders(scan, tables, name),
+        riders=_riders(scan, tables, name, cells),
         rows_read=scan.rows_read,
         layouts=tuple(", ".join(f"{r}={it.column(r)}" for r in it.positions) for it in layouts),
         unused=tuple(dict.fromkeys(it.table.columns[at] for it in layouts for at in it.spare)),
@@ -144,7 +144,7 @@ def _problem(scan: TripScan, name: str, time_range: str | None) -> str | None:
     )
 
 
-def _riders(scan: TripScan, tables: list[Table], name: str) -> Riders:
+def _riders(scan: TripScan, tables: list[Table], name: str, cells: Callable[..., Cells]) -> Riders:
     notes = [*(note for table in tables for note in table.notes), *scan.notes, *scan.clock.notes()]
     notes += [f"First row with {why}: {at}." for why, at in scan.drops.examples.items()]
     if scan.drops.counts[Reason.STRAY]:
@@ -161,7 +161,7 @@ def _riders(scan: TripScan, tables: list[Table], name: str) -> Riders:
     rows = pl.concat(scan.kept)
     scan.kept.clear()
     if "id" in rows.columns:
-        _refuse_repeated_ids(rows, tables)
+        _refuse_repeated_ids(rows, tables, scan.first_rows)
     # Separate streams, so that neither draw moves the other, nor the vehicles' places.
     sample_rng, zone_rng = (np.random.default_rng([scan.options.seed, key]) for key in (101, 102))
     taken = _sample(rows.height, scan.options.sample, name, sample_rng)
@@ -207,6 +207,7 @@ def _riders(scan: TripScan, tables: list[Table], name: str) -> Riders:
         clock_start=scan.clock.moment(zero).isoformat() if scan.clock.dated else None,
         dropped=scan.drops.by_reason(),
         notes=tuple(dict.fromkeys(notes)),
+        columns=cells(rows["row"].to_numpy(), scan.first_rows),
     )
 
 
@@ -235,14 +236,12 @@ def _sample(rows: int, sample: object, name: str, rng: np.random.Generator) -> I
     return np.sort(order[:count]).astype(np.int64)
 
 
-def _refuse_repeated_ids(rows: pl.DataFrame, tables: list[Table]) -> None:
+def _refuse_repeated_ids(rows: pl.DataFrame, tables: list[Table], first_rows: list[int]) -> None:
     repeated = rows.filter(pl.col("id").is_duplicated())
     if repeated.height:
         twin = repeated["id"][0]
-        first, second = (
-            tables[table].place(line)
-            for table, line in repeated.filter(id=twin).select("table", LINE).head(2).rows()
-        )
+        places = [(bisect_left(first_rows, r) - 1, r) for r in repeated.filter(id=twin)["row"][:2]]
+        first, second = (tables[at].place(row - first_rows[at]) for at, row in places)
         raise InputError(
             f"The id {twin[:60]!r} is used twice: in {first} and in {second}. Give each trip its "
             "own id, or have the riders numbered with --columns id=."

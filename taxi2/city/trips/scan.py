@@ -1,4 +1,4 @@
-"""One pass over the trip tables that keeps 16 bytes, and the id, of each usable row."""
+"""One pass over the trip tables that keeps 20 bytes, and the id, of each usable row."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -32,7 +32,7 @@ _NO_RESERVATION = r"(?i)^(0([.,]0*)?|nan?|nat|n/a|null|none|-)$"
 class TripScan:
     """Collects the columns `second`, `origin` and `destination`; zone z is held as -1 - z.
 
-    Tables with ids add `id`, `table` and LINE.
+    `row` is a line plus its table's entry in `first_rows`. Tables with ids add `id`.
     """
 
     def __init__(self, network: Network, options: TripOptions) -> None:
@@ -44,10 +44,12 @@ class TripScan:
         self.notes: list[str] = []
         self.rows_read = self.usable = self._reserved = 0
         self.kept: list[pl.DataFrame] = []
+        self.first_rows: list[int] = []
+        self._last_row = 0
         self.first_in_period: int | None = None
         self.far_points: Floats = np.empty((0, 2))
 
-    def add(self, number: int, layout: Layout) -> None:
+    def add(self, layout: Layout) -> None:
         self._table, role = layout.table, layout.time_role
         if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
             self.zones = read_zones(Path(self.options.zones).expanduser(), self.network)
@@ -61,6 +63,8 @@ class TripScan:
             if column in layout.positions
         }
         days, kept_before, self._reserved = [], len(self.kept), 0
+        self.first_rows.append(self._last_row)
+        row = (pl.col(LINE) + self._last_row).cast(pl.UInt32).alias("row")
         for batch in layout.batches(layout.positions):
             self.rows_read += batch.height
             batch = self._drop(batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
@@ -68,14 +72,16 @@ class TripScan:
             if batch.height:
                 days.append(by_day(batch))
             if "id" in batch.columns:
-                batch = batch.with_columns(as_text(batch["id"]), table=pl.lit(number, pl.Int32))
+                batch = batch.with_columns(as_text(batch["id"]))
                 batch = self._drop(batch, _empty(batch, ("id",)), Reason.NO_ID, ())
             if batch.is_empty():
                 continue
             locate = {COORDINATES: self._snapped, NODES: self._on_nodes, ZONES: self._in_zones}
             batch = locate[layout.ends](batch)
-            with_id = ("id", "table", LINE) if "id" in batch.columns else ()
-            self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), *with_id))
+            with_id = ("id",) if "id" in batch.columns else ()
+            self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), row, *with_id))
+            if batch.height:
+                self._last_row = self.kept[-1]["row"][-1]
             self.usable += batch.height
             self._check_size()
         self.notes += [note for each in pickups.values() for note in each.finish()]
