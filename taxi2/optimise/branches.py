@@ -2,19 +2,19 @@
 
 A branch forbids some trips and limits two counts, which leaves the pricing as it is. That is
 enough: once no two trips in use share a rider, what is left is to give vehicles to trips, and that
-LP has an integral optimum. Under further constraints it has not, so there columns are split too.
+LP has an integral optimum.
 """
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Floats, Ints
+from taxi2.arrays import NOBODY, Bools, Floats, Ints
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Cheap, price
-from taxi2.optimise.relaxation import TOLERANCE, Counts, Duals, Relaxation
+from taxi2.optimise.relaxation import TOLERANCE, Counts, Duals
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +25,9 @@ class Branch:
     """
 
     counts: Counts
-    # What every assignment is known to be worth without any prices.
+    # What each of its assignments is known to be worth, apart from the prices.
     floor: int
     forbidden: tuple[Ints, ...] = ()
-    # The keys of single columns that are not used either, and riders who are served.
-    barred: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
-    served: Ints = field(default_factory=lambda: np.zeros(0, np.int64))
     duals: Duals | None = None
     bound: float = -math.inf
 
@@ -48,15 +45,10 @@ class Branch:
             allowed[forbidden] = False
         return allowed
 
-    def impose(self, lp: Relaxation) -> None:
-        lp.allow(self.allowed(lp.columns), self.counts, self.barred, self.served)
-
     def price(self, columns: Columns, duals: Duals, threshold: float, room: int = 0) -> Cheap:
         """The branch's columns with a reduced cost under the threshold."""
         allowed = self.allowed(columns) if self.forbidden else None
-        return price(
-            columns.priced(duals.rows, self.barred), duals.prices, threshold, room, allowed
-        )
+        return price(columns.priced(duals.rows), duals.prices, threshold, room, allowed)
 
     def without(self, trips: Bools) -> "Branch":
         return replace(self, forbidden=(*self.forbidden, np.flatnonzero(trips)))
@@ -101,21 +93,3 @@ def splits_by_trip(branch: Branch, columns: Columns, use: Floats) -> Iterator[Ha
         itself = np.arange(columns.trips) == trip
         others = (np.isin(first, riders) | np.isin(second, riders)) & ~itself
         yield branch.without(others), branch.without(itself)
-
-
-def splits_by_column(branch: Branch, lp: Relaxation) -> Iterator[Halves]:
-    """For each fractional column, the evenest first: the assignments with it, and without it."""
-    columns, every = lp.columns, np.arange(lp.columns.trips)
-    fractional = np.flatnonzero(np.abs(lp.value - 0.5) < 0.5 - TOLERANCE)
-    for at in fractional[np.argsort(np.abs(lp.value[fractional] - 0.5), kind="stable")]:
-        trip, key = lp.trip[at], columns.key(lp.vehicle[at], lp.trip[at])
-        riders = np.setdiff1d(lp.members[at, :2], NOBODY)
-        rivals = np.isin(columns.first, riders) | np.isin(columns.second, riders)
-        vehicles = np.flatnonzero(columns.table(every[[trip]])[0] < NEVER)
-        others = np.setdiff1d(columns.key(vehicles, trip), key)
-        taken = replace(
-            branch.without(rivals & (every != trip)),
-            barred=np.append(branch.barred, others),
-            served=np.union1d(branch.served, riders),
-        )
-        yield taken, replace(branch, barred=np.append(branch.barred, key))

@@ -89,8 +89,8 @@ class Columns(ABC):
         """[column, row]: these columns in the further constraints."""
         return np.zeros((len(trip), 0), np.int64)
 
-    def priced(self, row_price: Floats, barred: Ints) -> "Columns":
-        """For pricing: costs that include those rows' prices, and none of the `barred` keys."""
+    def priced(self, row_price: Floats) -> "Columns":
+        """For pricing: costs that include those rows' prices."""
         return self
 
     def key(self, vehicle: Ints, trip: Ints) -> Ints:

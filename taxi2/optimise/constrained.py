@@ -65,7 +65,5 @@ class ConstrainedColumns(ListedColumns):
     def weights_of(self, vehicle: Ints, trip: Ints) -> Ints:
         return self.weights[self.position(vehicle, trip)].toarray()
 
-    def priced(self, row_price: Floats, barred: Ints) -> Columns:
-        cost = self.column_cost + self.weights @ row_price
-        cost[self.position(*self.of_key(barred))] = np.inf
-        return replace(self, column_cost=cost)
+    def priced(self, row_price: Floats) -> Columns:
+        return replace(self, column_cost=self.column_cost + self.weights @ row_price)

@@ -31,6 +31,10 @@ class Cut:
     riders: tuple[int, ...]
     vehicles: tuple[int, ...] = ()
 
+    def rows(self, riders: int) -> tuple[int, ...]:
+        """Its members among rows that list so many riders, and then the vehicles."""
+        return (*self.riders, *(riders + i for i in self.vehicles))
+
 
 def violated_odd_sets(members: Ints, value: Floats, size: Ints) -> list[tuple[int, ...]]:
     """Sets of rows whose cuts these columns break, the most broken and smallest first.

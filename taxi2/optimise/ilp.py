@@ -63,6 +63,12 @@ class Ilp:
         checked(status, "add cuts")
         return limit
 
+    def make_integral(self) -> None:
+        count = self.highs.getNumCol()
+        kinds = np.full(count, highspy.HighsVarType.kInteger, np.uint8)
+        status = self.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), kinds)
+        checked(status, "make the columns integral")
+
     def in_cut(self, sets: list[tuple[int, ...]]) -> Bools:
         """[row, cut] for these sets of rows. The extra last row is in none, and is NOBODY's."""
         in_cut = np.zeros((len(self.size) + 1, len(sets)), np.bool_)

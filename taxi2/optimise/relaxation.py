@@ -68,7 +68,7 @@ class Relaxation:
         self.value = np.zeros(0)
         self.objective = 0.0
         self._in_cut, self._cut_limit = ilp.in_cut([]), np.zeros(0, np.int64)
-        self._open, self._penalty = np.zeros(0, np.bool_), columns.penalty
+        self._allowed = np.ones(columns.trips, np.bool_)
         self._primal = False
         self._known: set[int] = set()
         self._counts: Counts = ((0, riders), (0, riders))
@@ -78,15 +78,14 @@ class Relaxation:
         self._unserved_row, self._trips_row = len(self.size), len(self.size) + 1
         unserved = np.stack([np.arange(riders), np.full(riders, self._unserved_row)], axis=1)
         ilp.add_columns(columns.penalty, unserved)
-        # Missing a limit is dear but allowed, so that the LP always has a solution. Under further
-        # constraints there may be no assignment, and then the bound must rise above all values.
-        self._dear = _SHORTFALL_COST * int(np.abs(columns.penalty).max(initial=1))
+        # Missing a limit is dear but allowed, so that the LP always has a solution.
+        dear = _SHORTFALL_COST * int(np.abs(columns.penalty).max(initial=1))
         if len(columns.limits):
-            self._dear = columns.no_value - columns.least_value + 1
+            dear = columns.no_value - columns.least_value + 1
         self._first_column, self._first_cut = riders + len(upper), len(self.size) + len(upper)
         for row in range(self._unserved_row, self._first_cut):
             entry = np.array([row], np.int32), np.array([1.0 if row == self._trips_row else -1.0])
-            checked(self._highs.addCol(self._dear, 0, np.inf, 1, *entry), "add a column")
+            checked(self._highs.addCol(dear, 0, np.inf, 1, *entry), "add a column")
 
     def add_columns(self, vehicle: Ints, trip: Ints) -> int:
         """Add those of these columns that are new, and count them."""
@@ -102,28 +101,21 @@ class Relaxation:
         if len(columns.limits):
             more = np.hstack([columns.weights_of(vehicle, trip), more], dtype=np.int64)
         self._ilp.add_columns(columns.cost(vehicle, trip), rows, more=more)
-        self._open = np.append(self._open, np.ones(len(keys), np.bool_))
         self.vehicle, self.trip = np.append(self.vehicle, vehicle), np.append(self.trip, trip)
         self.members = np.vstack([self.members, members])
         return len(keys)
 
-    def allow(self, trips: Bools, counts: Counts, barred: Ints, served: Ints) -> None:
-        """Keep to a branch: these trips but no `barred` column, these counts, and riders served."""
+    def allow(self, trips: Bools, counts: Counts) -> None:
+        """Hold the columns of every other trip at 0, and the two counts within their ranges."""
         if counts != self._counts:
             for row, limits in enumerate(counts, self._unserved_row):
                 checked(self._highs.changeRowBounds(row, *limits), "change bounds")
-        penalty = self.columns.penalty.copy()
-        penalty[served] += self._dear
-        if len(riders := np.flatnonzero(penalty != self._penalty).astype(np.int32)):
-            status = self._highs.changeColsCost(len(riders), riders, penalty[riders].astype(float))
-            checked(status, "change costs")
-        now_open = trips[self.trip] & ~np.isin(self.columns.key(self.vehicle, self.trip), barred)
-        changed = np.flatnonzero(now_open != self._open)
-        upper = np.where(now_open[changed], np.inf, 0.0)
+        changed = np.flatnonzero(trips[self.trip] != self._allowed[self.trip])
+        upper = np.where(trips[self.trip[changed]], np.inf, 0.0)
         columns = (self._first_column + changed).astype(np.int32)
         status = self._highs.changeColsBounds(len(upper), columns, np.zeros(len(upper)), upper)
         checked(status, "change bounds")
-        self._open, self._penalty, self._counts, self._primal = now_open, penalty, counts, False
+        self._allowed, self._counts, self._primal = trips, counts, False
 
     def add_cuts(self) -> int:
         """Add cuts that the solution breaks, and count them."""
@@ -161,7 +153,6 @@ class Relaxation:
             checked(self._highs.deleteCols(len(gone), gone), "drop columns")
             self.vehicle, self.trip = self.vehicle[~dear], self.trip[~dear]
             self.members, self.value = self.members[~dear], self.value[~dear]
-            self._open = self._open[~dear]
             self._known = set(self.columns.key(self.vehicle, self.trip).tolist())
 
     def solve(self, budget: Budget) -> Duals | None:
@@ -198,7 +189,7 @@ class Relaxation:
     def _duals(self, dual: Floats) -> Duals:
         # Clipping to the right signs makes the bound hold whatever HiGHS's tolerances let through.
         riders, rows = self.columns.riders, len(self.size)
-        rider = np.minimum(dual[:riders], self._penalty - dual[self._unserved_row])
+        rider = np.minimum(dual[:riders], self.columns.penalty - dual[self._unserved_row])
         vehicle = np.maximum(-dual[riders:rows], 0.0)
         priced = np.flatnonzero(dual[self._first_cut :] < -1e-9)
         cut = -dual[self._first_cut + priced]

@@ -9,7 +9,8 @@ import numpy as np
 
 from taxi2.arrays import Floats
 from taxi2.budget import Budget
-from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_column, splits_by_trip
+from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_trip
+from taxi2.optimise.closing import close
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment, disjoint, greedy, with_vehicles
 from taxi2.optimise.pricing import Cheap, price
@@ -68,6 +69,11 @@ class Search:
                     break
                 branch = halves[0]
                 heapq.heappush(waiting, halves[1])
+            if solved and len(self.columns.limits) and not (self._settled(branch) or self.stopped):
+                floor, self.best = close(
+                    branch, self.columns, self.best, self.budget, self._most_splits
+                )
+                branch = replace(branch, floor=floor)
             self.branches.append(branch)
         self.branches += waiting
 
@@ -90,7 +96,7 @@ class Search:
         lp, columns = self._lp, self.columns
         reached: list[float] = []
         if not self._settled(branch):
-            branch.impose(lp)
+            lp.allow(branch.allowed(columns), branch.counts)
         # The root is priced even if settled, since pruning needs its prices.
         while (branch.duals is None or not self._settled(branch)) and not self.budget.passed:
             if (duals := lp.solve(self.budget)) is None:
@@ -162,11 +168,12 @@ class Search:
             self.best = assignment
 
     def _split(self, branch: Branch) -> Halves | None:
+        if len(self.columns.limits):
+            self._splits += 1
+            return split_by_count(branch, self._lp.counts)
         use = self._use()
         tried = _SPLITS_TRIED if len(self.branches) >= TRY_SPLITS_AFTER else 1
         splits = list(islice(splits_by_trip(branch, self.columns, use), 0, 2 * tried - 1, 2))
-        if not splits and len(self.columns.limits):
-            splits = list(islice(splits_by_column(branch, self._lp), tried))
         if not splits or self._splits % 8 == 0:
             self._round(use)
         if not splits or self._settled(branch):
@@ -184,7 +191,7 @@ class Search:
         rises = np.empty((len(splits), 2))
         for n, halves in enumerate(splits):
             for side, half in enumerate(halves):
-                half.impose(lp)
+                lp.allow(half.allowed(self.columns), half.counts)
                 lp.solve(self.budget)
                 rises[n, side] = min(lp.objective, self.best.value) - base + 0.1
         best = int(rises.prod(axis=1).argmax())

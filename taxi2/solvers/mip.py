@@ -73,9 +73,5 @@ def _load(ilp: Ilp, program: Program) -> None:
     members = ilp.members(program.first, program.second, program.vehicle)
     ilp.add_columns(program.cost, members, upper=1)
     ilp.add_columns(program.penalty, np.arange(riders)[:, None], upper=1)
-    sets = [(*cut.riders, *(riders + i for i in cut.vehicles)) for cut in program.cuts]
-    ilp.add_cuts(ilp.in_cut(sets), members, 0)
-    count = len(members) + riders
-    integral = np.full(count, highspy.HighsVarType.kInteger, np.uint8)
-    status = ilp.highs.changeColsIntegrality(count, np.arange(count, dtype=np.int32), integral)
-    checked(status, "make the columns integral")
+    ilp.add_cuts(ilp.in_cut([cut.rows(riders) for cut in program.cuts]), members, 0)
+    ilp.make_integral()
