@@ -9,24 +9,34 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOT_GIVEN, Ints
 from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
-from taxi2.city.tables.cells import Cells, identifiers, typed
+from taxi2.city.riders import digest_given
+from taxi2.city.run_clock import RunClock
+from taxi2.city.tables.cells import NOTHING, Cells, identifiers, typed
+from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, as_text, is_frame
 from taxi2.city.tables.unused import unused_columns, unused_notes
+from taxi2.city.trips.dates import DAY_S
 from taxi2.errors import InputError
 
 MAX_VEHICLES = 1_000_000
+MAX_SEATS = 8
 # An example for models that read a column, not an estimate.
 _RAMP_SHARE = 0.2
 _NAMES = {"vehicle": ("vehicle", "vehicle_id", "id"), "node": ("node", "node_id", "start_node")}
+_TERMS = {
+    "seats": ("seats", "capacity", "max_passengers", "maximum_passengers"),
+    "shift_start": ("shift_start", "shift_start_s", "shift_start_time", "available_from", "t_0"),
+    "shift_end": ("shift_end", "shift_end_s", "shift_end_time", "available_until", "t_1"),
+}
 # What holds in place of a column whose name, as lower-case words, fits the pattern.
 _INSTEAD = {
-    "--seats holds for every vehicle": r"seat|capacity|passenger|\bpax\b",
-    "every vehicle is on duty for the whole run": (
+    "a vehicle's own seats go in a column 'seats'": r"seat|capacity|passenger|\bpax\b",
+    "a shift goes in the columns 'shift_start' and 'shift_end'": (
         r"shift|duty|availab|time|\bbreak|active|until|hours|^(start|end|from|to)( s)?$"
     ),
 }
@@ -50,18 +60,26 @@ class Fleet:
     def __len__(self) -> int:
         return len(self.node)
 
+    @property
+    def terms_digest(self) -> str | None:
+        """A hash of the vehicles' own seats and shifts, or None if they have none."""
+        return digest_given(self, "seats", "shift_start_s", "shift_end_s")
 
-def read_fleet(source: Any, network: Network, *, encoding: str | None = None) -> Fleet:
+
+def read_fleet(
+    source: Any, network: Network, *, encoding: str | None = None, clock: RunClock | None = None
+) -> Fleet:
     """Read a fleet from a file, or from a Polars or pandas frame."""
     known = [name for names in _NAMES.values() for name in names]
     if is_frame(source):
         opened: Table = FrameTable(source, "The fleet frame")
     else:
         opened = open_table(Path(source).expanduser(), known, encoding)
-    table, name, word = read_whole(opened, known), opened.name, opened.row_word
+    table = read_whole(opened, [*known, *(name for names in _TERMS.values() for name in names)])
+    name, word = opened.name, opened.row_word
     used = {
         ours: present[0]
-        for ours, names in _NAMES.items()
+        for ours, names in (_NAMES | _TERMS).items()
         if (present := [each for each in names if each in table.columns])
     }
     table = table.rename({theirs: ours for ours, theirs in used.items()})
@@ -95,6 +113,7 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
     ordered = table.with_columns(node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
     unused = unused_columns(opened.columns, used.values())
     otherwise = f"a vehicle is its id in {used['vehicle']!r} and its start in {used['node']!r}"
+    otherwise += ", unless a model or policy of yours reads more"
     notes = (
         *opened.notes,
         *unused_notes("fleet", unused, {**_INSTEAD, otherwise: ""}),
@@ -105,8 +124,43 @@ def read_fleet(source: Any, network: Network, *, encoding: str | None = None) ->
         ordered["node"].to_numpy().copy(),
         notes,
         tuple(unused),
+        _seats(ordered, opened) if "seats" in used else None,
+        *_shifts(ordered, opened, clock or RunClock()),
         columns=_cells(opened, ordered[LINE]),
     )
+
+
+def _seats(rows: pl.DataFrame, table: Table) -> Ints:
+    seats = parse_numbers(rows, "seats", table.name)
+    given = ~rows["seats"].str.contains(NOTHING).fill_null(True)
+    fitting = seats.is_between(1, MAX_SEATS) & (seats == seats.floor())
+    if (bad := rows.filter(given & ~fitting.fill_null(False)).sort(LINE)).height:
+        raise InputError(
+            f"{table.place(bad[LINE][0])}: seats is {bad['seats'][0][:40]!r}. Give a whole number "
+            f"from 1 to {MAX_SEATS}, or leave the cell empty."
+        )
+    return seats.cast(pl.Int64).fill_null(NOT_GIVEN).to_numpy().copy()
+
+
+def _shifts(rows: pl.DataFrame, table: Table, clock: RunClock) -> tuple[Ints | None, Ints | None]:
+    (start, start_of_day), (end, end_of_day) = (
+        clock.read(rows, column, table) if column in rows.columns else (None, None)
+        for column in ("shift_start", "shift_end")
+    )
+    if start is None or end is None:
+        return start, end
+    # Between two times of day, the shift is the first that ends after second 0.
+    daily = np.logical_and(start_of_day, end_of_day)  # type: ignore[arg-type]
+    length = (end[daily] - start[daily] - 1) % DAY_S + 1
+    end[daily] = (end[daily] - 1) % DAY_S + 1
+    start[daily] = end[daily] - length
+    if (bad := rows.filter((end != NOT_GIVEN) & (end < start)).sort(LINE)).height:
+        line, first, last = bad.select(LINE, "shift_start", "shift_end").row(0)
+        raise InputError(
+            f"{table.place(line)}: the shift ends at {last[:40]!r}, before it starts at "
+            f"{first[:40]!r}. Correct one of them."
+        )
+    return start, end
 
 
 def example_cells(count: int, seed: int) -> Cells:

@@ -45,7 +45,7 @@ class InputKeywords:
     trips: Any = option(None, _PATHS, "FILE", CITY,
         "Trips as CSV, gzip, zip, Parquet or Excel. Repeat it for several.")
     fleet: Any = option(None, PATH, "FILE", CITY,
-        "A vehicle,node table of where the vehicles start.")
+        "A vehicle,node table of where the vehicles start, perhaps with seats and shifts.")
     default_speed: str | None = option(None, _SPEED, "SPEED", CITY,
         'For edges with no limit, such as "25 mph". Default: the mean of the road class.')
     demand: int | None = option(None, _COUNT, "RIDERS", CITY,
@@ -68,7 +68,8 @@ class TripKeywords:
         "Decides the sample, zone draws and generated demand.")
     columns: str | Mapping[str, str] | None = option(None, _ROLES, "ROLE=NAME,...", READING,
         "Name the columns of another layout. Roles: id, time, date, time_s, earliest, "
-        "origin_lon, origin_lat, origin (a node), origin_zone, and the same four for destination.")
+        "origin_lon, origin_lat, origin (a node), origin_zone, the same four for destination, "
+        "party, booked, latest_pickup, latest_arrival, dropoff_time, duration.")
     zones: str | Path | None = option(None, PATH, "FILE", READING,
         "Zone shapes such as taxi_zones.zip, for trips with zone ids.")
     date_order: str | None = option(None, _TEXT, "dmy|mdy|ymd", READING,

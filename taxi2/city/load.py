@@ -15,6 +15,7 @@ from taxi2.city.fleet import Fleet, example_cells, read_fleet
 from taxi2.city.network import Network
 from taxi2.city.networks import plain, read_network
 from taxi2.city.riders import Riders, digest_of
+from taxi2.city.run_clock import RunClock
 from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.typed import is_frame
 from taxi2.city.trips import TripOptions, TripReading, read_trips
@@ -174,7 +175,6 @@ def survey_city(
     streets = network
     if not isinstance(network, Network):
         streets = read_network(network, default_speed=default_speed, encoding=options.encoding)
-    vehicles = None if fleet is None else read_fleet(fleet, streets, encoding=options.encoding)
     reading = read_trips(trip_list, streets, options) if trip_list else None
     if demand is not None:
         from taxi2.city.generated import generate_demand
@@ -183,6 +183,10 @@ def survey_city(
         riders = generate_demand(streets, riders=demand, duration_s=duration, seed=options.seed)
     else:
         riders = no_riders() if reading is None else reading.riders
+    clock = RunClock.of(riders, options.timezone, options.date_order)
+    vehicles = None
+    if fleet is not None:
+        vehicles = read_fleet(fleet, streets, encoding=options.encoding, clock=clock)
 
     sources = _sources("network", network, streets.digest)
     for source in trip_list:

@@ -20,6 +20,8 @@ class Riders:
     earliest_departure_s: Ints
     # The local date and time of second 0, in ISO form; None where the file gave plain seconds.
     clock_start: str | None = None
+    # The time of day at second 0, in seconds. Plain seconds count from midnight.
+    day_second: int = field(default=0, kw_only=True)
     # Rows that did not become riders, by reason.
     dropped: dict[str, int] = field(default_factory=dict)
     # What a reader of the results must know, one sentence each, such as "ends were drawn in zones".
@@ -41,6 +43,17 @@ class Riders:
     @property
     def digest(self) -> str:
         return digest_of(self.ids, self.origin, self.destination, self.earliest_departure_s)
+
+    @property
+    def terms_digest(self) -> str | None:
+        """A hash of the riders' own terms of service, or None if they have none."""
+        return digest_given(self, "party", "booked_s", "latest_pickup_s", "latest_arrival_s")
+
+
+def digest_given(holder: object, *names: str) -> str | None:
+    """A hash of those of the named arrays that are not None."""
+    given = [name for name in names if getattr(holder, name) is not None]
+    return digest_of(pl.Series(given), *(getattr(holder, n) for n in given)) if given else None
 
 
 def digest_of(ids: pl.Series, *columns: Ints | Bools) -> str:

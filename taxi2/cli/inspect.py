@@ -44,6 +44,9 @@ def inspect(map_file: Map = None, **flags: Any) -> None:
         _print_trips(city, reading)
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
+        _print_terms(
+            city.fleet, seats="Seats", shift_start_s="Shift start", shift_end_s="Shift end"
+        )
         _unused("Unused columns", city.fleet.unused)
         for note in city.fleet.notes:
             _row("Note", note)
@@ -102,8 +105,31 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
             f", counted from {riders.clock_start.replace('T', ' ')}" if riders.clock_start else ""
         )
         _row("Period", f"second {first:,} to {last:,}{zero}")
+    _print_terms(
+        riders,
+        party="Party",
+        booked_s="Booked",
+        latest_pickup_s="Latest pick-up",
+        latest_arrival_s="Latest arrival",
+        duration_s="Recorded ride",
+    )
     for note in riders.notes:
         _row("Note", note)
+
+
+def _print_terms(holder: object, **labels: str) -> None:
+    import numpy as np
+
+    from taxi2.arrays import NOT_GIVEN
+
+    for name, label in labels.items():
+        if (values := getattr(holder, name)) is not None:
+            given, unit = values[values != NOT_GIVEN], " s" * name.endswith("_s")
+            text = f"given for {len(given):,}"
+            if len(given):
+                text += f": {given.min():,} to {given.max():,}{unit}"
+                text += f", median {np.median(given):,.0f}{unit}"
+            _row(label, text)
 
 
 def _unused(label: str, columns: tuple[str, ...]) -> None:

@@ -42,6 +42,11 @@ class Clock:
         self._usual = 0
         self._offsets: set[int | None] = set()
 
+    @property
+    def is_zoned(self) -> bool:
+        """Whether the line is UTC."""
+        return self.zone is not None or not self._offsets <= {None}
+
     def adopt_zone(self, dtype: pl.DataType) -> None:
         """A typed column's own time zone stands in for --timezone."""
         if isinstance(dtype, pl.Datetime) and self.zone is None and not self._offsets:
@@ -64,7 +69,7 @@ class Clock:
             raise InputError(
                 f"{name}: some times have a time zone and others have none. {_NAME_THE_ZONE}"
             )
-        seconds = (times["wall"] - times["offset"]).fill_null(self._from_wall(times["wall"]))
+        seconds = (times["wall"] - times["offset"]).fill_null(self.from_wall(times["wall"]))
         known = seconds.drop_nulls()
         if len(known):
             low, high = int(known.to_numpy().min()), int(known.to_numpy().max())
@@ -110,6 +115,11 @@ class Clock:
         zone: tzinfo = timezone(timedelta(seconds=offsets[0])) if len(offsets) == 1 else UTC
         return instant.astimezone(ZoneInfo(self.zone) if self.zone else zone)
 
+    def day_second(self, second: int) -> int:
+        """The local time of day of a point on the line, in seconds."""
+        moment = self.moment(second)
+        return moment.hour * 3600 + moment.minute * 60 + moment.second if self.dated else second
+
     def show(self, second: int) -> str:
         if self.dated:
             return self.moment(second).isoformat(" ")
@@ -126,7 +136,7 @@ class Clock:
             f"The trips' times carry a zone, and the clock shows {zone}; --timezone changes it."
         ]
 
-    def _from_wall(self, wall: pl.Series) -> pl.Series:
+    def from_wall(self, wall: pl.Series) -> pl.Series:
         """Local times on the line. The hour that autumn repeats counts as its first pass."""
         if self.zone is None or not self.dated:
             return wall
@@ -169,7 +179,7 @@ class Clock:
                     f"{_NAME_THE_ZONE}"
                 )
             return wall - (next(iter(self._offsets)) or 0)
-        second: int | None = self._from_wall(pl.Series([wall])).item()
+        second: int | None = self.from_wall(pl.Series([wall])).item()
         if second is None:
             raise InputError(f"The clocks of {self.zone} skip the time of {bound.flag}. Move it.")
         return second

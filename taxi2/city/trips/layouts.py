@@ -1,5 +1,6 @@
 """Which column of a trip table holds what."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -54,6 +55,27 @@ ROLES = {
     "origin_zone": ("origin_zone", "pulocationid", "pickup_location_id", "pickup_zone"),
     "destination_zone": ("destination_zone", "dolocationid", "dropoff_location_id", "dropoff_zone"),
 }
+# What a row may say beside its time and ends. None of it decides who the riders are.
+TERMS = {
+    "party": (
+        *("party", "party_size", "passenger_count", "number_passenger", "passengers", "pax"),
+        *("num_passengers", "number_of_passengers", "group_size", "persons", "seats"),
+    ),
+    "booked": ("booked", "booked_s", "booked_at", "booking_time", "booking_datetime", "booking_s"),
+    "latest_pickup": _joined(("latest_pickup", "latest_departure"), ("", "s", "time", "datetime")),
+    "latest_arrival": _joined(("latest_arrival", "latest_dropoff"), ("", "s", "time", "datetime")),
+    "dropoff_time": (
+        *("dropoff_time", "tpep_dropoff_datetime", "lpep_dropoff_datetime", "dropoff_datetime"),
+        *("trip_dropoff_datetime", "trip_end_timestamp", "ended_at", "end_time", "arrival_time"),
+        *("dropoff_s", "dropoff_time_s", "arrival_s"),
+    ),
+    "duration": (
+        *("duration_s", "trip_seconds", "trip_time_in_secs", "duration_sec", "duration_seconds"),
+        *("duration_min", "duration_minutes", "trip_minutes", "trip_duration", "trip_time"),
+        "duration",
+    ),
+}
+_ALL_ROLES = ROLES | TERMS
 
 
 @dataclass(frozen=True)
@@ -67,6 +89,11 @@ class Layout:
     @property
     def time_role(self) -> str:
         return "time_s" if "time_s" in self.positions else "time"
+
+    @property
+    def time_is_request(self) -> bool:
+        """Whether the time is when the ride was asked for, going by its column's name."""
+        return bool(re.match("rq|request|book|order", plain_name(self.column(self.time_role))))
 
     @property
     def spare(self) -> list[int]:
@@ -101,11 +128,13 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     else:
         raise InputError("columns must map roles to column names, such as {'time': 'when'}.")
     # A role may also be called by any column name that it is recognised by.
-    role_of = {plain_name(name): role for role, names in ROLES.items() for name in names}
+    role_of = {plain_name(name): role for role, names in _ALL_ROLES.items() for name in names}
     chosen: dict[str, str] = {}
     for role, name in named:
         if plain_name(str(role)) not in role_of:
-            raise InputError(f"--columns has no role {role!r}. The roles are {', '.join(ROLES)}.")
+            raise InputError(
+                f"--columns has no role {role!r}. The roles are {', '.join(_ALL_ROLES)}."
+            )
         role, name = role_of[plain_name(str(role))], str(name).strip()
         if chosen.setdefault(role, name) != name:
             raise InputError(f"--columns names {chosen[role]!r} and {name!r} as {role}. Keep one.")
@@ -166,7 +195,20 @@ def find_layout(table: Table, chosen: Mapping[str, str]) -> Layout:
         twins = columns.count(columns[position]) if role in chosen else plain.count(plain[position])
         if twins > 1:
             raise InputError(f"{name} has two columns named {columns[position]!r}. Remove one.")
-    return Layout(table, positions, ends)
+    return _with_terms(Layout(table, positions, ends), chosen, found)
+
+
+def _with_terms(layout: Layout, chosen: Mapping[str, str], named: Mapping[str, int]) -> Layout:
+    plain = [plain_name(column) for column in layout.table.columns]
+    found = dict(layout.positions) | {role: named[role] for role in TERMS if role in named}
+    for role, names in TERMS.items():
+        present = [plain.index(key) for key in map(plain_name, names) if plain.count(key) == 1]
+        free = [position for position in present if position not in found.values()]
+        # From a request to the drop-off is more than the ride.
+        misleads = role == "dropoff_time" and (layout.time_is_request or "duration" in named)
+        if role not in chosen and free and not misleads:
+            found[role] = free[0]
+    return Layout(layout.table, found, layout.ends)
 
 
 def _nearest_kind(found: Mapping[str, int]) -> tuple[str, ...]:

@@ -6,24 +6,25 @@ from dataclasses import replace
 
 import polars as pl
 
+from taxi2.city.tables.cells import NOTHING
 from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.small import listed
 from taxi2.city.tables.table import Table
 from taxi2.city.tables.typed import as_text
 from taxi2.city.tables.unused import not_used, unused_notes
 from taxi2.city.trips.dates import DAY_S, split_times
-from taxi2.city.trips.layouts import COORDINATES, NODES, ROLES, ZONES, Layout
+from taxi2.city.trips.layouts import COORDINATES, NODES, ROLES, TERMS, ZONES, Layout
 from taxi2.city.trips.options import DATE_ORDERS
 from taxi2.errors import InputError
 
 _FIRST_ROWS = 1000
 # What holds in place of a column whose name, as lower-case words, fits the pattern.
 _INSTEAD = {
-    "each row is one rider, who takes one seat": (
+    "each row is one rider, whose party size --columns party=COLUMN names": (
         r"^(?!.*\b(id|name|type|fare)\b).*(passenger|pax\b|party|seats|persons|people|group size"
         r"|occupan|\briders\b)|^(n |num |number of |trip )?(count|trips|weight|flow|demand|load)$"
     ),
-    "the settings give all riders the same limits": (
+    "the settings give the limits, unless --columns names a latest_pickup or latest_arrival": (
         r"latest|deadline|\bdue\b|patience|slack|time ?window|\btw\b|arrive by|priority"
         r"|\bmax(imum)? ?(rel|wait|detour|delay|ride|trip|travel|fare)"
         r"|(desired|requested|preferred|target) (arrival|drop ?off)"
@@ -47,9 +48,9 @@ _DATE_WORDS = re.compile(
 def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, list[str]]:
     """The layout to read, and a note on each unused column that could change the riders."""
     table, role, at, spare = layout.table, layout.time_role, dict(layout.positions), layout.spare
-    if not spare and not {"date", "earliest"} & at.keys():
+    if not spare and not {"date", "earliest", *TERMS} & at.keys():
         return layout, []
-    cells = _first_cells(table, [at[r] for r in (role, "date", "earliest") if r in at])
+    cells = _first_cells(table, [at[r] for r in (role, "date", "earliest", *TERMS) if r in at])
     kinds = _kinds(cells[at[role]])
     notes: dict[int, str] = {}
     if "earliest" in at and not chosen.get("earliest"):
@@ -57,6 +58,11 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
         theirs = _kinds(cells[at["earliest"]].replace("0", None))
         if kinds and theirs and theirs[0] != kinds[0]:
             spare.append(at.pop("earliest"))
+    for term in [term for term in TERMS if term in at and not chosen.get(term)]:
+        if not _fits(term, cells[at[term]], in_seconds=role == "time_s"):
+            spare.append(at.pop(term))
+    if {"dropoff_time", "duration"} <= at.keys():
+        del at["duration"]
     if "date" in at and kinds and "time of day" not in kinds:
         date = at["date"] if chosen.get("date") else at.pop("date")
         if kinds[0] == "date" and _other_days(cells[at[role]], cells[date]):
@@ -79,6 +85,16 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
         *(not_used("trips", names, reason) for reason, names in by_reason.items()),
         *unused_notes("trips", rest, _INSTEAD),
     ]
+
+
+def _fits(term: str, cells: pl.Series, *, in_seconds: bool) -> bool:
+    """Whether a column that has a term's name holds that kind of value, or nothing yet."""
+    given = cells.filter(~cells.str.contains(f"{NOTHING}|^0$"))
+    if given.is_empty() or (term == "duration" and _kinds(given)):
+        return True
+    if term == "party" or in_seconds:
+        return _kinds(given)[:1] == ["number"]
+    return split_times(given)["timed"].any()
 
 
 def _rivals(
@@ -172,7 +188,7 @@ def _kinds(cells: pl.Series) -> list[str]:
 
 
 def _first_cells(table: Table, positions: Sequence[int]) -> dict[int, pl.Series]:
-    """The first cells of these columns as text. A column of lists or the like has none."""
+    """The first cells of these columns as text. A column of lists or the like has only a `?`."""
     try:
         batches = table.batches(sorted(set(positions))) if positions else iter(())
         batch = next(batches, None)
@@ -184,5 +200,5 @@ def _first_cells(table: Table, positions: Sequence[int]) -> dict[int, pl.Series]
         # pandas holds a time of day as the time since midnight.
         since_midnight = pl.selectors.duration().dt.total_seconds() % DAY_S * 10**9
         batch = batch.head(_FIRST_ROWS).with_columns(since_midnight.cast(pl.Time))
-    nothing = pl.Series([None], dtype=pl.String)
+    nothing = pl.Series(["?"])
     return {at: nothing if batch is None else as_text(batch[str(at)]) for at in positions}

@@ -18,16 +18,16 @@ class Pickups:
 
     def __init__(self, layout: Layout, date_order: str | None) -> None:
         self._table, self._layout = layout.table, layout
-        self._given = self._order = date_order
+        self._given = self.order = date_order
         self._has_time_of_day = self._has_date = self._rounded = False
 
     def read(self, batch: pl.DataFrame) -> pl.DataFrame:
         if "time_s" in batch.columns:
             return self._seconds(batch)
         parts = self._split(batch)
-        if self._order is None and parts.select(_depends_on(DATE_ORDERS).any()).item():
-            self._order = self._settle_order()
-        order = self._order or "dmy"
+        if self.order is None and parts.select(_depends_on(DATE_ORDERS).any()).item():
+            self.order = self._settle_order()
+        order = self.order or "dmy"
         readable = pl.any_horizontal(pl.col(DATE_ORDERS).is_not_null())
         against = parts.select(pl.col(order).is_null() & readable).to_series()
         if against.any():
@@ -49,8 +49,8 @@ class Pickups:
                 "as in --columns date=COLUMN,time=COLUMN."
             )
         notes = ["Fractions of a second were rounded down."] if self._rounded else []
-        if self._order and not self._given:
-            words = ORDER_WORDS[self._order]
+        if self.order and not self._given:
+            words = ORDER_WORDS[self.order]
             notes.append(f"Dates were read with the {words}, the only order that fits them all.")
         return notes
 

@@ -26,6 +26,7 @@ from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, pa
 from taxi2.city.trips.meaning import review_layout
 from taxi2.city.trips.options import TripOptions, parse_sample
 from taxi2.city.trips.scan import MAX_RIDERS, TripScan
+from taxi2.city.trips.terms import EMPTY, FIELDS, term_fields
 from taxi2.city.trips.zones import GET_ZONES, draw_nodes
 from taxi2.errors import InputError
 
@@ -158,8 +159,9 @@ def _riders(scan: TripScan, tables: list[Table], name: str, cells: Callable[...,
             no_riders(), dropped=scan.drops.by_reason(), notes=tuple(dict.fromkeys(notes))
         )
 
-    rows = pl.concat(scan.kept)
+    rows = pl.concat(scan.kept, how="diagonal")
     scan.kept.clear()
+    rows = rows.with_columns(column.fill_null(EMPTY) for column in rows if column.has_nulls())
     if "id" in rows.columns:
         _refuse_repeated_ids(rows, tables, scan.first_rows)
     # Separate streams, so that neither draw moves the other, nor the vehicles' places.
@@ -205,17 +207,21 @@ def _riders(scan: TripScan, tables: list[Table], name: str, cells: Callable[...,
         destination=destination,
         earliest_departure_s=departure,
         clock_start=scan.clock.moment(zero).isoformat() if scan.clock.dated else None,
+        day_second=scan.clock.day_second(zero),
         dropped=scan.drops.by_reason(),
         notes=tuple(dict.fromkeys(notes)),
+        **term_fields(rows, departure),
         columns=cells(rows["row"].to_numpy(), scan.first_rows),
     )
 
 
 def _by_content(rows: pl.DataFrame) -> Ints:
-    """Row numbers by time, origin, destination and id. Rows that still tie are alike."""
+    """Row numbers by time, origin, destination, and id or terms. Rows that still tie are alike."""
     keys = [rows[key].to_numpy() for key in ("destination", "origin", "second")]
     if "id" in rows.columns:
         keys.insert(0, rows["id"].rank().to_numpy())
+    else:
+        keys[:0] = [rows[key].to_numpy() for key in sorted({*FIELDS.values()} & {*rows.columns})]
     # NumPy sorts a month of rows in less memory than Polars.
     return np.lexsort(keys)
 

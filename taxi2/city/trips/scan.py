@@ -1,4 +1,4 @@
-"""One pass over the trip tables that keeps 20 bytes, and the id, of each usable row."""
+"""One pass over the trip tables that keeps 20 bytes, the id and the terms of each usable row."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -19,6 +19,7 @@ from taxi2.city.trips.options import TripOptions
 from taxi2.city.trips.pickups import Pickups
 from taxi2.city.trips.snapping import Snapper
 from taxi2.city.trips.strays import by_day, spells
+from taxi2.city.trips.terms import TermReader
 from taxi2.city.trips.zones import Zones, read_zones
 from taxi2.errors import InputError
 
@@ -32,7 +33,7 @@ _NO_RESERVATION = r"(?i)^(0([.,]0*)?|nan?|nat|n/a|null|none|-)$"
 class TripScan:
     """Collects the columns `second`, `origin` and `destination`; zone z is held as -1 - z.
 
-    `row` is a line plus its table's entry in `first_rows`. Tables with ids add `id`.
+    `row` is a line plus its table's entry in `first_rows`. Tables may add `id` and terms.
     """
 
     def __init__(self, network: Network, options: TripOptions) -> None:
@@ -63,12 +64,13 @@ class TripScan:
             if column in layout.positions
         }
         days, kept_before, self._reserved = [], len(self.kept), 0
+        terms = TermReader(layout, self.clock)
         self.first_rows.append(self._last_row)
         row = (pl.col(LINE) + self._last_row).cast(pl.UInt32).alias("row")
         for batch in layout.batches(layout.positions):
             self.rows_read += batch.height
             batch = self._drop(batch, batch[TOO_LONG].to_numpy(), Reason.TOO_LONG, ())
-            batch = self._in_period(batch, role, pickups)
+            batch = self._in_period(batch, layout, pickups)
             if batch.height:
                 days.append(by_day(batch))
             if "id" in batch.columns:
@@ -79,7 +81,8 @@ class TripScan:
             locate = {COORDINATES: self._snapped, NODES: self._on_nodes, ZONES: self._in_zones}
             batch = locate[layout.ends](batch)
             with_id = ("id",) if "id" in batch.columns else ()
-            self.kept.append(batch.select("second", pl.col(NODES).cast(pl.Int32), row, *with_id))
+            kept = batch.select("second", pl.col(NODES).cast(pl.Int32), row, *with_id)
+            self.kept.append(kept.with_columns(terms.read(batch, pickups[role].order)))
             if batch.height:
                 self._last_row = self.kept[-1]["row"][-1]
             self.usable += batch.height
@@ -87,30 +90,39 @@ class TripScan:
         self.notes += [note for each in pickups.values() for note in each.finish()]
         if self._reserved:
             earliest, time = layout.column("earliest"), layout.column(role)
+            booked = layout.column("booked") if "booked" in terms.roles else time
             self.notes.append(
-                f"Where {earliest!r} is later than {time!r}, it is the pick-up time. How far ahead "
-                "a trip was booked is not used: --notice holds for all."
+                f"Where {earliest!r} is later than {time!r}, it is the pick-up time, and "
+                f"{booked!r} says when the trip was booked."
             )
+        self.notes += terms.notes()
         if days:
             self._drop_strays(spells(pl.concat(days), self.clock), kept_before)
 
     def _in_period(
-        self, batch: pl.DataFrame, role: str, pickups: dict[str, Pickups]
+        self, batch: pl.DataFrame, layout: Layout, pickups: dict[str, Pickups]
     ) -> pl.DataFrame:
-        def placed(column: str, cells: pl.Series) -> pl.Series:
+        role = layout.time_role
+
+        def placed(column: str, cells: pl.Series) -> tuple[pl.Series, pl.Series]:
             times = pickups[column].read(batch.with_columns(cells.alias(role)))
-            return self.clock.place(times, self._table.name, in_seconds=role == "time_s")
+            on_line = self.clock.place(times, self._table.name, in_seconds=role == "time_s")
+            return on_line, times["wall"]
 
         self.clock.adopt_zone(batch[role].dtype)
-        second = placed(role, batch[role])
+        asked, wall = placed(role, batch[role])
+        second = asked
         if "earliest" in pickups and (given := _is_reserved(batch["earliest"])).any():
             cells = pl.select(pl.when(given).then(batch["earliest"])).to_series()
-            earliest = placed("earliest", cells)
+            earliest, its_wall = placed("earliest", cells)
             # An unreadable reservation drops its row: the request time would be wrong for it.
             later = given & (earliest > second).fill_null(True)
-            second = earliest.zip_with(later, second)
+            second, wall = earliest.zip_with(later, second), its_wall.zip_with(later, wall)
             self._reserved += int(later.sum())
-        batch = batch.with_columns(second=second)
+        batch = batch.with_columns(second=second, wall=wall)
+        if "earliest" in pickups:
+            is_booking = (asked < second) | layout.time_is_request
+            batch = batch.with_columns(asked_s=pl.when(is_booking).then(asked - second))
         shown = tuple(name for name in ("date", role, "earliest") if name in batch.columns)
         batch = self._drop(batch, _empty(batch, ("second",)), Reason.NO_TIME, shown)
         outside = ~self.clock.within(batch["second"], self._table.name).to_numpy()

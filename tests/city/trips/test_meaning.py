@@ -58,7 +58,7 @@ def test_a_reservation_is_the_pick_up_time(tmp_path):
     riders = load(tmp_path, text)
     assert seconds(riders) == [10, 20, 30, 40, 900]
     assert riders.dropped == {"time missing or unreadable": 1}
-    assert "How far ahead a trip was booked is not used" in riders.notes[0]
+    assert riders.booked_s.tolist() == [10, 20, 30, 40, 0]
     assert seconds(load(tmp_path, text, start=800)) == [900]
     assert seconds(load(tmp_path, text, columns="earliest=")) == [0, 10, 20, 30, 40, 50]
     named = load(tmp_path, text, columns="time_s=rq_time")
@@ -143,8 +143,8 @@ def test_columns_is_never_ignored_in_silence(tmp_path):
 
 def test_only_columns_that_matter_get_a_note(tmp_path):
     telling = [
-        *("passenger_count", "number_passenger", "partySize", "seats", "weight", "latest_arrival"),
-        *("latest_pickup_time", "max_rel_detour", "MaxWait", "wheelchair", "status", "timezone"),
+        *("passenger_count", "number_passenger", "partySize", "seats", "weight", "deadline"),
+        *("latest_start", "max_rel_detour", "MaxWait", "wheelchair", "status", "timezone"),
     ]
     idle = ["fare_amount", "passenger_id", "dropoff_datetime", "trip_distance", "last_update"]
     names = [*telling, *idle]
@@ -153,14 +153,15 @@ def test_only_columns_that_matter_get_a_note(tmp_path):
 
 
 def test_every_other_column_of_a_fleet_gets_a_note(tmp_path):
-    fleet = write(tmp_path, "Vehicle,id,node,start_node,Seats,shift_start\na,b,1,2,4,60", "f.csv")
+    fleet = write(tmp_path, "Vehicle,id,node,start_node,Pax,on_duty\na,b,1,2,4,60", "f.csv")
     found = load_city(town(), demand=1, fleet=fleet).fleet
     assert (found.ids.to_list(), found.node.tolist()) == (["a"], [1])
     assert found.notes == (
-        "In the fleet, 'Seats' is not used: --seats holds for every vehicle.",
-        "In the fleet, 'shift_start' is not used: every vehicle is on duty for the whole run.",
+        "In the fleet, 'Pax' is not used: a vehicle's own seats go in a column 'seats'.",
+        "In the fleet, 'on_duty' is not used: a shift goes in the columns 'shift_start' and "
+        "'shift_end'.",
         "In the fleet, 'id', 'start_node' are not used: a vehicle is its id in 'vehicle' and its "
-        "start in 'node'.",
+        "start in 'node', unless a model or policy of yours reads more.",
     )
 
 
