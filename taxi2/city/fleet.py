@@ -14,13 +14,13 @@ from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
 from taxi2.city.riders import digest_given
 from taxi2.city.run_clock import RunClock
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.cells import NOTHING, Cells, identifiers, typed
 from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, as_text, is_frame
 from taxi2.city.tables.unused import unused_columns, unused_notes
-from taxi2.city.trips.dates import DAY_S
 from taxi2.errors import InputError
 
 MAX_VEHICLES = 1_000_000

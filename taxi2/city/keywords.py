@@ -32,6 +32,7 @@ _TIME = _written('a time such as "2015-12-01 08:00", or seconds', str, int, date
 _SIZE = _written('a count such as 5000, or a share such as "10%"', str, int, float)
 _ROLES = _written('a table such as { time = "when" }', str, dict)
 _SPEED = _written('a speed such as "25 mph"', str)
+_FACTOR = _written("a number such as 3.3", int, float, flag_type=float)
 _YES = _written("true or false", bool, flag_type=bool)
 
 
@@ -48,6 +49,10 @@ class InputKeywords:
         "A vehicle,node table of where the vehicles start, perhaps with seats and shifts.")
     default_speed: str | None = option(None, _SPEED, "SPEED", CITY,
         'For edges with no limit, such as "25 mph". Default: the mean of the road class.')
+    speeds: Any = option(None, PATH, "FILE", CITY,
+        "Street times or factors by period, as from `taxi2 speeds` or FleetPy.")
+    time_factor: float | None = option(None, _FACTOR, "FACTOR", CITY,
+        "Every street takes this many times as long.")
     demand: int | None = option(None, _COUNT, "RIDERS", CITY,
         "Generate this many riders in place of --trips.")
     duration: int | None = option(None, _COUNT, "SECONDS", CITY,

@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
@@ -16,8 +16,11 @@ from taxi2.city.network import Network
 from taxi2.city.networks import plain, read_network
 from taxi2.city.riders import Riders, digest_of
 from taxi2.city.run_clock import RunClock
+from taxi2.city.speeds import Speeds
 from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.typed import is_frame
+from taxi2.city.traffic.notice import speed_notes
+from taxi2.city.traffic.tables import read_speeds, slowed
 from taxi2.city.trips import TripOptions, TripReading, read_trips
 from taxi2.city.trips.layouts import parse_columns
 from taxi2.city.trips.reading import no_riders, trip_sources
@@ -51,6 +54,7 @@ class City:
     network: Network
     riders: Riders
     fleet: Fleet | None = None
+    speeds: Speeds | None = None
     sources: tuple[Source, ...] = ()
     # The keywords of `load_city` that took effect, as values that JSON can hold.
     options: Mapping[str, Any] = field(default_factory=dict)
@@ -59,15 +63,50 @@ class City:
     @cached_property
     def times(self) -> "TravelTimes":
         """Travel times, computed or taken from the cache on first use."""
-        from taxi2.city.times import TravelTimes
+        from taxi2.city.times import travel_times
 
-        return TravelTimes(self.network)
+        return travel_times(self.network, self.speeds)
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What a reader of the results must know about the inputs, one sentence each."""
         of_fleet = () if self.fleet is None else self.fleet.notes
-        return (*self.network.reading.notes, *self.riders.notes, *of_fleet)
+        return (*self.network.reading.notes, *self.riders.notes, *of_fleet, *self.speed_notes)
+
+    @cached_property
+    def speed_notes(self) -> tuple[str, ...]:
+        """Those of the notes that say where the speeds come from, and if the trips belie them."""
+        factor = self.options.get("time_factor")
+        return (
+            *([f"Every street takes {factor:g} times as long."] if factor else ()),
+            *(() if self.speeds is None else self.speeds.notes),
+            *speed_notes(self.network, self.speeds, self.riders),
+        )
+
+    def with_speeds(self, speeds: Any = None, time_factor: float | None = None) -> "City":
+        """This city, as if it had been loaded with these two keywords of `load_city`."""
+        if not (speeds is None or is_frame(speeds) or _is_path(speeds)):
+            raise InputError("speeds must be a path, or a frame such as `Estimate.table`.")
+        city, factor = self, as_python(time_factor)
+        if speeds is not None:
+            if self.speeds is not None or "time_factor" in self.options:
+                raise InputError("This city has speeds or a time factor already. Load it again.")
+            zone, order = (self.options.get(name) for name in ("timezone", "date_order"))
+            first_s = int(self.riders.earliest_departure_s[:1].sum())
+            read = read_speeds(speeds, self.network, RunClock.of(self.riders, zone, order), first_s)
+            name = Path(speeds).resolve().name if _is_path(speeds) else "a frame"
+            is_file = _is_path(speeds) and Path(speeds).expanduser().is_file()
+            digest = sha256(Path(speeds).expanduser()) if is_file else read.digest
+            city = replace(
+                city, speeds=read, sources=(*self.sources, Source("speeds", name, digest))
+            )
+        if factor is None or (factor == 1 and factor is not True):
+            return city
+        network, by_period = slowed(city.network, factor), city.speeds
+        if by_period is not None:
+            by_period = replace(by_period, network=network, factor=by_period.factor * factor)
+        options = {**city.options, "time_factor": city.options.get("time_factor", 1.0) * factor}
+        return replace(city, network=network, speeds=by_period, options=options)
 
     @property
     def rider_columns(self) -> Cells:
@@ -110,6 +149,8 @@ def load_city(
     columns: str | Mapping[str, str] | None = None,
     zones: str | Path | None = None,
     default_speed: str | None = None,
+    speeds: Any = None,
+    time_factor: float | None = None,
     demand: int | None = None,
     duration: int | None = None,
     date_order: str | None = None,
@@ -130,6 +171,8 @@ def load_city(
         columns: The names of another layout's columns, by role.
         zones: Zone shapes, for trips with zone ids.
         default_speed: For edges with no limit, such as "25 mph".
+        speeds: A path or a frame with street times or factors by period.
+        time_factor: Every street takes this many times as long, also with `speeds`.
         demand, duration: Without `trips`, generate so many riders over so many seconds (3600).
         date_order: "dmy", "mdy" or "ymd".
         timezone: The city's, such as "America/New_York".
@@ -151,7 +194,7 @@ def load_city(
     )
     if reading is not None and reading.problem is not None:
         raise InputError(reading.problem)
-    return city
+    return city.with_speeds(speeds, time_factor)
 
 
 def survey_city(
@@ -164,7 +207,7 @@ def survey_city(
     demand: int | None = None,
     duration: int | None = None,
 ) -> tuple[City, TripReading | None]:
-    """What `load_city` reads from the same arguments, also with too few riders for a run."""
+    """What `load_city` reads before the speeds, also with too few riders for a run."""
     default_speed, demand, duration = map(as_python, (default_speed, demand, duration))
     _refuse_contradictions(trips, options, demand, duration)
     trip_list = [] if trips is None else trip_sources(trips)

@@ -135,7 +135,7 @@ class Network:
                 intact = network._is_consistent()
         except OSError as error:
             raise InputError(f"Cannot read {path}: {error.strerror or error}. {remedy}") from error
-        except _DAMAGE:
+        except DAMAGE:
             intact = False
         if not intact:
             raise InputError(f"{path} is damaged, or is not a network that taxi2 saved. {remedy}")
@@ -156,7 +156,7 @@ class Network:
         )
 
 
-_DAMAGE = (
+DAMAGE = (
     AttributeError,
     EOFError,
     LookupError,

@@ -10,10 +10,11 @@ import polars as pl
 
 from taxi2.arrays import NOT_GIVEN, Bools, Ints
 from taxi2.city.riders import Riders
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.cells import NOTHING
 from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.table import LINE, Table
-from taxi2.city.trips.dates import DAY_S, split_times
+from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.options import DATE_ORDERS
 from taxi2.errors import InputError
 

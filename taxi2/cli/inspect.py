@@ -50,6 +50,10 @@ def inspect(map_file: Map = None, **flags: Any) -> None:
         _unused("Unused columns", city.fleet.unused)
         for note in city.fleet.notes:
             _row("Note", note)
+    if notes := city.with_speeds(flags["speeds"], flags["time_factor"]).speed_notes:
+        say("Speeds:")
+        for note in notes:
+            _row("Note", note)
     if map_file is not None:
         kind = "generated riders" if demand is not None else "riders"
         save_demand_map(

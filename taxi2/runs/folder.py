@@ -59,6 +59,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "options": dict(city.options),
             "network_sha256": city.network.digest,
             "riders_sha256": riders.digest,
+            **({} if city.speeds is None else {"speeds_sha256": city.speeds.digest}),
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
             "notes": city.notes,
@@ -113,6 +114,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         identity[role] = sorted([*identity.get(role, []), digest])
     identity["own plans"] = bool(manifest.get("own_plans"))
     identity["the travel times"] = inputs["network_sha256"]
+    identity["the speeds"] = inputs.get("speeds_sha256")
     identity["the riders"] = inputs["riders_sha256"]
     return identity
 

@@ -91,7 +91,7 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             notes=(*streets.notes, *notes),
         ),
     )
-    _check_extent(network, streets.source)
+    check_extent(network, streets.source)
     return network
 
 
@@ -107,7 +107,7 @@ def _chains(streets: Ints, lanes: list[Ints], tail: Ints, head: Ints) -> tuple[I
     return rows[np.repeat(end[chosen] - start[1:], steps[chosen]) + np.arange(start[-1])], start
 
 
-def _check_extent(network: Network, source: str) -> None:
+def check_extent(network: Network, source: str) -> None:
     """Refuse drives so long that their nanoseconds would no longer add up exactly in floats."""
     if network.time_s.sum() <= LONGEST_DRIVE_S:
         return

@@ -1,6 +1,7 @@
 """The paper's w(u, v): the quickest drive between two nodes, rounded up to whole seconds."""
 
-from functools import lru_cache, partial
+from collections.abc import Callable
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from taxi2.arrays import Ints, Seconds
 from taxi2.city.network import Network
+from taxi2.city.speeds import Speeds
 from taxi2.city.times.dense import DenseTimes
 from taxi2.city.times.hubs import HubTimes
 from taxi2.city.times.search import adjacency, quickest_path
@@ -18,6 +20,7 @@ DENSE_UP_TO_NODES = 8_000
 MAX_DENSE_NODES = 25_000
 MAX_NODES = 250_000
 _PATHS_KEPT = 30_000
+_PERIODS_KEPT = 3
 
 
 class TravelTimes:
@@ -32,9 +35,19 @@ class TravelTimes:
         self.dense = len(network) <= DENSE_UP_TO_NODES if dense is None else dense
         _check_size(len(network), dense=self.dense)
         self._edges = adjacency(network)
-        self._table = DenseTimes(network) if self.dense else HubTimes(network)
+        self._prepare()
+
+    def _prepare(self) -> None:
+        _ = self._table
+
+    @cached_property
+    def passing(self) -> Callable[[int, int], tuple[Ints, Ints]]:
         # A vehicle is looked for on its leg in window after window.
-        self.passing = lru_cache(_PATHS_KEPT)(self._passing)
+        return lru_cache(_PATHS_KEPT)(self._passing)
+
+    @cached_property
+    def _table(self) -> DenseTimes | HubTimes:
+        return DenseTimes(self.network) if self.dense else HubTimes(self.network)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Another process gets the small network, and finds the large table in its own cache.
@@ -48,6 +61,10 @@ class TravelTimes:
         """The time from u to v, element by element. The two broadcast against each other."""
         us, vs = np.broadcast_arrays(u, v)
         return self._table.between(self._nodes(us), self._nodes(vs)).reshape(us.shape)
+
+    def between_at(self, u: ArrayLike, v: ArrayLike, moment_s: ArrayLike) -> Ints:
+        """`between`, each element with the times of its own moment."""
+        return self.between(*np.broadcast_arrays(u, v, moment_s)[:2])
 
     def matrix(self, us: ArrayLike, vs: ArrayLike) -> Seconds:
         """Entry [i, j] is the time from us[i] to vs[j]."""
@@ -77,6 +94,44 @@ class TravelTimes:
 
     def _no_such_node(self) -> IndexError:
         return IndexError(f"Node indices run from 0 to {len(self.network) - 1}; they are not ids.")
+
+
+class ChangingTimes(TravelTimes):
+    """Times that follow `speeds`. Ask `at` for a moment's; asked directly, they are second 0's."""
+
+    def __init__(self, speeds: Speeds, *, dense: bool | None = None) -> None:
+        self.speeds, self._kept = speeds, dict[int, TravelTimes]()
+        super().__init__(speeds.network_at(speeds.period_of(0)), dense=dense)
+
+    def _prepare(self) -> None:
+        """A run may never need the table of second 0."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(ChangingTimes, dense=self.dense), (self.speeds,)
+
+    def at(self, moment_s: int) -> TravelTimes:
+        """The fixed times of that moment's period."""
+        period = int(self.speeds.period_of(moment_s))
+        times = self._kept.pop(period, None)
+        if len(self._kept) == _PERIODS_KEPT:
+            # Its cache of paths refers to it, which would keep its table until a collection.
+            oldest = self._kept.pop(next(iter(self._kept)))
+            vars(oldest).pop("passing", None)
+        self._kept[period] = times or TravelTimes(self.speeds.network_at(period), dense=self.dense)
+        return self._kept[period]
+
+    def between_at(self, u: ArrayLike, v: ArrayLike, moment_s: ArrayLike) -> Ints:
+        us, vs, moments = np.broadcast_arrays(u, v, moment_s)
+        periods, found = self.speeds.period_of(moments), np.empty(us.shape, np.int64)
+        for period in np.unique(periods):
+            its = periods == period
+            found[its] = self.at(moments[its][0]).between(us[its], vs[its])
+        return found
+
+
+def travel_times(network: Network, speeds: Speeds | None) -> TravelTimes:
+    """The times of a run. `at(moment_s)` gives those of a moment, with or without speeds."""
+    return TravelTimes(network) if speeds is None else ChangingTimes(speeds)
 
 
 def _check_size(nodes: int, *, dense: bool) -> None:

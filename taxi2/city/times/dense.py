@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from taxi2.arrays import Ints, Seconds
 from taxi2.city.network import NS_PER_S, Network
+from taxi2.city.times.blocks import block_times, blocks_of
 from taxi2.city.times.cache import cached
+from taxi2.city.times.search import adjacency
 from taxi2.compiled import compiled
-
-_CELLS_AT_ONCE = 1_000_000
 
 
 class DenseTimes:
@@ -40,28 +40,21 @@ def _gather(table: NDArray[Any], rows: Ints, columns: NDArray[np.uint32], out: S
             result[j] = row[columns[j]]
 
 
+@compiled
+def _rows_of_seconds(time_ns: Ints) -> Seconds:
+    out = np.empty((time_ns.shape[1], len(time_ns)), np.int32)
+    for node in range(len(time_ns)):
+        for lane in range(len(out)):
+            out[lane, node] = (time_ns[node, lane] + (NS_PER_S - 1)) // NS_PER_S
+    return out
+
+
 def _all_times_to(network: Network) -> NDArray[Any]:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import dijkstra
-
-    # The search runs backwards. A stop-only node hands its edges to a copy of itself that nothing
-    # leads to, so a search can start there but not pass through.
-    count, stops = len(network), np.flatnonzero(network.stop_only)
-    start = np.arange(count)
-    start[stops] = count + np.arange(len(stops))
-    size = count + len(stops)
-    # SciPy takes a stored zero for an edge, and floats add whole nanoseconds exactly.
-    weights = network.time_ns.astype(np.float64)
-    graph = csr_array((weights, (start[network.head], network.tail)), shape=(size, size))
-
-    table: NDArray[Any] = np.empty((count, count), np.uint16)
-    step = max(1, _CELLS_AT_ONCE // size)
-    for first in range(0, count, step):
-        rows = np.arange(first, min(first + step, count))
-        time_ns = dijkstra(graph, indices=start[rows])[:, :count]
-        time_ns[rows - first, rows] = 0
-        seconds = (time_ns.astype(np.int64) + (NS_PER_S - 1)) // NS_PER_S
+    edges = adjacency(network, backwards=True)
+    table: NDArray[Any] = np.empty((len(network), len(network)), np.uint16)
+    for block in blocks_of(network, np.arange(len(network))):
+        seconds = _rows_of_seconds(block_times(edges, block))[: len(block)]
         if seconds.max() > np.iinfo(table.dtype).max:
             table = table.astype(np.int32)
-        table[rows] = seconds
+        table[block] = seconds
     return table

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from taxi2.city.trips.dates import DAY_S, split_times
+from taxi2.city.speeds import DAY_S
+from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.options import DATE_ORDERS, TripOptions
 from taxi2.errors import InputError
 

@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from taxi2.city.speeds import DAY_S
 from taxi2.city.trips.options import DATE_ORDERS
 
-DAY_S = 86_400
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 # Names that mean one offset only. CST, IST and BST do not.
 _ZONE_HOURS = {

@@ -6,13 +6,14 @@ from dataclasses import replace
 
 import polars as pl
 
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.cells import NOTHING
 from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.small import listed
 from taxi2.city.tables.table import Table
 from taxi2.city.tables.typed import as_text
 from taxi2.city.tables.unused import not_used, unused_notes
-from taxi2.city.trips.dates import DAY_S, split_times
+from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.layouts import COORDINATES, NODES, ROLES, TERMS, ZONES, Layout
 from taxi2.city.trips.options import DATE_ORDERS
 from taxi2.errors import InputError

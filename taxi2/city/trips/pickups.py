@@ -2,9 +2,10 @@
 
 import polars as pl
 
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.numbers import parse_numbers, points_may_group
 from taxi2.city.tables.table import LINE
-from taxi2.city.trips.dates import DAY_S, split_times
+from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.layouts import Layout
 from taxi2.city.trips.options import DATE_ORDERS
 from taxi2.errors import InputError

@@ -16,11 +16,11 @@ from taxi2.arrays import Floats, Ints
 from taxi2.city.ids import encoding_notes
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.table import Table
 from taxi2.city.tables.typed import is_frame
 from taxi2.city.trips.cells import rider_cells, trip_tables
-from taxi2.city.trips.dates import DAY_S
 from taxi2.city.trips.drops import REMEDIES, Reason
 from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
 from taxi2.city.trips.meaning import review_layout

@@ -2,9 +2,9 @@
 
 import polars as pl
 
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.table import LINE
 from taxi2.city.trips.clock import Clock
-from taxi2.city.trips.dates import DAY_S
 
 _APART_S = 30 * DAY_S
 _AGES_APART_S = 20 * 365 * DAY_S

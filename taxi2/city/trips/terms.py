@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import NOT_GIVEN, Ints
+from taxi2.city.speeds import DAY_S
 from taxi2.city.tables.cells import NOTHING
 from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.table import LINE
 from taxi2.city.tables.typed import as_text
 from taxi2.city.trips.clock import Clock
-from taxi2.city.trips.dates import DAY_S, split_times
+from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.layouts import TERMS, Layout
 from taxi2.city.trips.options import DATE_ORDERS
 from taxi2.errors import InputError
