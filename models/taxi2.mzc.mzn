@@ -53,7 +53,8 @@ output let {
   endif,
   if pruned then
     "This checks the assignment, not that it is the best. The window is pruned, so an optimum\n"
-    ++ "holds for the shipped taxi2.mzn only. For a changed model, get the full window:\n"
+    ++ "holds for the shipped taxi2.mzn only, and for none if the top of the .dzn names another\n"
+    ++ "model. For a changed model, get the full window:\n"
     ++ "taxi2 export RUN --window N --full --out DIR\n"
   else "" endif
 ];

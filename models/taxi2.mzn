@@ -44,13 +44,19 @@ var int: total_s =
   + sum(c in Y)((cost_ik[c] + cost_kl[y_pair[c]]) * y[c])
   + sum(n in R)(c_n[n] * N[n]);
 
-solve minimize total_s;
+solve minimize own_objective(total_s);
+
+% A model that includes this one replaces the objective by defining, say,
+%     function var int: own_objective(var int: total_s) = total_s + 60 * sum(M);
+% MiniZinc prefers that to this default, whose argument has a wider type. The default must not use
+% its argument, or MiniZinc would print its value as the objective of every model.
+function var int: own_objective(var opt int: unused) = total_s;
 
 %% Data
 
 int: format_version;
 int: time_s;   % The clock at this decision.
-bool: pruned;  % Whether columns that no optimum of the SHIPPED model uses were left out.
+bool: pruned;  % Whether columns were left out. The top of the .dzn says for which model.
 
 % Riders.
 array[int] of string: rider_id;
@@ -128,8 +134,9 @@ output
   ++ ["rider " ++ rider_id[n] ++ " is unserved: \(c_n[n]) s\n" | n in R where fix(N[n]) = 1]
   ++ ["Window at \(time_s) s: total cost \(total_s) s\n"]
   ++ [if pruned then
-        "This window is pruned: the result holds for the shipped taxi2.mzn only. For a changed\n"
-        ++ "model, get the full window: taxi2 export RUN --window N --full --out DIR\n"
+        "This window is pruned: an optimum holds for the shipped taxi2.mzn only, or as the top\n"
+        ++ "of the .dzn says. After a change to the model or a parameter, get the full window:\n"
+        ++ "taxi2 export RUN --window N --full --out DIR\n"
       else "" endif];
 
 %% Indexing

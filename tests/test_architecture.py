@@ -14,7 +14,8 @@ TREES = {
 }
 # A package may import those of earlier layers. The loose modules come before them all.
 LAYERS = (
-    "city,optimise routes window solvers dispatch simulation runs check,studies results,report cli"
+    "city,optimise routes window solvers modelling dispatch simulation runs check,studies "
+    "results,report cli"
 )
 LAYER = {name: n for n, names in enumerate(LAYERS.split()) for name in names.split(",")}
 RELEASED = {

@@ -9,6 +9,7 @@ import typer
 from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say, tell_fallback
+from taxi2.cli.sweep import Params
 from taxi2.errors import InputError
 from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 
@@ -32,14 +33,24 @@ def run(
     if flags["vehicles"] is not None and flags["fleet"] is not None:
         raise InputError("--vehicles cannot go with --fleet, which lists the vehicles. Give one.")
     settings = Settings.from_mapping(given_among(flags, "preset", *SETTING_OPTIONS))
-
-    from taxi2.city.load import load_city
-
-    city = load_city(**given_among(flags, *CITY_OPTIONS))
+    city = _city(given_among(flags, *CITY_OPTIONS))
     print_city(city)
     finished = _run_with_progress(city, settings, out, overwrite)
     typer.echo(f"\n{finished.summary}\n")
     say(f"The run is in {out}. Look at it with: taxi2 report {shlex.quote(str(out))}")
+
+
+def _city(given: dict[str, Any]) -> "City":
+    from taxi2.city.load import generated_city, load_city
+
+    if str(given["network"]) != "generated" or Path("generated").exists():
+        return load_city(**given)
+    for name in sorted(given.keys() - {"network", "seed"}):
+        raise InputError(
+            f"{CITY_OPTIONS[name].flag} cannot go with --network generated, which has riders of "
+            "its own. Leave it out, or give a network."
+        )
+    return generated_city(given.get("seed", 0))
 
 
 def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: bool) -> "Run":
@@ -74,23 +85,29 @@ def export(
     window: Annotated[int, typer.Option(metavar="N", help="The window's number, from 1.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")],
     full: Annotated[bool, typer.Option("--full", help="The paper's whole ILP, unpruned.")] = False,
+    model: Annotated[
+        Path | None, typer.Option(metavar="FILE.mzn", help="Write the full window for this model.")
+    ] = None,
+    params: Params = None,
 ) -> None:
     """Put one window into a folder, with the model and a project for the MiniZinc IDE."""
     from taxi2.runs.folder import stored_model
     from taxi2.runs.one_window import export_window
     from taxi2.runs.run import open_run
-    from taxi2.solvers.model_files import OURS
+    from taxi2.solvers.model_files import OURS, pinned
 
     finished = open_run(folder)
-    dzn = export_window(finished, window, out=out, full=full)
-    files = stored_model(folder) or {OURS.name: OURS.read_bytes()}
+    dzn = export_window(finished, window, out=out, full=full, model=model, params=params)
+    own = pinned(model).files if model else stored_model(folder)
+    files = own or {OURS.name: OURS.read_bytes()}
     command = ["taxi2", "solve", str(dzn)]
     with_model = shlex.join([*command, "--model", str(out / next(iter(files)))])
     say(f"Wrote {dzn}. Open {out / 'taxi2.mzp'} in the MiniZinc IDE, or:")
-    say(f"  {with_model if finished.settings.model else shlex.join(command)}")
-    if not full and finished.settings.prune == "exact":
-        say("The window is pruned for the shipped model. To change the model, export with --full.")
-    elif finished.settings.model is None:
+    say(f"  {with_model if own else shlex.join(command)}")
+    if not (full or model or params) and finished.settings.prune != "none":
+        which = "the run's model and parameters" if own else "the shipped model"
+        say(f"The window is pruned for {which}. To change the model, export with --full.")
+    elif own is None:
         say("After you change the model there:")
         say(f"  {with_model}")
     for name, content in files.items():

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from taxi2.cli.inputs import say, tell_fallback
-from taxi2.cli.sweep import Solver, SolverOptions
+from taxi2.cli.sweep import Params, Solver, SolverOptions
 
 if TYPE_CHECKING:
     from taxi2.runs.one_window import Solution
@@ -17,9 +17,8 @@ def solve(
     window: Annotated[Path, typer.Argument(metavar="WINDOW.dzn", help="A saved window.")],
     solver: Solver = None,
     solver_options: SolverOptions = None,
-    model: Annotated[
-        Path | None, typer.Option(metavar="FILE.mzn", help="A changed model; needs a full window.")
-    ] = None,
+    model: Annotated[Path | None, typer.Option(metavar="FILE.mzn", help="Your own model.")] = None,
+    params: Params = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop with the best assignment so far.")
     ] = None,
@@ -29,7 +28,12 @@ def solve(
     from taxi2.runs.one_window import solve_window
 
     solution = solve_window(
-        window, solver=solver, model=model, time_limit=time_limit, solver_options=solver_options
+        window,
+        solver=solver,
+        model=model,
+        time_limit=time_limit,
+        solver_options=solver_options,
+        params=params,
     )
     tell_fallback(solver, solution.solver)
     if as_json:

@@ -27,6 +27,10 @@ SolverOptions = Annotated[
     list[str] | None,
     typer.Option("--solver-option", metavar="NAME=VALUE", help="An option of the solver's own."),
 ]
+Params = Annotated[
+    list[str] | None,
+    typer.Option("--param", metavar="NAME=VALUE", help="A parameter of your model."),
+]
 Seeds = Annotated[int | None, _option("N", "Run seeds 0 to N - 1. Several give error bars.")]
 Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each core.")]
 Scheduler = Annotated[
@@ -53,6 +57,7 @@ def sweep(
     trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
     solver: Solver = None,
     solver_options: SolverOptions = None,
+    params: Params = None,
     seeds: Seeds = None,
     overwrite: Overwrite = False,
 ) -> None:

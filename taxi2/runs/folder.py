@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +11,7 @@ from taxi2 import __version__
 from taxi2.city.load import City
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, sha256, write_file, writing
+from taxi2.runs.own_data import column_files, column_hashes, own_columns
 from taxi2.runs.run import (
     FORMAT_VERSION,
     JOURNAL,
@@ -32,7 +33,7 @@ from taxi2.solvers.model_files import (
     write_archive,
 )
 
-# A changed model's files, as they were when the run began.
+# A changed model's files and the columns that it reads, as they were when the run began.
 MODEL_COPY = "model.zip"
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
@@ -49,6 +50,8 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
         roles = {model.name: "model", model.checker: "checker"}
         for name, digest in model.hashes.items():
             sources.append({"role": roles.get(name, "included"), "name": name, "sha256": digest})
+        for name, digest in column_hashes(own_columns(city, settings)).items():
+            sources.append({"role": "column", "name": name, "sha256": digest})
     manifest = {
         "format_version": FORMAT_VERSION,
         "settings": settings.as_mapping(),
@@ -76,12 +79,24 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
     if "model_copy" not in saved["inputs"]:
         saved = _with_model_parts(saved, wanted, folder)
     there, here = _identity(saved), _identity(wanted)
+    if _never_pruned(saved) and here["prune"] == "exact":
+        here["prune"] = "none"
     found = []
     for key in {**there, **here}:
         if there.get(key) != here.get(key):
             hashed = key.startswith("the ")
             found.append(key if hashed else f"{key} ({there.get(key)} there, {here.get(key)} now)")
     return found
+
+
+def as_begun(folder: Path, settings: Settings) -> Settings:
+    """The settings under which the folder's run goes on."""
+    return replace(settings, prune="none") if _never_pruned(read_manifest(folder)) else settings
+
+
+def _never_pruned(manifest: Mapping[str, Any]) -> bool:
+    """In format 1 a user's model meant full windows, without --prune being given."""
+    return manifest["format_version"] == 1 and manifest["settings"].get("model") is not None
 
 
 def _with_model_parts(
@@ -161,12 +176,14 @@ def begin(folder: Path, manifest: Mapping[str, Any]) -> None:
     write_file(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
 
-def keep_model(folder: Path, model: PinnedModel) -> PinnedModel:
+def keep_model(folder: Path, city: City, settings: Settings) -> PinnedModel:
     """Store a run's model as it begins, and return the one that all its windows are solved with."""
+    assert settings.model is not None
+    model = pinned(settings.model)
     if (folder / MODEL_COPY).exists():
         # The user's files are known to be the same, but ours may have been upgraded.
         return model.with_files(read_archive(folder / MODEL_COPY))
-    write_archive(folder / MODEL_COPY, model.files)
+    write_archive(folder / MODEL_COPY, {**model.files, **column_files(own_columns(city, settings))})
     return model
 
 

@@ -1,5 +1,6 @@
 """One window by hand: build it from a city or a saved run, write it, and solve it."""
 
+import re
 import time
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,20 +12,28 @@ from taxi2.arrays import NOBODY
 from taxi2.budget import Budget
 from taxi2.city.load import City
 from taxi2.declarations import accepting
+from taxi2.dispatch.facts import Facts
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
 from taxi2.files import write_file, writing
-from taxi2.runs.folder import stored_model
+from taxi2.modelling.own_model import OwnModel
+from taxi2.modelling.skeleton import open_names, refuse_unused_objective
+from taxi2.modelling.supply import param_literals
+from taxi2.runs.folder import MODEL_COPY, stored_model
+from taxi2.runs.own_data import supplied
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import FORMAT_VERSION, MANIFEST, WINDOWS, Run, window_name
-from taxi2.runs.starting import start_engine
-from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, python_value
+from taxi2.runs.starting import effective, start_engine
+from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
+from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import get_solver
+from taxi2.solvers.model_files import PinnedModel, pinned
 from taxi2.solvers.project import write_project
+from taxi2.solvers.through_minizinc import ThroughMiniZinc
 from taxi2.window.dzn import read_dzn, write_dzn
-from taxi2.window.program import Program, Status
+from taxi2.window.program import Program, Stamp, Status
 
 # One window by hand may take less or more than a run's range allows.
 _ABOVE_0 = accepting("a number of seconds above 0", lambda s: type(s) in (int, float) and s > 0)
@@ -51,14 +60,15 @@ def build_window(
     """The window of `city` under `settings` at `time_s`, if nothing was decided before it.
 
     All vehicles are idle where they start, and every rider who is known and has not given up waits.
-    With `full`, it is the paper's whole ILP.
+    With `full` or a model of your own, it is the paper's whole ILP, with what the model asks for.
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
     engine.visit(_whole("time_s", time_s))
-    return program_of(
-        engine.state, settings, full=full or settings.prune == "none" or settings.model is not None
-    )
+    asks = settings.model is not None and open_names(pinned(settings.model).files)
+    full = full or settings.prune == "none" or settings.model is not None
+    own = effective(city, settings)[1] if asks else None
+    return program_of(engine.state, settings, full=full, own=own)
 
 
 def solve_window(
@@ -68,19 +78,25 @@ def solve_window(
     model: str | Path | None = None,
     time_limit: float | None = None,
     solver_options: SolverOptions = None,
+    params: SolverOptions = None,
 ) -> Solution:
     """Solve a `window`, or the .dzn at that path, as it stands.
 
-    `solver`, `model` and `solver_options` are as in `Settings`. After `time_limit` seconds, the
-    best assignment so far is returned.
+    `solver`, `model` and `solver_options` are as in `Settings`, and `params` replace those in the
+    window. After `time_limit` seconds, the best assignment so far is returned.
     """
-    asked = Settings(solver=solver, model=model, solver_options=solver_options)
+    asked = Settings(solver=solver, model=model, solver_options=solver_options, params=params)
     time_limit = _TIME_LIMIT.checked(time_limit)
     program = window if isinstance(window, Program) else read_dzn(Path(window))
     dzn = None if isinstance(window, Program) else Path(window)
     used = get_solver(asked.solver, model=asked.model, options=asked.solver_options)
+    own = _own_data(program, used, option_texts(asked.params), dzn or "This window")
+    if own != program.own:
+        program, dzn = replace(program, own=own), None
     started = time.perf_counter()
     outcome = used.solve(program, dzn=dzn, time_limit_s=time_limit)
+    if program.stamp and program.stamp.listing == "shortlist" and outcome.chosen is not None:
+        outcome = replace(outcome, status="feasible", bound=None)
     solve_ms = round(1000 * (time.perf_counter() - started))
     chosen = np.zeros(0, np.int64) if outcome.chosen is None else outcome.chosen
     riders = program.rider_ids
@@ -99,10 +115,47 @@ def solve_window(
     )
 
 
-def export_window(run: Run, number: int, *, out: str | Path, full: bool = False) -> Path:
+def _own_data(
+    program: Program, solver: Solver, params: dict[str, str], window: Path | str
+) -> dict[str, str]:
+    """The window's data for the solver's model, with the `params` in place."""
+    model = solver.model if isinstance(solver, ThroughMiniZinc) else None
+    files = model.changed.files if model and model.changed else {}
+    own = dict(program.own)
+    if program.stamp is not None:
+        if program.pruned and not files:
+            raise InputError(
+                f"{window} is pruned for a run's own model. Give that as --model, or write the "
+                "full window with `taxi2 export RUN --window N --full --out DIR`."
+            )
+        # What taxi2 wrote for the run's model may be unknown to this one.
+        known = {word for file in files.values() for word in re.findall(rb"\w+", file)}
+        own = {name: value for name, value in own.items() if name.encode() in known}
+    if not (model and files):
+        return own
+    refuse_unused_objective(files, model.name)
+    own |= param_literals(model, params)
+    for name, need in model.needs.items():
+        if name not in own and (need.dim or not need.optional):
+            export = f"taxi2 export RUN --window N --full --model {model.name} --out DIR"
+            remedy = f"Write it with `{export}`" if need.dim else f"Give --param {name}=VALUE"
+            raise InputError(f"{window} has no {name}, which {model.name} needs. {remedy}.")
+    return own
+
+
+def export_window(
+    run: Run,
+    number: int,
+    *,
+    out: str | Path,
+    full: bool = False,
+    model: str | Path | None = None,
+    params: SolverOptions = None,
+) -> Path:
     """Put window `number` of `run` into `out` with the model and an IDE project; return the .dzn.
 
-    With `full`, it is the paper's whole ILP, built again from the run's record.
+    With `full`, it is the paper's whole ILP, built again from the run's record. Another `model`,
+    or `params` in place of the run's, imply `full`.
     """
     count, number = run.summary.windows, _whole("The window's number", number)
     if not 1 <= number <= count:
@@ -113,19 +166,33 @@ def export_window(run: Run, number: int, *, out: str | Path, full: bool = False)
             f"{folder} is part of a run, which must stay as it is. Give another --out."
         )
     saved = run.folder / WINDOWS
-    if full:
+    settings = _with_model(run, model, option_texts(params))
+    files = None if settings.model is None else pinned(settings.model).files
+    if full or model or params:
+        own = None
+        if files and (params or open_names(files)):
+            solver = get_solver("highs", model=settings.model)
+            own = supplied(solver, run.folder / MODEL_COPY, settings)
         (state,) = replayed(run, [number])
         dzn = folder / name.replace(".dzn", "-full.dzn")
-        write_dzn(program_of(state, run.settings, full=True), dzn)
+        write_dzn(program_of(state, settings, full=True, own=own), dzn)
     else:
         read_dzn(saved / name)
         dzn = folder / name
         with writing(dzn):
             write_file(dzn, (saved / name).read_bytes())
-    model = stored_model(run.folder)
     others = sorted(path.name for path in folder.glob("[!.]*.dzn") if path != dzn)
-    write_project(folder, model=model, windows=[dzn.name, *others], keep_models=True)
+    write_project(folder, model=files, windows=[dzn.name, *others], keep_models=True)
     return dzn
+
+
+def _with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> Settings:
+    """The run's settings with this model and these parameters; by default, with the stored ones."""
+    if model is not None:
+        return replace(run.settings, model=pinned(model), params=params)
+    files = stored_model(run.folder)
+    stored = PinnedModel(next(iter(files))).with_files(dict(files)) if files else None
+    return replace(run.settings, model=stored, params=option_texts(run.settings.params) | params)
 
 
 def _whole(name: str, value: object) -> int:
@@ -135,11 +202,20 @@ def _whole(name: str, value: object) -> int:
     return int(number)
 
 
-def program_of(state: State, settings: Settings, *, full: bool) -> Program:
-    """The window that the policy of `settings` makes of `state`; with `full`, unpruned."""
+def program_of(
+    state: State, settings: Settings, *, full: bool, own: Solver | None = None
+) -> Program:
+    """The window that the policy of `settings` makes of `state`; with `full`, unpruned.
+
+    A full one gets the data that the model of the `own` solver asks for.
+    """
     parts, budget = (
         Parts.of(settings, FORMAT_VERSION),
         Budget(None if full else settings.time_limit),
     )
     offer = Offer.of(state, parts.trips(state, Budget())[0], parts, merge_alike=not full)
-    return offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
+    program = offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
+    if not isinstance(own, OwnModel):
+        return program
+    data = own.supply.for_window(Facts(offer), program.vehicle, program.trip)
+    return replace(program, own=data, stamp=Stamp("full", own.model.digest(data)))

@@ -9,7 +9,7 @@ from taxi2.city.load import City
 from taxi2.dispatch.decision import Decision
 from taxi2.errors import SolverError
 from taxi2.runs import format_1
-from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_other_run
+from taxi2.runs.folder import as_begun, begin, clear, keep_model, manifest_of, refuse_other_run
 from taxi2.runs.journal import Journal
 from taxi2.runs.lock import locked
 from taxi2.runs.run import JOURNAL, MANIFEST, SUMMARY, WINDOWS, Run, read_manifest, window_name
@@ -19,7 +19,6 @@ from taxi2.runs.stepping import Simulation
 from taxi2.runs.tables import record_tables
 from taxi2.settings import Settings
 from taxi2.solvers.answer import UnsolvedError
-from taxi2.solvers.model_files import pinned
 from taxi2.window.dzn import write_dzn
 
 
@@ -73,13 +72,14 @@ class _InFolder(Simulation):
         if resumes and (folder / MANIFEST).exists():
             # A run goes on under the rules that began it.
             self._format_version = read_manifest(folder)["format_version"]
+            settings = as_begun(folder, settings)
         super().__init__(city, settings)
         self._folder, self._journal, self._windows = folder, Journal(folder / JOURNAL), 0
 
     def finish(self, tell: Callable[[Progress], object]) -> None:
         """Go on from the journal to the end, and write the tables. The folder must be locked."""
-        if (model := self._settings.model) is not None:
-            kept = keep_model(self._folder, pinned(model))
+        if self._settings.model is not None:
+            kept = keep_model(self._folder, self._city, self._settings)
             self._solver = effective(self._city, replace(self._settings, model=kept))[1]
         self._replay()
         while True:

@@ -8,6 +8,7 @@ import polars as pl
 from taxi2.city.load import City
 from taxi2.dispatch.state import Ids
 from taxi2.errors import InputError
+from taxi2.runs.own_data import supplied
 from taxi2.runs.run import FORMAT_VERSION
 from taxi2.settings import Settings
 from taxi2.simulation.engine import Engine
@@ -22,7 +23,8 @@ def effective(city: City, settings: Settings) -> tuple[Settings, Solver]:
         settings = replace(settings, model=pinned(settings.model))
     solver = get_solver(settings.solver, model=settings.model, options=settings.solver_options)
     vehicles = settings.vehicles if city.fleet is None else len(city.fleet)
-    return replace(settings, solver=solver.name, vehicles=vehicles), solver
+    settings = replace(settings, solver=solver.name, vehicles=vehicles)
+    return settings, supplied(solver, city, settings)
 
 
 def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VERSION) -> Engine:

@@ -26,7 +26,6 @@ from taxi2.runs.tables import named, record_tables, requests_table, stops_table
 from taxi2.settings import Settings
 from taxi2.simulation.cautions import cautions
 from taxi2.simulation.own_plans import Names, Stop, refuse_undrivable
-from taxi2.solvers.model_files import pinned
 from taxi2.window.dzn import write_dzn
 
 
@@ -155,7 +154,7 @@ class Simulation:
             (clear if overwrite else refuse_any_run)(folder)
             begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})
             if self._settings.model is not None:
-                keep_model(folder, pinned(self._settings.model))
+                keep_model(folder, self._city, self._settings)
             programs = (made.program for made in self._decisions if made.program is not None)
             for number, program in enumerate(programs, start=1):
                 write_dzn(program, folder / WINDOWS / window_name(number))

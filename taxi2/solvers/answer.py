@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import SolverError
@@ -21,6 +19,8 @@ class Verdict:
     objective: float
     bound: float | None
     proven: bool
+    # False if a user's model gave no assignment in time, so that every rider waits.
+    answered: bool = True
 
 
 class UnsolvedError(SolverError):
@@ -29,34 +29,30 @@ class UnsolvedError(SolverError):
     program: Program
 
 
-def best_answer(
-    selection: Selection, program: Program, solver: Solver, budget: Budget, *, ours: bool
-) -> Verdict:
-    """`ours` says that the model is the shipped one, for which the selection's bound holds."""
+def attempt(program: Program, solver: Solver, budget: Budget, start: Ints | None = None) -> Outcome:
+    """What the solver makes of the program in the time that is left."""
+    if budget.passed:
+        return Outcome("unknown")
+    try:
+        return solver.solve(program, time_limit_s=budget.limit_s, start=start)
+    except SolverError as error:
+        unsolved = UnsolvedError(str(error))
+        unsolved.program = program
+        raise unsolved from error
+
+
+def best_answer(selection: Selection, program: Program, solver: Solver, budget: Budget) -> Verdict:
+    """For the shipped model, for which the selection's incumbent and bound hold."""
     chosen = selection.incumbent
     assert chosen is not None
     value = program.value(chosen)
     if solver.takes_proof and selection.bound >= value:
         return Verdict(chosen, value, value, proven=True)
 
-    outcome = Outcome("unknown")
-    if not budget.passed:
-        try:
-            outcome = solver.solve(program, time_limit_s=budget.limit_s, start=chosen)
-        except SolverError as error:
-            unsolved = UnsolvedError(str(error))
-            unsolved.program = program
-            raise unsolved from error
-    optimal = outcome.status == "optimal"
-    if not ours:
-        # Our own assignment and bound may not hold in a changed model, so riders wait instead.
-        if outcome.chosen is None or outcome.objective is None:
-            return Verdict(np.zeros(0, np.int64), int(program.penalty.sum()), None, proven=False)
-        return Verdict(outcome.chosen, outcome.objective, outcome.bound, optimal)
-
+    outcome = attempt(program, solver, budget, chosen)
     if outcome.chosen is not None and program.value(outcome.chosen) <= value:
         chosen, value = outcome.chosen, program.value(outcome.chosen)
     bound = selection.bound
     if selection.complete and outcome.bound is not None:
         bound = max(bound, math.ceil(outcome.bound - 1e-4))
-    return Verdict(chosen, value, min(bound, value), optimal and bound >= value)
+    return Verdict(chosen, value, min(bound, value), outcome.status == "optimal" and bound >= value)

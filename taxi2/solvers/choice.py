@@ -37,7 +37,7 @@ def get_solver(
 ) -> Solver:
     """With no name: `highs`, or `highs-direct` where MiniZinc is missing or cannot reach HiGHS.
 
-    `model` is a user's changed model, which needs MiniZinc and full windows.
+    `model` is a user's changed model, which needs MiniZinc.
     """
     name, texts = name and name.lower(), option_texts(options)
     refuse_unsafe(texts)

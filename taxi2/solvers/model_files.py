@@ -15,11 +15,18 @@ from taxi2.errors import InputError
 from taxi2.files import write_file
 
 OURS = MODELS / "taxi2.mzn"
-# The hash of each taxi2.mzn that was shipped. As --model itself, they are all one model.
+# What a user's model may include from wherever it is.
+_INCLUDABLE = (OURS, MODELS / "taxi2_columns.mzn")
+# The folder of a run's archive that has the columns of the trips and fleet that the model reads.
+COLUMNS = ".columns/"
+# The hash of each of those files that was shipped. As --model itself, they are all one model.
 SHIPPED = (
     "1d159264c738c6e1720d43dc98fff5554740f58ff8f5355edd2689edbce49531",
     "b8136d9c6e825bbd8a83f1d428031a0ff9d3da258f92b760c71900cfb10de1d6",
     "070ee48f66b13bea354006328f7da729f0d1ddc301a858f4218c38ecab1a435c",
+    "d8a713d09e11a6fff349fb9b58da1fe36930cd1fc31a402d902ccab69729227d",
+    # taxi2_columns.mzn
+    "79ed6819e4aaab16d1ad12f259327646d33b33702ff973e4e3c6d35b706c7d43",
 )
 # Unlike Path.is_file, this takes any text: a name that is too long is no file.
 _is_file = os.path.isfile
@@ -40,7 +47,7 @@ class PinnedModel(str):
 
     `files` solve in any folder: those from outside the model's own are under included/, and
     the includes that name them are rewritten. `hashes` are of the user's files as they were read.
-    Our taxi2.mzn, if it is included, has no hash: an upgrade does not change whose model it is.
+    Our own files, if they are included, have no hash: an upgrade does not change whose model it is.
     """
 
     files: dict[str, bytes]
@@ -69,7 +76,7 @@ def pinned(model: str | Path) -> PinnedModel:
         raise InputError(f"{path} is not an existing .mzn file. Give --model a MiniZinc model.")
     result.files, result.hashes = {}, {}
     # MiniZinc follows links before it looks beside a file.
-    top, ours = path.resolve(), OURS.resolve()
+    top, ours = path.resolve(), {file.name: file.resolve() for file in _INCLUDABLE}
     names, folders = {top: path.name}, dict[Path, int]()
     if _is_file(checker := path.with_name(result.checker)):
         names[checker.resolve()] = result.checker
@@ -77,8 +84,8 @@ def pinned(model: str | Path) -> PinnedModel:
 
     def name_of(file: Path) -> str:
         if file not in names:
-            if file == ours:
-                name = OURS.name
+            if file in ours.values():
+                name = file.name
             elif file.is_relative_to(top.parent):
                 name = file.relative_to(top.parent).as_posix()
             else:
@@ -95,8 +102,8 @@ def pinned(model: str | Path) -> PinnedModel:
                 return match[0]
             written = re.sub(rb"\\(.)", rb"\1", match[2]).decode(errors="surrogateescape")
             places = [file.parent / written]
-            if posixpath.normpath(written) == OURS.name:
-                places = [top.with_name(OURS.name), *places, ours]
+            if (plain := posixpath.normpath(written)) in ours:
+                places = [top.with_name(plain), *places, ours[plain]]
             found = next(filter(_is_file, places), None)
             if found is None:
                 return match[0]
@@ -113,13 +120,13 @@ def pinned(model: str | Path) -> PinnedModel:
         except OSError as error:
             raise InputError(f"Cannot read {file}: {error.strerror}. {path} needs it.") from error
         result.files[names[file]] = relocated(file, content)
-        if file == top or file != ours or not is_shipped(content):
+        if file == top or file not in ours.values() or not is_shipped(content):
             result.hashes[names[file]] = hashlib.sha256(content).hexdigest()
     return result
 
 
 def is_shipped(content: bytes) -> bool:
-    """Whether this is a taxi2.mzn as we shipped it, under any system's line ends."""
+    """Whether this is a file of ours as we shipped it, under any system's line ends."""
     return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest() in SHIPPED
 
 
@@ -139,8 +146,8 @@ def write_archive(path: Path, files: Files) -> None:
     write_file(path, content.getvalue())
 
 
-def read_archive(path: Path) -> dict[str, bytes]:
-    """The files in the order that they were written, the model itself first."""
+def read_archive(path: Path, *, columns: bool = False) -> dict[str, bytes]:
+    """The model's files in the order that they were written, itself first; or its `columns`."""
     try:
         with zipfile.ZipFile(path) as archive:
             files = {name: archive.read(name) for name in archive.namelist()}
@@ -153,4 +160,4 @@ def read_archive(path: Path) -> dict[str, bytes]:
         raise InputError(
             f"{path} is damaged ({error}). Restore it, or run again with --overwrite."
         ) from error
-    return files
+    return {name: file for name, file in files.items() if name.startswith(COLUMNS) == columns}

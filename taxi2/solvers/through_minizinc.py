@@ -30,6 +30,10 @@ _WRITE_S_PER_COLUMN = 2e-6
 _Said = minizinc.Status
 
 
+class ModelRefusedError(SolverError):
+    """The model has no solution in a window, or MiniZinc finds a fault in it."""
+
+
 @dataclass(frozen=True)
 class ThroughMiniZinc:
     """A solver that MiniZinc lists, or with `listed` None, the bridge for `name`."""
@@ -55,11 +59,7 @@ class ThroughMiniZinc:
     ) -> Outcome:
         """See Solver. `start` is ignored: MiniZinc solves the window as it is saved."""
         if self.model.changed and program.pruned:
-            raise InputError(
-                f"{dzn or 'This window'} is pruned, which keeps the optimum of our model only, "
-                f"not of {self.model.name}. Write the full window with "
-                "`taxi2 export RUN --window N --full --out DIR`, and solve that."
-            )
+            self._refuse_other_pruning(program, dzn)
         if time_limit_s == math.inf:
             time_limit_s = None
         end, stop, until_s = Budget(time_limit_s), Budget(), None
@@ -83,8 +83,20 @@ class ThroughMiniZinc:
             try:
                 reply = invoke(call)
             except (minizinc.MiniZincError, OSError) as error:
-                raise SolverError(self._failure(error, dzn)) from error
+                kind = ModelRefusedError if getattr(error, "location", None) else SolverError
+                raise kind(self._failure(error, dzn)) from error
         return self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
+
+    def _refuse_other_pruning(self, program: Program, dzn: Path | None) -> None:
+        kept, name = "keeps the optimum of our model only, not of", self.model.name
+        if program.stamp is not None:
+            if program.stamp.digest == self.model.digest(program.own):
+                return
+            kept, name = "was done for another model or other parameters than", f"{name}'s"
+        raise InputError(
+            f"{dzn or 'This window'} is pruned, which {kept} {name}. Write the full window with "
+            "`taxi2 export RUN --window N --full --out DIR`, and solve that."
+        )
 
     @cached_property
     def _flags(self) -> dict[str, Any]:
@@ -112,7 +124,7 @@ class ThroughMiniZinc:
     ) -> Outcome:
         said, model = reply.status, self.model
         if said in (_Said.UNSATISFIABLE, _Said.UNBOUNDED):
-            raise SolverError(
+            raise ModelRefusedError(
                 f"{self.name} finds {model.name} unsatisfiable or unbounded on {window}. "
                 "A model must allow an assignment in every window: let riders stay unserved."
             )

@@ -65,6 +65,7 @@ class Experiment:
     def with_flags(self, *, seeds: int | Sequence[int] | None = None, **flags: Any) -> "Experiment":
         """The experiment with the flags that are not None in place of its fixed values."""
         given = {key: python_value(value) for key, value in flags.items() if value is not None}
+        given = keys.with_params_apart(given)
         if "data" in given and {"network", "trips"} <= given.keys():
             raise InputError("--data cannot go with both --network and --trips. Leave it out.")
         replaced = set(given)
@@ -77,7 +78,7 @@ class Experiment:
         for axis in self.axes:
             for key in sorted(axis.sets & replaced):
                 flag = key if key in given else "data" if key in ("network", "trips") else "trips"
-                flag = flag.replace("solver_options", "solver-option")
+                flag = flag.replace("solver_options", "solver-option").replace(keys.PARAM, "param ")
                 raise InputError(f"{self.path} varies {key}, so --{flag} cannot fix it. Drop one.")
         kept = {key: value for key, value in self.fixed.items() if key not in replaced}
         chosen = self.seeds if seeds is None else _seeds(seeds)
@@ -98,6 +99,8 @@ class Experiment:
         for choice in choices:
             values |= choice.values
         city = {key: values.pop(key) for key in keys.CITY if key in values}
+        params = [key for key in values if key.startswith(keys.PARAM)]
+        values["params"] = {key.removeprefix(keys.PARAM): values.pop(key) for key in params}
         with blaming(self.path, labels):
             if "fleet" in city and "vehicles" in values:
                 raise InputError("vehicles cannot go with fleet, which lists them. Give one.")
@@ -142,7 +145,11 @@ def read_experiment(path: str | Path) -> Experiment:
             if part in ("grid", "variants"):
                 read = _grid_axis if part == "grid" else _variants_axis
                 listed = _table(document[part], f"[{part}]")
-                axes += [read(name, choices, path.parent) for name, choices in listed.items()]
+                for name, choices in listed.items():
+                    if (part, name) == ("grid", "params") and isinstance(choices, dict):
+                        axes += [_param_axis(*param) for param in choices.items()]
+                    else:
+                        axes.append(read(name, choices, path.parent))
         for first, second in itertools.combinations(axes, 2):
             if both := first.sets & second.sets:
                 raise InputError(
@@ -178,7 +185,7 @@ def _values(table: object, known: Iterable[str], where: str, folder: Path) -> di
     values = _table(table, where)
     for key in values:
         keys.check_key(key, known, where)
-    return {key: keys.value_of(key, value, folder) for key, value in values.items()}
+    return keys.with_params_apart({k: keys.value_of(k, v, folder) for k, v in values.items()})
 
 
 def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
@@ -194,8 +201,19 @@ def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
             label = SETTING_OPTIONS[key].checked(value)
         if str(label) in choices:
             raise InputError(f"{key} in [grid] has {label} twice. List each value once.")
-        choices[str(label)] = Choice(label, {key: value})
+        choices[str(label)] = Choice(label, keys.with_params_apart({key: value}))
     return Axis(key, tuple(choices.values()))
+
+
+def _param_axis(name: str, listed: object) -> Axis:
+    """Its column has the parameter's name, unless a setting or a figure has that."""
+    if not isinstance(listed, list) or not listed:
+        raise InputError(f"params.{name} in [grid] must be a list of one or more values.")
+    choices = [Choice(value, keys.with_params_apart({"params": {name: value}})) for value in listed]
+    if len({str(value) for value in listed}) < len(listed):
+        raise InputError(f"params.{name} in [grid] has a value twice. List each value once.")
+    taken = name in _COLUMNS or name.endswith("_ci95")
+    return Axis(f"param_{name}" if taken else name, tuple(choices))
 
 
 def _variants_axis(name: str, listed: object, folder: Path) -> Axis:

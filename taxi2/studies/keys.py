@@ -1,6 +1,6 @@
 """The keys that an experiment file may set, and the values that they take."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, time
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,8 @@ from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 SETTINGS = {n: o.kind for n, o in {"preset": PRESET, **SETTING_OPTIONS}.items() if n != "seed"}
 CITY = {"data": PATH} | {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
 ANY = SETTINGS | CITY
+# Each parameter of a user's model is a key of its own, so that it can be fixed or varied alone.
+PARAM = "params."
 
 
 def check_key(key: str, known: Iterable[str], where: str) -> None:
@@ -28,6 +30,13 @@ def check_key(key: str, known: Iterable[str], where: str) -> None:
     else:
         remedy = nearest(key, known)
     raise InputError(f"{where} cannot have the key {key!r}. {remedy}")
+
+
+def with_params_apart(values: Mapping[str, Any]) -> dict[str, Any]:
+    """The `values`, with a key for each parameter in place of `params`."""
+    params = SETTING_OPTIONS["params"].checked(values.get("params")) or {}
+    others = {key: value for key, value in values.items() if key != "params"}
+    return others | {PARAM + name: text for name, text in params.items()}
 
 
 def value_of(key: str, value: Any, folder: Path) -> Any:

@@ -26,8 +26,15 @@ def _part(name: str, label: Label) -> str:
     text = unicodedata.normalize("NFKD", str(label).lower())
     text = "".join(c for c in text if not unicodedata.combining(c))
     word = "-".join(re.findall(r"(?:[a-z0-9]|(?<=[0-9])\.(?=[0-9]))+", text)) or _mark(label)
-    if name not in keys.ANY:
+    # A variant's name speaks for itself, but a parameter's number does not.
+    if name not in keys.ANY and isinstance(label, str):
         return word
+    name = name.lower()
+    word = (
+        f"minus{word}"
+        if isinstance(label, int | float) and label < 0 and name not in keys.ANY
+        else word
+    )
     return f"{name}{word}" if word[0].isdigit() else f"{name}-{word}"
 
 

@@ -7,9 +7,12 @@ from pathlib import Path
 
 from taxi2.city.load import City
 from taxi2.errors import InputError
+from taxi2.runs.own_data import own_columns, supply_of
 from taxi2.settings import Settings, SolverOptions, option_texts
 from taxi2.solvers.choice import get_solver
-from taxi2.solvers.model_files import pinned
+from taxi2.solvers.driver import find_minizinc
+from taxi2.solvers.model import Model, changed_model
+from taxi2.solvers.model_files import PinnedModel, pinned
 from taxi2.studies.cities import Cities
 from taxi2.studies.experiment import Experiment, Label, blaming
 from taxi2.studies.names import run_name
@@ -52,6 +55,16 @@ def try_solver(
     return solver.name, solver.route
 
 
+def _read_own_data(
+    city: City, settings: Settings, read: Callable[[PinnedModel, Path], Model]
+) -> None:
+    """The city keeps the columns that were read, and takes them to a worker that has no files."""
+    own_columns(city, settings)
+    # With a cluster, this machine may have no MiniZinc. Then the runs find what is missing.
+    if settings.model is not None and (executable := find_minizinc()):
+        supply_of(read(pinned(settings.model), executable), city, settings)
+
+
 def plan_sweep(
     experiment: Experiment,
     try_solver: Callable[[str | None, str | None, SolverOptions], tuple[str, str]],
@@ -67,7 +80,7 @@ def plan_sweep(
             models.append(None if settings.model is None else pin(settings.model))
             solvers.append(tried(settings.solver, models[-1], options))
 
-    cities = Cities()
+    cities, read = Cities(), cache(changed_model)
     runs: dict[str, PlannedRun] = {}
     for combination, model, (solver, _) in zip(combinations, models, solvers, strict=True):
         for seed in experiment.seeds:
@@ -80,6 +93,8 @@ def plan_sweep(
             settings = replace(
                 combination.settings, seed=seed, solver=solver, model=model, vehicles=vehicles
             )
+            with blaming(experiment.path, combination.labels):
+                _read_own_data(city, settings, read)
             name = run_name(combination.labels, seed, runs)
             runs[name] = PlannedRun(name, combination.labels, settings, city)
     varied = tuple(axis.name for axis in experiment.axes)

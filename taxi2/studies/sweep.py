@@ -38,6 +38,7 @@ def run_sweep(
     trips: str | Path | Sequence[str | Path] | None = None,
     solver: str | None = None,
     solver_options: SolverOptions = None,
+    params: SolverOptions = None,
     seeds: int | Sequence[int] | None = None,
     overwrite: bool = False,
     progress: Callable[[Update], object] | None = None,
@@ -54,6 +55,7 @@ def run_sweep(
         scheduler: The address of a Dask scheduler to run on.
         checkpoint_s: How often a cluster sends its windows back.
         data, network, trips, solver, solver_options: In place of the file's.
+        params: Parameters of the model, in place of the file's of those names.
         seeds: A count or a list, in place of the file's.
         overwrite: Replace the sweep in `out`.
         progress: Hears of each run.
@@ -66,6 +68,7 @@ def run_sweep(
         trips=trips,
         solver=solver,
         solver_options=solver_options,
+        params=params,
         seeds=seeds,
     )
     asked = {combination.settings.solver for combination in experiment.combinations()}

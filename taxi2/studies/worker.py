@@ -23,8 +23,10 @@ from typing import IO, Literal
 from taxi2.city.load import City
 from taxi2.errors import Taxi2Error, Taxi2Warning
 from taxi2.lifeline import from_parent
+from taxi2.modelling.own_model import ModelWarning
 from taxi2.runs.runner import Progress, run
 from taxi2.settings import Settings
+from taxi2.text import printable
 
 # Ctrl-C is for the parent, which ends its workers.
 _START = (
@@ -146,6 +148,8 @@ def serve() -> None:
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a solver prints must not mix with the replies.
     warnings.simplefilter("ignore", Taxi2Warning)  # The sweep has given them already.
+    warnings.simplefilter("default", ModelWarning)  # Only a window can show these.
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(str(message))}\n"
     orders: queue.SimpleQueue[RunOrder] = queue.SimpleQueue()
     pipe = from_parent()
 

@@ -1,7 +1,8 @@
 """A window as MiniZinc data, for models/taxi2.mzn. The file counts from 1, a Program from 0."""
 
 import codecs
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn, TypeVar, cast
 
@@ -12,20 +13,26 @@ from taxi2.errors import InputError
 from taxi2.files import atomic
 from taxi2.optimise.cuts import Cut
 from taxi2.window.dzn_syntax import IntSet, Parser, quoted
-from taxi2.window.program import Program
+from taxi2.window.program import Listing, Program, Stamp
 
 FORMAT_VERSION = 1
 # Solvers compute in doubles, in which sums of costs must stay exact.
 LARGEST_NUMBER = 10**12
 MOST_BYTES = 2**30
 
-_NAMES = (
+NAMES = (
     *("format_version", "time_s", "pruned", "rider_id", "cost_j", "c_n", "vehicle_id", "alike"),
     *("pair_k", "pair_l", "cost_kl", "x_vehicle", "x_rider", "cost_ij"),
     *("y_vehicle", "y_pair", "cost_ik", "cut_riders", "cut_vehicles"),
 )
 _KINDS = {int: "whole number", bool: "truth value", str: "quoted string", tuple: "set"}
 _T = TypeVar("_T")
+_STAMP = re.compile(r"^% For your model: (full|exact|shortlist) ([0-9a-f]+)", re.MULTILINE)
+_LISTINGS = {
+    "full": "Every column is here, so the model and its parameters may be changed.",
+    "exact": "Pruned for the run's own model and the parameters below, and for no others.",
+    "shortlist": "A shortlist for the run's own model: its optimum need not be the window's.",
+}
 
 
 def write_dzn(program: Program, path: Path) -> None:
@@ -35,51 +42,70 @@ def write_dzn(program: Program, path: Path) -> None:
 
 
 def _items(program: Program) -> Iterator[str]:
+    yield "% One window of TAXI2: data for taxi2.mzn. Costs are whole seconds.\n"
+    if (stamp := program.stamp) is not None:
+        yield f"% For your model: {stamp.listing} {stamp.digest}\n% {_LISTINGS[stamp.listing]}\n"
+    elif program.pruned:
+        yield "% Pruned for that model. A changed model needs the full window: `taxi2 export`.\n"
+    # Parameters are short, and are what a user looks for.
+    yield from (f"{name} = {value};\n" for name, value in program.own.items() if value[:1] != "[")
+    alone = int((program.trip < program.riders).sum())
+    headings = {
+        "rider_id": f"Riders: {program.riders}",
+        "vehicle_id": f"Vehicles: {len(program.alike)}",
+        "pair_k": f"Pairs: {len(program.pair_cost)}",
+        "x_vehicle": f"Columns for a rider alone: {alone}",
+        "y_vehicle": f"Columns for a pair: {len(program.trip) - alone}",
+        "cut_riders": f"Cuts: {len(program.cuts)}",
+    }
+    for name, value in literals(program, NAMES).items():
+        yield f"\n% {headings[name]}\n" if name in headings else ""
+        yield f"{name} = {value};\n"
+    yield from (f"\n{name} = {value};\n" for name, value in program.own.items() if value[:1] == "[")
+
+
+def literals(program: Program, names: Collection[str]) -> dict[str, str]:
+    """The values of those of our names that are among `names`, in MiniZinc's syntax."""
     x = program.trip < program.riders
     y = ~x
-    yield "% One window of TAXI2: data for taxi2.mzn. Costs are whole seconds.\n"
-    if program.pruned:
-        yield "% Pruned for that model. A changed model needs the full window: `taxi2 export`.\n"
-    yield f"format_version = {FORMAT_VERSION};\ntime_s = {program.time_s};\n"
-    yield f"pruned = {'true' if program.pruned else 'false'};\n"
-    yield f"\n% Riders: {program.riders}\n"
-    yield _list("rider_id", [quoted(name) for name in program.rider_ids], per_line=8)
-    yield _numbers("cost_j", program.solo_cost)
-    yield _numbers("c_n", program.penalty)
-    yield f"\n% Vehicles: {len(program.alike)}\n"
-    yield _list("vehicle_id", [quoted(name) for name in program.vehicle_ids], per_line=8)
-    yield _numbers("alike", program.alike)
-    yield f"\n% Pairs: {len(program.pair_cost)}\n"
-    yield _numbers("pair_k", program.pair_first + 1)
-    yield _numbers("pair_l", program.pair_second + 1)
-    yield _numbers("cost_kl", program.pair_cost)
-    yield f"\n% Columns for a rider alone: {x.sum()}\n"
-    yield _numbers("x_vehicle", program.vehicle[x] + 1)
-    yield _numbers("x_rider", program.trip[x] + 1)
-    yield _numbers("cost_ij", program.approach[x])
-    yield f"\n% Columns for a pair: {y.sum()}\n"
-    yield _numbers("y_vehicle", program.vehicle[y] + 1)
-    yield _numbers("y_pair", program.trip[y] - program.riders + 1)
-    yield _numbers("cost_ik", program.approach[y])
-    yield f"\n% Cuts: {len(program.cuts)}\n"
-    yield _list("cut_riders", [_set(cut.riders) for cut in program.cuts], per_line=1)
-    yield _list("cut_vehicles", [_set(cut.vehicles) for cut in program.cuts], per_line=1)
+    written: dict[str, Callable[[], str]] = {
+        "format_version": lambda: str(FORMAT_VERSION),
+        "time_s": lambda: str(program.time_s),
+        "pruned": lambda: "true" if program.pruned else "false",
+        "rider_id": lambda: text_list([quoted(name) for name in program.rider_ids]),
+        "cost_j": lambda: number_list(program.solo_cost),
+        "c_n": lambda: number_list(program.penalty),
+        "vehicle_id": lambda: text_list([quoted(name) for name in program.vehicle_ids]),
+        "alike": lambda: number_list(program.alike),
+        "pair_k": lambda: number_list(program.pair_first + 1),
+        "pair_l": lambda: number_list(program.pair_second + 1),
+        "cost_kl": lambda: number_list(program.pair_cost),
+        "x_vehicle": lambda: number_list(program.vehicle[x] + 1),
+        "x_rider": lambda: number_list(program.trip[x] + 1),
+        "cost_ij": lambda: number_list(program.approach[x]),
+        "y_vehicle": lambda: number_list(program.vehicle[y] + 1),
+        "y_pair": lambda: number_list(program.trip[y] - program.riders + 1),
+        "cost_ik": lambda: number_list(program.approach[y]),
+        "cut_riders": lambda: text_list([_set(cut.riders) for cut in program.cuts], per_line=1),
+        "cut_vehicles": lambda: text_list([_set(cut.vehicles) for cut in program.cuts], per_line=1),
+    }
+    return {name: write() for name, write in written.items() if name in names}
 
 
 def _set(members: Iterable[int]) -> str:
     return "{" + ", ".join(str(member + 1) for member in members) + "}"
 
 
-def _list(name: str, items: Sequence[str], *, per_line: int) -> str:
+def text_list(items: Sequence[str], *, per_line: int = 8) -> str:
     lines = (", ".join(items[at : at + per_line]) for at in range(0, len(items), per_line))
-    return f"{name} = [" + ",\n  ".join(lines) + "];\n"
+    return "[" + ",\n  ".join(lines) + "]"
 
 
-def _numbers(name: str, values: Ints, *, per_line: int = 14) -> str:
+def number_list(values: Ints, *, per_line: int = 14) -> str:
     # One format string for the whole list is several times faster than a call for each number.
     lines, rest = divmod(len(values), per_line)
     layout = ("%d, " * (per_line - 1) + "%d,\n  ") * lines + "%d, " * rest
-    return f"{name} = [" + layout.rstrip(", \n") % tuple(values.tolist()) + "];\n"
+    return "[" + layout.rstrip(", \n") % tuple(values.tolist()) + "]"
 
 
 def read_text(path: Path) -> str:
@@ -102,7 +128,7 @@ def read_text(path: Path) -> str:
 
 
 def read_dzn(path: Path) -> Program:
-    """Read a window, as written or edited by hand. Data for a changed model is passed over."""
+    """Read a window, as written or edited by hand. Data for a changed model stays text."""
     data = _Data(path)
     version = data.one("format_version", int)
     if version != FORMAT_VERSION:
@@ -140,6 +166,8 @@ def read_dzn(path: Path) -> Program:
         trip=np.concatenate([x_rider, y_pair + len(rider_ids)]),
         approach=np.concatenate([data.numbers("cost_ij"), data.numbers("cost_ik")]),
         cuts=tuple(map(Cut, cut_riders, cut_vehicles)),
+        own=data.own,
+        stamp=data.stamp,
     )
 
 
@@ -148,7 +176,10 @@ class _Data:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._values = Parser(read_text(path), str(path)).assignments(_NAMES)
+        parser = Parser(text := read_text(path).replace("\r\n", "\n"), str(path))
+        self._values, self.own = parser.assignments(NAMES), parser.others
+        stamp = _STAMP.search(text)
+        self.stamp = Stamp(cast(Listing, stamp[1]), stamp[2]) if stamp else None
 
     def fail(self, cause: str) -> NoReturn:
         raise InputError(

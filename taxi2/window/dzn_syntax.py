@@ -14,6 +14,7 @@ Value: TypeAlias = Item | list[Item]
 _GAP = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL | re.ASCII)
 _TOKEN = re.compile(r'"(?:[^"\\\n]|\\.)*+"|[0-9]++(?:\.[0-9]++)?|\w++|\.\.|/\*|.', re.DOTALL)
 _PLAIN_NUMBERS = re.compile(r"(?:\s*+-?[0-9]{1,18}\s*+(?:,|(?=\])))++\s*+\]", re.ASCII)
+_PLAIN_RUN = re.compile(r'[^;"%/]*+')
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{1,2}|[0-7]{1,3}|.)", re.DOTALL)
 _UNESCAPED = {b"n": b"\n", b"t": b"\t", b'"': b'"', b"'": b"'", b"\\": b"\\"}
 _ESCAPED = {
@@ -39,6 +40,8 @@ class Parser:
         self._text, self._source = text, source
         self._start = self._end = 0
         self._token = ""
+        # The text of each value that `assignments` passed over.
+        self.others: dict[str, str] = {}
         self._take()
 
     def assignments(self, names: Collection[str]) -> dict[str, Value]:
@@ -47,18 +50,25 @@ class Parser:
         while self._token:
             if not self._token.isidentifier():
                 self._expected("a name")
-            if self._token in values:
+            if self._token in values or self._token in self.others:
                 self._fail(f"{self._token} is given twice")
             name = self._take()
             self._expect("=")
             if name in names:
                 values[name] = self._value()
             else:
-                while self._token not in (";", ""):
-                    self._take()
+                self.others[name] = self._passed_over()
             if self._token:
                 self._expect(";")
         return values
+
+    def _passed_over(self) -> str:
+        start = end = self._start
+        while self._token not in (";", ""):
+            plain = _PLAIN_RUN.match(self._text, self._end)
+            end = self._end = plain.end() if plain else self._end
+            self._take()
+        return self._text[start:end].strip()
 
     def _value(self) -> Value:
         if self._accept("array1d"):

@@ -1,13 +1,24 @@
 """The paper's ILP for one window, with its columns listed: what a .dzn holds."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from taxi2.arrays import NOBODY, Ints
 from taxi2.optimise.cuts import Cut
+
+# Which columns a user's model got: all, those of a proven optimum, or a few with no such claim.
+Listing = Literal["full", "exact", "shortlist"]
+
+
+class Stamp(NamedTuple):
+    """On a window written for a user's model. `digest` is of that model with its own data."""
+
+    listing: Listing
+    digest: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +50,10 @@ class Program:
     approach: Ints
 
     cuts: tuple[Cut, ...] = ()
+
+    # Data for a user's model, in MiniZinc's syntax.
+    own: Mapping[str, str] = field(default_factory=dict)
+    stamp: Stamp | None = None
 
     @property
     def riders(self) -> int:

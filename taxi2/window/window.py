@@ -1,11 +1,11 @@
 """One window: its riders and vehicles by name, and its columns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NEVER
+from taxi2.arrays import NEVER, Ints
 from taxi2.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pruning import Selection, full, prune
@@ -28,13 +28,19 @@ class Window:
         """The columns that a solver gets, and the ILP over them, in the same order."""
         if not pruned:
             refuse_large_full_window(self.columns.count)
-        columns, riders = self.columns, self.columns.riders
+        columns = self.columns
         kept = prune(columns, budget, most_splits) if pruned else full(columns, budget)
+        program = replace(self.program(kept.vehicle, kept.trip), pruned=kept.pruned, cuts=kept.cuts)
+        return kept, program.trimmed() if pruned else program
+
+    def program(self, vehicle: Ints, trip: Ints) -> Program:
+        """The ILP over these columns, which are sorted by trip, as if there were no others."""
+        columns, riders = self.columns, self.columns.riders
         # A solo trip that a policy rules out has no column, so its cost is never used.
         trip_cost = np.where(columns.trip_cost < NEVER, columns.trip_cost, 0)
-        program = Program(
+        return Program(
             time_s=self.time_s,
-            pruned=kept.pruned,
+            pruned=False,
             rider_ids=self.rider_ids,
             penalty=columns.penalty,
             solo_cost=trip_cost[:riders],
@@ -43,9 +49,7 @@ class Window:
             pair_first=columns.first[riders:],
             pair_second=columns.second[riders:],
             pair_cost=trip_cost[riders:],
-            vehicle=kept.vehicle,
-            trip=kept.trip,
-            approach=columns.cost(kept.vehicle, kept.trip) - trip_cost[kept.trip],
-            cuts=kept.cuts,
+            vehicle=vehicle,
+            trip=trip,
+            approach=columns.cost(vehicle, trip) - trip_cost[trip],
         )
-        return kept, program.trimmed() if pruned else program

@@ -48,6 +48,6 @@ def test_a_changed_model_decides_a_run(tmp_path):
     options = {"vehicles": 8, "window": 300, "notice": 300, "patience": 0, "slack": "300%"}
     assert quick_run(grid_town(20), tmp_path / "ours", **options).summary.paired_pct > 0
     run = quick_run(grid_town(20), tmp_path / "run", solver="highs", model=model, **options)
-    assert (run.summary.paired_pct, run.settings.prune) == (0, "none")
+    assert (run.summary.paired_pct, run.settings.prune) == (0, "exact")
     assert taxi2.check_run(run) == []
     assert taxi2.export_window(run, 1, out=tmp_path / "window").with_name("alone.mzn").exists()

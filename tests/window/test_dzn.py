@@ -64,7 +64,8 @@ def test_hand_edits_change_nothing(path, encoding):
         .replace("time_s = 0;", 'note = "a;b"; fares = [| 1.5, 2 | 3, 4 |]; time_s\t=- 0;')
     )
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert_same(read_dzn(path), read_dzn(MODELS / "example.dzn"))
+    own = {"note": '"a;b"', "fares": "[| 1.5, 2 | 3, 4 |]"}
+    assert_same(read_dzn(path), replace(read_dzn(MODELS / "example.dzn"), own=own))
 
 
 @pytest.mark.parametrize(

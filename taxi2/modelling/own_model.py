@@ -1,0 +1,229 @@
+"""One window under a user's model: pruned exactly where that is proven safe, else as asked."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from taxi2.arrays import Ints
+from taxi2.budget import Budget
+from taxi2.errors import Taxi2Warning
+from taxi2.modelling.flattening import RejectedError, flatten, linear_of
+from taxi2.modelling.recosting import Recosted, recosted
+from taxi2.modelling.shortlist import incumbent_only, shortlisted
+from taxi2.modelling.skeleton import Skeleton, UncoveredError
+from taxi2.modelling.supply import FactSource, Supply
+from taxi2.optimise.cuts import Cut
+from taxi2.optimise.pruning import Selection, prune
+from taxi2.settings import Settings
+from taxi2.solvers.answer import UnsolvedError, Verdict, attempt
+from taxi2.solvers.through_minizinc import ModelRefusedError, ThroughMiniZinc
+from taxi2.window.dzn import literals
+from taxi2.window.limits import memory_bytes, refuse_large_full_window
+from taxi2.window.program import Listing, Outcome, Program, Stamp
+from taxi2.window.window import Window
+
+# The peak memory for a column while the skeleton is flattened, without and with its variable.
+_BYTES_PER_COLUMN = (600, 3000)
+# Ties can put far more columns than this into optimal assignments. Then one optimum is kept.
+_MOST_PER_RIDER = 50
+# Listing and writing a column with its facts takes less than this, and solving it far more.
+_SECONDS_PER_COLUMN = 5e-6
+_NOTHING = np.zeros(0, np.int64)
+
+
+class ModelWarning(Taxi2Warning):
+    """A window showed that a user's model is slow to solve, or gave no answer."""
+
+
+@dataclass(frozen=True)
+class OwnModel(ThroughMiniZinc):
+    """A solver with a user's model, and with the data that the model asks for."""
+
+    supply: Supply = field(default_factory=Supply)
+    _told: set[str] = field(default_factory=set, compare=False)
+
+    @cached_property
+    def skeleton(self) -> Skeleton:
+        assert self.model.changed
+        return Skeleton.of(self.model.changed.files)
+
+    def tell_once(self, topic: str, notice: str) -> None:
+        if topic not in self._told:
+            self._told.add(topic)
+            warnings.warn(f"{self.model.name} {notice}", ModelWarning, stacklevel=2)
+
+
+def time_limit_of(settings: Settings) -> float | None:
+    """A shortlist is there to be quick, so by default it has less than a window."""
+    if settings.time_limit is None and settings.prune == "shortlist":
+        return 0.9 * settings.window
+    return settings.time_limit
+
+
+@dataclass(frozen=True, eq=False)
+class OwnWindow:
+    """No vehicles are merged and nothing is trimmed, so R, D and F are those of the full window.
+
+    `lap` hears the name of each phase as it ends.
+    """
+
+    solver: OwnModel
+    window: Window
+    facts: FactSource
+    settings: Settings
+    lap: Callable[[str], None]
+
+    def decided(self, budget: Budget) -> tuple[Program, Verdict]:
+        """The program that was solved, and its answer."""
+        if self.settings.prune == "none":
+            return self._unpruned(budget)
+        try:
+            return self._exact(budget)
+        except UncoveredError as error:
+            reason = error
+        if self.settings.prune == "shortlist":
+            return self._unpruned(budget)
+        notice = (
+            f"gets full windows, which are slow: exact pruning does not cover it, because {reason}."
+            " --prune shortlist is quick, but leaves windows unproven."
+        )
+        # If the model itself is at fault, the error that follows says all there is to say.
+        if not isinstance(reason, RejectedError):
+            self.solver.tell_once("uncovered", notice)
+        answer = self._unpruned(budget)
+        self.solver.tell_once("uncovered", notice)
+        return answer
+
+    def _exact(self, budget: Budget) -> tuple[Program, Verdict]:
+        """Read the model's costs and rows from the full window, prune by them, and solve."""
+        own = self._recosted(budget.share(0.4))
+        kept = prune(own.columns, budget.share(0.5), self.settings.search_limit)
+        if kept.incumbent is None:
+            raise RejectedError("the search found no assignment that keeps its constraints")
+        if len(kept.trip) > _MOST_PER_RIDER * (own.columns.riders + 20):
+            kept = incumbent_only(kept)
+        chosen = kept.incumbent
+        assert chosen is not None
+        value = own.value(kept.vehicle[chosen], kept.trip[chosen])
+        assert value is not None
+        listing: Listing = "exact" if kept.bound >= value else "shortlist"
+        program = self._program(kept.vehicle, kept.trip, kept.cuts, listing)
+
+        changed = UncoveredError("leaving columns out changes its meaning, as with card(X)")
+        try:
+            outcome = self._solved(program, budget.share(0.9))
+        except UnsolvedError as error:
+            raise (changed if isinstance(error.__cause__, ModelRefusedError) else error) from None
+        optimal = outcome.status == "optimal"
+        if (theirs := outcome.chosen) is not None and outcome.objective is not None:
+            # The full window has the last word on what MiniZinc made of the pruned one.
+            found = own.value(kept.vehicle[theirs], kept.trip[theirs])
+            if found is None or not _same(own.objective(found), outcome.objective):
+                raise changed
+            if optimal and found > value:
+                raise changed
+            if found <= value:
+                chosen, value = theirs, found
+        bound = own.objective(min(kept.bound, value))
+        return program, Verdict(
+            chosen, own.objective(value), bound, optimal and kept.bound >= value
+        )
+
+    def _recosted(self, budget: Budget) -> Recosted:
+        skeleton, columns = self.solver.skeleton, self.window.columns
+        if skeleton.obstacle:
+            raise UncoveredError(skeleton.obstacle)
+        if skeleton.by_column and self.settings.prune == "shortlist":
+            raise UncoveredError("it is slow to read")
+        if columns.count * _BYTES_PER_COLUMN[skeleton.by_column] > memory_bytes():
+            raise UncoveredError(f"{columns.count:,} columns are too many to read its costs")
+        if columns.count * _SECONDS_PER_COLUMN / 5 > budget.left_s:
+            raise UncoveredError("the time limit is too short to read its costs")
+        vehicle, trip = columns.listed()
+        alone = int(trip.searchsorted(columns.riders))
+        sets = {"X": f"1..{alone}", "Y": f"1..{len(trip) - alone}"}
+        data = {name: value for name, value in sets.items() if name in skeleton.data}
+        data |= literals(self.window.program(vehicle, trip), skeleton.data)
+        data |= self.solver.supply.for_window(self.facts, vehicle, trip)
+        text = "".join(f"{name} = {value};\n" for name, value in data.items())
+
+        flat = flatten(self.solver.executable, skeleton.files, text, budget)
+        total_slot = columns.trips + columns.riders
+        slots = total_slot + 1 + len(trip) * skeleton.by_column
+        return recosted(linear_of(flat, total_slot), columns, vehicle, trip, slots)
+
+    def _unpruned(self, budget: Budget) -> tuple[Program, Verdict]:
+        """Try ever shorter lists of columns until the model answers in time."""
+        program = None
+        for program, least, share in self._lists(budget):
+            try:
+                outcome = self._solved(program, budget.share(share))
+            except UnsolvedError as error:
+                if not (program.pruned and isinstance(error.__cause__, ModelRefusedError)):
+                    raise
+                # The model may need a column that is not on the list.
+                refuse_large_full_window(self.window.columns.count)
+                program = self._program(*self.window.columns.listed(), (), "full")
+                outcome = self._solved(program, budget.share(share))
+            if outcome.chosen is not None and outcome.objective is not None:
+                return program, self._verdict(program, outcome, least)
+        self.solver.tell_once(
+            "unanswered",
+            f"gave no answer within the time limit at {self.window.time_s} s, so NO RIDER got a "
+            "vehicle in that window. The summary counts such windows. Raise --time-limit"
+            + (", or try --prune shortlist." if self.settings.prune == "none" else "."),
+        )
+        program = program or self._program(_NOTHING, _NOTHING, (), "shortlist")
+        return program, Verdict(_NOTHING, int(program.penalty.sum()), None, False, answered=False)
+
+    def _lists(self, budget: Budget) -> Iterator[tuple[Program, int | None, float]]:
+        """Each with the least value of equation 1 if that is known, and its share of the time."""
+        columns, how = self.window.columns, self.settings.prune
+        if how != "shortlist":
+            refuse_large_full_window(columns.count)
+            if columns.count * _SECONDS_PER_COLUMN <= budget.left_s:
+                full = self._program(*columns.listed(), (), "full")
+                yield full, None, 0.9 if how == "none" else 0.6
+        if how != "none" and not budget.passed:
+            ours = prune(columns, budget.share(0.3), self.settings.search_limit)
+            for kept, share in ((shortlisted(columns, ours), 0.75), (incumbent_only(ours), 0.9)):
+                yield self._listing(kept), ours.bound, share
+
+    def _listing(self, kept: Selection) -> Program:
+        if len(kept.trip) == self.window.columns.count:
+            return self._program(kept.vehicle, kept.trip, (), "full")
+        return self._program(kept.vehicle, kept.trip, kept.cuts, "shortlist")
+
+    def _verdict(self, program: Program, outcome: Outcome, least: int | None) -> Verdict:
+        chosen, objective, skeleton = outcome.chosen, outcome.objective, self.solver.skeleton
+        assert chosen is not None and objective is not None
+        if not program.pruned:
+            return Verdict(chosen, objective, outcome.bound, outcome.status == "optimal")
+        if least is None or not skeleton.keeps_objective:
+            return Verdict(chosen, objective, None, proven=False)
+        # Further constraints can only raise our bound. But those of a model that looks at the
+        # columns may be looser on a shortlist.
+        return Verdict(chosen, objective, least, objective <= least and not skeleton.sees_columns)
+
+    def _program(
+        self, vehicle: Ints, trip: Ints, cuts: tuple[Cut, ...], listing: Listing
+    ) -> Program:
+        data = self.solver.supply.for_window(self.facts, vehicle, trip)
+        stamp = Stamp(listing, self.solver.model.digest(data))
+        program = self.window.program(vehicle, trip)
+        return replace(program, pruned=listing != "full", cuts=cuts, own=data, stamp=stamp)
+
+    def _solved(self, program: Program, budget: Budget) -> Outcome:
+        self.lap("prune_ms")
+        try:
+            return attempt(program, self.solver, budget)
+        finally:
+            self.lap("solver_ms")
+
+
+def _same(one: float, other: float) -> bool:
+    return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-6)

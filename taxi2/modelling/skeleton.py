@@ -1,0 +1,166 @@
+"""A user's model with a skeleton in place of our files, so that only its own part is flattened.
+
+In the skeleton M, U, N and total_s are free, and none of our constraints holds. A call of `total`
+is a fresh variable, whose coefficients stay in the FlatZinc. So the size of what MiniZinc writes
+does not grow with the columns, but for those coefficients.
+"""
+
+import re
+from dataclasses import dataclass
+
+from taxi2.errors import InputError
+from taxi2.modelling.items import ModelItem, items_of
+from taxi2.solvers.model_files import OURS, Files, is_shipped
+
+_TOTAL = """
+predicate taxi2_total_{0}(var {1}: t, array[int] of {0}: values);
+function var {1}: total(array[int] of {0}: values) :: promise_total =
+  let {{ var {1}: t; constraint taxi2_total_{0}(t, values) }} in t"""
+_TOTALS = (("bool", "int"), ("int", "int"), ("float", "float"))
+_IN_PLACE = {
+    "total_s": "var int: total_s",
+    "X": "set of int: X",
+    "Y": "set of int: Y",
+    "total": ";".join(_TOTAL.format(*types) for types in _TOTALS),
+}
+_SLOTS = """
+predicate taxi2_slots(array[int] of var int: slots);
+constraint taxi2_slots(U ++ M ++ N ++ [total_s]{});
+"""
+# These would answer differently in the skeleton, or from one flattening to the next.
+_UNSTEADY = re.compile(
+    r"(lb|ub|dom|dom_bounds)(_array(_occurring)?)?|dom_size|has_bounds|has_ub_set|is_fixed|is_same"
+    r"|has_ann|annotate|mzn_\w+|uniform|normal|lognormal|poisson|gamma|weibull|exponential|cauchy"
+    r"|chisquared|[ft]distribution|discrete_distribution|bernoulli|binomial"
+)
+_OBJECTIVE = re.compile(r"own_objective\s*\(\s*var\s+int\s*:\s*\w+\s*\)")
+# What a window holds in the same form, whichever columns are left out.
+_STEADY = frozenset(
+    {"format_version", "time_s", "rider_id", "R", "cost_j", "c_n", "vehicle_id", "D", "alike"}
+    | {"cost_kl", "F", "pair_k", "pair_l", "pairs_as_k", "pairs_as_l", "pairs_of", "positions"}
+    | {"M", "U", "N", "total_s", "own_objective"}
+)
+
+
+class UncoveredError(Exception):
+    """The argument for exact pruning does not cover the model. The message follows "because"."""
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """`files` are to be flattened, the first of them with the window's `data` of these names."""
+
+    files: Files
+    data: frozenset[str]
+    # Whether it mentions x or y, so that flattening makes a variable for each column.
+    by_column: bool
+    # Whether it adds constraints and no more, and whether it looks at which columns there are.
+    keeps_objective: bool
+    sees_columns: bool
+    # Why the model is not covered in any window.
+    obstacle: str | None
+
+    @classmethod
+    def of(cls, files: Files) -> "Skeleton":
+        parsed = _parsed(files)
+        ours = [name for name in parsed if is_shipped(files[name])]
+        shipped = [item for name in ours for item in parsed[name]]
+        own = [item for name in parsed if name not in ours for item in parsed[name]]
+        own = [item for item in own if item.kind != "output"]
+        mentioned = {word for item in own for word in item.words}
+        kept = _closure({"M", "U", "N", "total_s", "own_objective"} | mentioned, shipped)
+        by_column = bool({"x", "y"} & kept)
+        if by_column:
+            kept = _closure(kept | {"x", "y"}, shipped)
+
+        texts = {name: [item.text for item in parsed[name] if item in own] for name in parsed}
+        for name in ours:
+            texts[name] = _bones(parsed[name], kept)
+        top = next(iter(texts))
+        texts[top].append(_SLOTS.format(" ++ x ++ y" * by_column).rstrip(";\n"))
+        obstacle = _obstacle(own, shipped, by_column)
+        return cls(
+            files={
+                name: "".join(f"{text};" for text in items).encode(errors="surrogateescape")
+                for name, items in texts.items()
+            },
+            data=frozenset(kept),
+            by_column=by_column,
+            keeps_objective=not _is_foreign(own, shipped) and "own_objective" not in mentioned,
+            sees_columns=bool(kept - _STEADY) or any(w.startswith("column_") for w in mentioned),
+            obstacle=obstacle,
+        )
+
+
+def open_names(files: Files) -> list[str]:
+    """What a user's own files declare and give no value, found without MiniZinc."""
+    own = (items for name, items in _parsed(files).items() if not is_shipped(files[name]))
+    unset = (item for items in own for item in items if item.is_open and "var" not in item.outline)
+    return [item.name for item in unset if item.name]
+
+
+def refuse_unused_objective(files: Files, model: str) -> None:
+    """MiniZinc would pass over an `own_objective` that nothing calls."""
+    items = [item for items in _parsed(files).values() for item in items]
+    own = [item for item in items if item.name == "own_objective"]
+    own = [item for item in own if "(var opt int: unused)" not in item.text]
+    if own and not any("own_objective" in item.words for item in items if not item.is_function):
+        raise InputError(
+            f"{model} defines own_objective, but its {OURS.name} does not call it. Delete the "
+            f"copy of {OURS.name} beside the model, so that the shipped one is used."
+        )
+    if own and not any(_OBJECTIVE.search(item.text) for item in own):
+        raise InputError(f"{model} must declare it as own_objective(var int: total_s). Mend it.")
+
+
+def _parsed(files: Files) -> dict[str, list[ModelItem]]:
+    solved = (name for name in files if not name.endswith(".mzc.mzn"))
+    return {name: list(items_of(files[name])) for name in solved}
+
+
+def _closure(words: set[str], shipped: list[ModelItem]) -> set[str]:
+    """Our declarations among these words, and all that they need in the skeleton."""
+    needs: dict[str, set[str]] = {}
+    for item in shipped:
+        if item.name is not None:
+            needs.setdefault(item.name, set()).update(() if item.name in _IN_PLACE else item.words)
+    kept, waiting = set[str](), list(words)
+    while waiting:
+        if (word := waiting.pop()) in needs and word not in kept:
+            kept.add(word)
+            waiting += needs[word]
+    return kept
+
+
+def _bones(items: list[ModelItem], kept: set[str]) -> list[str]:
+    wanted = (item for item in items if item.name in kept or item.kind in ("include", "solve"))
+    return list(dict.fromkeys(_IN_PLACE.get(item.name or "", item.text) for item in wanted))
+
+
+def _is_foreign(own: list[ModelItem], shipped: list[ModelItem]) -> str | None:
+    """Why the paper's ILP may not be a part of the model."""
+    if not any(item.kind == "solve" for item in shipped):
+        return f"it does not include {OURS.name} as it is shipped"
+    used = {word for item in shipped for word in item.words} - {"own_objective"}
+    for item in own:
+        if item.is_function and item.name in used and _calls(shipped, item.name):
+            return f"it overloads {item.name}, which {OURS.name} calls"
+    return None
+
+
+def _obstacle(own: list[ModelItem], shipped: list[ModelItem], by_column: bool) -> str | None:
+    if foreign := _is_foreign(own, shipped):
+        return foreign
+    for word in sorted({word for item in own for word in item.words}):
+        if _UNSTEADY.fullmatch(word) and _calls(own, word):
+            return f"it calls {word}, whose value depends on how the model is compiled"
+    for item in own if by_column else ():
+        # Flattening every column takes long, and would nearly always come to the same verdict.
+        if item.is_open and "var" in item.outline:
+            return f"it has a decision of its own, {item.name}"
+    return None
+
+
+def _calls(items: list[ModelItem], name: str) -> bool:
+    call = re.compile(rf"\b{re.escape(name)}'?(?:\s|%.*|/\*(?s:.*?)\*/)*+[(`]")
+    return not name.isidentifier() or any(call.search(item.text) for item in items)
