@@ -1,4 +1,4 @@
-"""The wall-clock time that is left for a decision."""
+"""The wall-clock time that is left for a decision, and the time that its phases took."""
 
 import math
 import time
@@ -26,3 +26,16 @@ class Budget:
     def share(self, fraction: float) -> "Budget":
         """A part of what is left, for a step that must leave time to the next."""
         return Budget(self.left_s * fraction)
+
+
+class Stopwatch:
+    """The milliseconds of each phase, by the name of its column."""
+
+    def __init__(self) -> None:
+        self.phases: dict[str, float] = {}
+        self._last = time.perf_counter()
+
+    def lap(self, phase: str) -> None:
+        now = time.perf_counter()
+        self.phases[phase] = self.phases.get(phase, 0.0) + 1000 * (now - self._last)
+        self._last = now

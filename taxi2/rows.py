@@ -22,7 +22,7 @@ class Rows:
 
     @classmethod
     def of_lists(cls, columns: Mapping[str, list[int]]) -> Self:
-        return cls(**{name: np.array(values, np.int64) for name, values in columns.items()})
+        return cls(*(np.array(columns[field.name], np.int64) for field in fields(cls)))
 
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))

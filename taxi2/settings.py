@@ -12,6 +12,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
+from taxi2.allowance import FORMS, Allowance
 from taxi2.declarations import (
     SWITCH,
     Kind,
@@ -43,20 +44,21 @@ PRESETS: dict[str, dict[str, Any]] = {
         "late_rate": 0.5,
         "rebalance": True,
     },
+    "pool": {"insert": True, "time_price": 1.0, "reposition": 2},
 }
 PRESET = Option(
     "preset", None, one_of(*PRESETS), "|".join(PRESETS), POLICY, "A policy that other flags change."
 )
 
 
-def _percentage(slack: object) -> str:
-    text = str(slack).strip()
-    size = float(text.removesuffix("%"))
-    # A bare 20 could mean 20% or twenty times the direct time, so it is refused.
-    highest, scale = (1000, 1) if text.endswith("%") else (1, 100)
-    if not 0 <= size <= highest:
-        raise ValueError
-    return f"{abs(size) * scale:.6f}".rstrip("0").rstrip(".") + "%"
+def _slack(slack: object) -> str:
+    return (
+        "none" if str(slack).strip().lower() == "none" and slack is not None else _allowance(slack)
+    )
+
+
+def _allowance(given: object) -> str:
+    return str(Allowance.parse(given))
 
 
 def _solver_name(name: object) -> str:
@@ -66,8 +68,11 @@ def _solver_name(name: object) -> str:
 
 
 _SLACK = Kind(
-    "a percentage from 0% to 1000% such as 20%, or a share up to 1 such as 0.2", _percentage
+    f"a percentage from 0% to 1000% or seconds, as in {FORMS}; a share up to 1 "
+    "such as 0.2; or none",
+    _slack,
 )
+_DETOUR = Kind(f"a percentage or seconds, as in {FORMS}", _allowance)
 _SOLVER = Kind("a name that `taxi2 solvers` lists", _solver_name)
 
 
@@ -85,12 +90,24 @@ class Settings:
     # fmt: off
     vehicles: int = option(2000, whole(1, 1_000_000), "N", SERVICE,
         "Vehicles, placed on random nodes.")
-    seats: int = option(2, whole(1, 2), "1|2", SERVICE,
-        "1 gives unshared taxis.")
+    seats: int = option(2, whole(1, 8), "N", SERVICE,
+        "Up to 8. 1 gives unshared taxis; more than two riders need --insert.")
+    placement: Literal["random", "demand"] = option(
+        "random", one_of("random", "demand"), "random|demand", SERVICE,
+        "demand starts the vehicles where the first half hour's riders do.")
     seed: int = option(0, whole(0, 2**63 - 1), "N", SERVICE,
         "Decides the fleet's start and every draw.", paper_open=True)
-    slack: str | float = option("20%", _SLACK, "PERCENT", SERVICE,
-        "Time allowed beyond the direct time.", paper_open=True)
+    slack: str | float = option("20%", _SLACK, "TIME", SERVICE,
+        "The latest arrival, beyond the direct time: 20%, 20%+120s, max(50%,240s) or none.",
+        paper_open=True)
+    max_wait: int | None = option(None, whole(0, DAY_S), "SECONDS", SERVICE,
+        "Hard limit on the pick-up, after the earliest departure.")
+    max_detour: str | float | None = option(None, _DETOUR, "TIME", SERVICE,
+        "Hard limit on a ride, beyond the direct time: 40%+42s, 40%, 240s or max(50%,240s).")
+    stop_time: int = option(0, whole(0, 3600), "SECONDS", SERVICE,
+        "How long boarding or alighting holds the vehicle.")
+    parties: bool = option(False, SWITCH, None, SERVICE,
+        "A record's passenger count takes that many seats.")
     window: int = option(30, whole(1, DAY_S), "SECONDS", SERVICE,
         "The time between decisions.", paper_open=True)
     notice: int = option(120, whole(0, DAY_S), "SECONDS", SERVICE,
@@ -99,6 +116,8 @@ class Settings:
         "When a rider gives up.", paper_open=True)
     penalty: int = option(20_000, whole(1, 1_000_000), "SECONDS", SERVICE,
         "The cost of an unserved rider.", paper_open=True)
+    warm_up: int = option(0, whole(0, 7 * DAY_S), "SECONDS", SERVICE,
+        "Leave the riders and the driving of this first stretch out of the figures.")
 
     solver: str | None = option(None, _SOLVER, "NAME", SOLVING,
         "One that `taxi2 solvers` lists. Default: highs.", paper_open=True)
@@ -124,9 +143,9 @@ class Settings:
     deadlines: Literal["flexible", "strict"] = option(
         "flexible", one_of("flexible", "strict"), "flexible|strict", POLICY,
         "With strict, nobody is late.")
-    matching: Literal["joint", "decoupled"] = option(
-        "joint", one_of("joint", "decoupled"), "joint|decoupled", POLICY,
-        "decoupled pairs before it assigns.")
+    matching: Literal["joint", "decoupled", "greedy"] = option(
+        "joint", one_of("joint", "decoupled", "greedy"), "joint|decoupled|greedy", POLICY,
+        "decoupled pairs before it assigns; greedy inserts one rider after another.")
     dispatch: Literal["eager", "lazy"] = option(
         "eager", one_of("eager", "lazy"), "eager|lazy", POLICY,
         "lazy decides again until a vehicle must leave.")
@@ -134,10 +153,18 @@ class Settings:
         "Use vehicles that are free within this time.")
     en_route: bool = option(False, SWITCH, None, POLICY,
         "A vehicle with one rider may turn for a second.")
+    insert: bool = option(False, SWITCH, None, POLICY,
+        "Any vehicle may take one or two riders a window, among its stops.")
+    candidates: int = option(16, whole(0, 1_000_000), "N", POLICY,
+        "With --insert, offer a rider to the N cheapest vehicles; 0 means all.", paper_open=True)
+    time_price: float = option(0.0, number(0, 100), "RATE", POLICY,
+        "With --insert, the cost of a second that a rider arrives later.")
     late_penalty: int = option(0, whole(0, 1_000_000), "SECONDS", POLICY,
         "The cost of a late rider.")
     late_rate: float = option(0.0, number(0, 100), "RATE", POLICY,
         "The cost of a second's lateness.")
+    reposition: int = option(0, whole(0, 100), "N", POLICY,
+        "Send N idle vehicles towards each rider whom nobody can take.")
     rebalance: bool = option(False, SWITCH, None, POLICY,
         "Move idle vehicles towards recent demand.")
     # Without `rebalance`, which the paper fixes, these three do nothing.
@@ -161,20 +188,39 @@ class Settings:
             raise InputError("--param sets a parameter of your own model. Give --model too.")
         if self.prune == "shortlist" and self.model is None:
             raise InputError("--prune shortlist is for your own --model: ours is pruned exactly.")
-        if self.en_route and self.seats == 1:
-            raise InputError(
-                "--en-route cannot go with --seats 1: a second rider needs a second seat. "
-                "Add --no-en-route."
-            )
+        for flags, reason in self._contradictions().items():
+            if reason:
+                raise InputError(f"{flags}: {reason}")
+
+    def _contradictions(self) -> dict[str, str | Literal[False]]:
+        insert, greedy = self.insert, self.matching == "greedy"
+        unlimited = self.slack == "none" and self.max_wait is None
+        return {
+            "--en-route cannot go with --seats 1": self.en_route and self.seats == 1
+            and "a second rider needs a second seat. Add --no-en-route.",
+            "--en-route cannot go with --insert": insert and self.en_route
+            and "inserting includes it. Add --no-en-route.",
+            "--matching decoupled cannot go with --insert": insert and self.matching == "decoupled"
+            and "where riders fit depends on the vehicle. Use joint or greedy.",
+            "--insert needs --max-wait or a --slack": insert and unlimited
+            and "with neither, routes grow without end.",
+            "--time-price needs --insert": self.time_price > 0 and not insert
+            and "other trips price lateness only, with --late-rate.",
+            "--matching greedy needs --insert": greedy and not insert and "add it.",
+            "--matching greedy cannot go with --dispatch lazy": greedy and self.dispatch == "lazy"
+            and "each insertion is final before the next is made. Use --dispatch eager.",
+            "--matching greedy cannot go with --model": greedy and self.model is not None
+            and "it solves no model. Use --matching joint.",
+        }  # fmt: skip
 
     @property
     def slack_share(self) -> Fraction:
-        """The slack as an exact fraction of the direct time."""
-        return Fraction(str(self.slack).removesuffix("%")) / 100
+        """The slack's exact share of the direct time, without any seconds; 0 with no slack."""
+        return Fraction(0) if self.slack == "none" else Allowance.parse(self.slack).share
 
     @classmethod
     def preset(cls, name: str, **changes: Any) -> "Settings":
-        """The policy `name` ("paper" or "best"), with `changes` on top of it."""
+        """The policy `name` ("paper", "best" or "pool"), with `changes` on top of it."""
         name, known = replace(PRESET, default="paper").checked(name), options_of(cls)
         for key in changes:
             if key not in known:

@@ -8,7 +8,7 @@ from taxi2.arrays import NOBODY, Ints
 from taxi2.dispatch.state import State
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import FIRST_OFF_FIRST, Plan, Stops, trip_stops
-from taxi2.routes.timing import Starts, Timetable, time_routes
+from taxi2.routes.timing import Timetable, time_routes
 from taxi2.rows import Rows
 
 
@@ -37,8 +37,15 @@ class Assignments(Rows):
 
     def timed(self, state: State, node: Ints, time_s: Ints) -> Timetable:
         """Those routes, if each vehicle sets off from this node at this time."""
-        starts = replace(Starts.of(node, time_s), onboard=self.en_route)
-        return time_routes(self.stops(state.requests), starts, state.requests, state.times)
+        old, stops = state.routes.stops, self.stops(state.requests)
+        onboard = self.en_route * state.requests.party[self.first]
+        starts = state.routes.starts[self.vehicle].at(node, time_s, onboard)
+        # The rider on board of a vehicle that turns is that of its last stop.
+        carried = (self.en_route[stops.route] == 1) & (stops.rider == self.first[stops.route])
+        was = np.where(
+            carried, old.route.searchsorted(self.vehicle, "right")[stops.route] - 1, NOBODY
+        )
+        return time_routes(stops, starts, state.requests, state.times, (old, was))
 
     def plan(self, state: State) -> Plan:
         """Add what is final to the vehicles' routes. A turn replaces the last drop-off."""

@@ -1,11 +1,9 @@
 """One window's decision: a pure function from the state to a plan, within its time limit."""
 
-import time
-
-from taxi2.budget import Budget
+from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.facts import Facts
-from taxi2.dispatch.offer import Offer
+from taxi2.dispatch.greedy import decide_greedily
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
 from taxi2.modelling.own_model import OwnModel, OwnWindow, time_limit_of
@@ -16,12 +14,12 @@ from taxi2.solvers.base import Solver
 
 def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> Decision:
     """Pair, prune and solve. Each step gets a share of the time that is left."""
-    watch, budget = _Stopwatch(), Budget(time_limit_of(settings))
+    if settings.matching == "greedy":
+        return decide_greedily(state, parts)
+    watch, budget = Stopwatch(), Budget(time_limit_of(settings))
     pruned = settings.prune == "exact" and settings.model is None
 
-    trips, all_trips = parts.trips(state, budget.share(0.4))
-    watch.lap("pairs_ms")
-    offer = Offer.of(state, trips, parts, merge_alike=pruned)
+    offer = parts.offer(state, budget.share(0.4), watch, merge_alike=pruned)
     watch.lap("candidates_ms")
     if isinstance(solver, OwnModel):
         own = OwnWindow(solver, offer.window, Facts(offer), settings, watch.lap)
@@ -41,37 +39,24 @@ def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> De
     if parts.postpone is not None:
         chosen = parts.postpone(state, chosen)
     plan = chosen.plan(state)
-    if parts.rebalance is not None and not budget.passed:
-        later = state.after(plan)
-        plan = plan.then(later.routes.extended(parts.rebalance(later, chosen), state.now_s))
+    if not budget.passed:
+        plan = parts.with_moves(state, plan, chosen)
     watch.lap("dispatch_ms")
 
+    # With trips missing, all that is known is that none of the paper's costs is negative.
+    least = None if settings.insert or settings.model else 0.0
     record = WindowRecord(
         time_s=state.now_s,
         riders=len(state.waiting),
         vehicles=len(offer.vehicles),
-        pairs=trips.pairs,
+        pairs=offer.columns.trips - offer.columns.riders,
         columns_full=offer.columns.count,
         columns_kept=len(program.trip),
         cuts=len(program.cuts),
         objective=answer.objective,
-        # With trips missing, all that is known is that no cost of ours is negative.
-        bound=answer.bound if all_trips else None if settings.model else 0.0,
-        proven=answer.proven and all_trips,
+        bound=answer.bound if offer.complete else least,
+        proven=answer.proven and offer.complete,
         solve_ms=sum(watch.phases.values()),
         **watch.phases,
     )
     return Decision(plan, record, chosen, program)
-
-
-class _Stopwatch:
-    """The milliseconds of each phase, by the name of its column."""
-
-    def __init__(self) -> None:
-        self.phases = {"prune_ms": 0.0}
-        self._last = time.perf_counter()
-
-    def lap(self, phase: str) -> None:
-        now = time.perf_counter()
-        self.phases[phase] = self.phases.get(phase, 0.0) + 1000 * (now - self._last)
-        self._last = now

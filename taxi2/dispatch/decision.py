@@ -14,19 +14,19 @@ class WindowRecord:
     time_s: int
     riders: int
     vehicles: int
-    pairs: int
-    columns_full: int
-    columns_kept: int
-    cuts: int
+    pairs: int = 0
+    columns_full: int = 0
+    columns_kept: int = 0
+    cuts: int = 0
     objective: float
     bound: float | None
     proven: bool
     solve_ms: float
-    pairs_ms: float
+    pairs_ms: float = 0.0
     candidates_ms: float
-    prune_ms: float
+    prune_ms: float = 0.0
     write_ms: float = 0.0
-    solver_ms: float
+    solver_ms: float = 0.0
     dispatch_ms: float
 
 

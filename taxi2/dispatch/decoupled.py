@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taxi2.arrays import NEVER
 from taxi2.budget import Budget
 from taxi2.dispatch.state import State
 from taxi2.optimise.search import Search
@@ -26,9 +27,10 @@ class PairFirst:
 
 def without_vehicles(trips: Trips) -> ImpliedColumns:
     """Columns in which every trip has a vehicle at its door, so that only the pairing matters."""
+    solo = trips.cost[: trips.riders]
     return ImpliedColumns(
         **trips.fields,
-        penalty=np.full(trips.riders, trips.cost[: trips.riders].max(initial=0) + 1),
+        penalty=np.full(trips.riders, solo[solo < NEVER].max(initial=0) + 1),
         alike=np.array([trips.riders]),
         ready_s=np.zeros(1, np.int64),
         empty_s=np.zeros((trips.riders, 1), np.int32),

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from taxi2.arrays import NEVER, Ints, Seconds
+from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.state import State
 from taxi2.routes.routes import next_nodes
-from taxi2.routes.stops import DROP_OFF, trip_stops
-from taxi2.routes.timing import Starts, time_routes
+from taxi2.routes.stops import DROP_OFF
+from taxi2.routes.timing import HARD
 from taxi2.rows import Rows
-from taxi2.window.implied import Lateness
+from taxi2.window.lateness import Lateness
 from taxi2.window.limits import refuse_large_table
-from taxi2.window.trips import may_arrive
+from taxi2.window.trips import no_short_cuts
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +24,7 @@ class Turns(Rows):
     node: Ints
     time_s: Ints
     rider: Ints
+    boarded_s: Ints
     # The driving that is left of the leg.
     spared_s: Ints
 
@@ -39,8 +41,8 @@ class EnRoute:
             (stops.last & (stops.kind == DROP_OFF) & (stops.late_s <= 0))
             & (stops.depart_s <= state.now_s + self.lookahead_s)
         ]
-        node, time_s = next_nodes(legs, state.now_s, state.times)
-        return Turns(legs.route, node, time_s, legs.rider, legs.arrive_s - time_s)[
+        node, time_s = next_nodes(legs, state.now_s, state.timeline)
+        return Turns(legs.route, node, time_s, legs.rider, legs.boarded_s, legs.arrive_s - time_s)[
             node != legs.node
         ]
 
@@ -51,7 +53,11 @@ def joining_costs(state: State, turns: Turns, lateness: Lateness) -> Seconds:
     waiting, carried = state.requests[state.waiting], state.requests[turns.rider]
     fetch = state.times.matrix_to(waiting.origin, turns.node)
     meet = np.maximum(turns.time_s + fetch, waiting.earliest_departure_s[:, None])
-    rider, turn = np.nonzero(may_arrive(waiting.origin[:, None], meet, carried, state.times))
+    possible = meet <= waiting.latest_pickup_s[:, None]
+    if no_short_cuts(waiting, state.times):
+        meet = meet + state.times.matrix(waiting.origin, carried.destination)
+    due_s = np.minimum(carried.latest_arrival_s, turns.boarded_s + carried.max_ride_s)
+    rider, turn = np.nonzero(possible & (meet <= due_s))
     cost = np.full(fetch.shape, NEVER, np.int32)
     cost[rider, turn] = join(state, turns[turn], state.waiting[rider], lateness)[0]
     return cost
@@ -63,18 +69,21 @@ def join(state: State, turns: Turns, joining: Ints, lateness: Lateness) -> tuple
     The rider on board must arrive in time. The new one may be fetched late, as in any trip, but
     the ride itself must fit the time that the slack allows.
     """
-    requests, starts = state.requests, Starts.of(turns.node, turns.time_s, onboard=1)
-    allowed_s = requests.latest_arrival_s[joining] - requests.earliest_departure_s[joining]
+    allowed_s, ones = state.requests[joining].allowed_s, np.ones_like(joining)
     cost = np.empty((2, len(joining)), np.int64)
     # The places of the two drop-offs among a route's three stops.
     for order, (carried_off, joining_off) in enumerate(((1, 2), (2, 1))):
-        stops = trip_stops(
-            requests, turns.rider, joining, np.full(len(joining), order), boarded=True
+        where = turns.node, turns.time_s
+        trips = Assignments(
+            turns.vehicle, turns.rider, joining, order * ones, ones, *where, ones, ones
         )
-        timed = time_routes(stops, starts, requests, state.times)
+        timed = trips.timed(state, *where)
+        keeps = (timed.broken & HARD).reshape(-1, 3).sum(axis=1) == 0
         ride_s = timed.start_s[joining_off::3] - timed.start_s[::3]
         price = lateness.cost(timed.late_s[joining_off::3])
-        allowed = (timed.broken[carried_off::3] == 0) & (ride_s <= allowed_s) & (price < NEVER)
+        allowed = (
+            keeps & (timed.late_s[carried_off::3] <= 0) & (ride_s <= allowed_s) & (price < NEVER)
+        )
         added = np.maximum(timed.driven_s[2::3] - turns.spared_s, 0) + price
         cost[order] = np.where(allowed, added, NEVER)
     return cost.min(axis=0), cost.argmin(axis=0)

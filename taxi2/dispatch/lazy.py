@@ -54,7 +54,7 @@ def _must_turn(state: State, turns: Assignments, reach_s: Ints, next_s: int) -> 
     """Whether driving on until the next window would reach the new rider later, or never."""
     stops = state.routes.stops
     legs = stops[stops.route.searchsorted(turns.vehicle, side="right") - 1]
-    node, time_s = next_nodes(legs, next_s, state.times)
+    node, time_s = next_nodes(legs, next_s, state.timeline)
     later = turns.timed(state, node, time_s)
     must: Bools = (later.arrive_s[later.first] > reach_s) | (node == legs.node)
     return must

@@ -13,4 +13,5 @@ class FreeWithin:
     lookahead_s: int
 
     def __call__(self, state: State) -> Bools:
-        return state.routes.ends.time_s <= state.now_s + self.lookahead_s
+        ends = state.routes.ends
+        return (ends.time_s <= state.now_s + self.lookahead_s) & (state.now_s < ends.off_duty_s)

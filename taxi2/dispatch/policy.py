@@ -3,49 +3,67 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from taxi2.arrays import Bools
-from taxi2.budget import Budget
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decoupled import PairFirst
-from taxi2.dispatch.en_route import EnRoute, Turns
+from taxi2.dispatch.en_route import EnRoute
+from taxi2.dispatch.insertion import Insert, LazyInsertion
 from taxi2.dispatch.lazy import Lazy
 from taxi2.dispatch.lookahead import FreeWithin
-from taxi2.dispatch.pairing import AllTrips
+from taxi2.dispatch.pairing import all_trips
 from taxi2.dispatch.rebalance import TowardsDemand
+from taxi2.dispatch.reposition import TowardsUnserved
 from taxi2.dispatch.state import State
-from taxi2.routes.stops import Stops
+from taxi2.dispatch.trip_offer import OfferTrips
+from taxi2.routes.stops import Plan, Stops
+from taxi2.routes.timing import time_routes
 from taxi2.settings import Settings
-from taxi2.window.implied import Lateness
-from taxi2.window.trips import Trips
+from taxi2.window.lateness import Lateness
+
+Postpone = Callable[[State, Assignments], Assignments]
+Rebalance = Callable[[State, Assignments], Stops]
 
 
 @dataclass(frozen=True)
 class Parts:
-    """Each is a pure function of the state. The paper has none of those that may be None."""
+    """Each is a pure function of the state. The paper has only the first."""
 
-    # Which trips are on offer, and whether there was time to find exactly those.
-    trips: Callable[[State, Budget], tuple[Trips, bool]]
-    # Which vehicles may take a trip after their route, and which may turn for a second rider.
-    vehicles: Callable[[State], Bools]
-    turns: Callable[[State], Turns] | None
-    # What a late and an unserved rider cost.
-    lateness: Lateness
-    penalty: int
+    # Which trips, which vehicles, and at what cost.
+    offer: OfferTrips | Insert
     # Which of the chosen trips are final, and when their vehicles leave.
-    postpone: Callable[[State, Assignments], Assignments] | None
-    # Where idle vehicles go, once the others are on their way.
-    rebalance: Callable[[State, Assignments], Stops] | None
+    postpone: Postpone | None
+    # Where idle vehicles go. Each sees the moves of those before it.
+    rebalance: tuple[Rebalance, ...]
 
     @classmethod
     def of(cls, settings: Settings, format_version: int) -> "Parts":
         """The parts under the rules of a run of that format."""
-        trips, lazy = AllTrips(settings.seats), Lazy(settings, loses_riders=format_version == 1)
-        return cls(
-            trips=PairFirst(trips) if settings.matching == "decoupled" else trips,
-            vehicles=FreeWithin(settings.lookahead),
-            turns=EnRoute(settings.lookahead) if settings.en_route else None,
-            lateness=Lateness.of(settings),
-            penalty=settings.penalty,
-            postpone=lazy if settings.dispatch == "lazy" else None,
-            rebalance=TowardsDemand(settings) if settings.rebalance else None,
-        )
+        lateness, lookahead_s = Lateness.of(settings), settings.lookahead
+        offer: OfferTrips | Insert
+        lazy: Postpone
+        if settings.insert:
+            offer = Insert(
+                settings.candidates, lookahead_s, lateness, settings.time_price, settings.penalty
+            )
+            lazy = LazyInsertion(settings.window)
+        else:
+            trips = PairFirst(all_trips) if settings.matching == "decoupled" else all_trips
+            turns = EnRoute(lookahead_s) if settings.en_route else None
+            offer = OfferTrips(trips, FreeWithin(lookahead_s), turns, lateness, settings.penalty)
+            lazy = Lazy(settings, loses_riders=format_version == 1)
+        rebalance: list[Rebalance] = []
+        if settings.reposition:
+            rebalance.append(TowardsUnserved(settings.reposition, settings.window))
+        if settings.rebalance:
+            rebalance.append(TowardsDemand(settings))
+        return cls(offer, lazy if settings.dispatch == "lazy" else None, tuple(rebalance))
+
+    def with_moves(self, state: State, plan: Plan, chosen: Assignments) -> Plan:
+        """The plan, and the idle vehicles' moves that end within their shifts."""
+        for rebalance in self.rebalance:
+            later = state.after(plan)
+            moves = rebalance(later, chosen)
+            ends = later.routes.ends
+            starts = ends.at(ends.node, ends.time_s.clip(state.now_s), ends.onboard)
+            moves = moves[time_routes(moves, starts, state.requests, state.times).broken == 0]
+            plan = plan.then(later.routes.extended(moves, state.now_s))
+        return plan

@@ -33,9 +33,9 @@ class TowardsDemand:
 
         settings, now_s, times = self.settings, state.now_s, state.times
         known_s = state.requests.known_s
-        start, end = np.searchsorted(known_s, [now_s - HISTORY_S, now_s], side="right")
-        seen_s = min(HISTORY_S, now_s - int(known_s[0]) + settings.window)
-        needed = int((end - start) * settings.rebalance_horizon * settings.rebalance_share / seen_s)
+        recent = np.flatnonzero((now_s - HISTORY_S < known_s) & (known_s <= now_s))
+        seen_s = min(HISTORY_S, now_s - int(known_s.min()) + settings.window)
+        needed = int(len(recent) * settings.rebalance_horizon * settings.rebalance_share / seen_s)
         vehicle, node, idle = _supply(state, chosen, now_s + settings.rebalance_horizon)
         if not needed or not idle.any():
             return Stops.joined()
@@ -43,7 +43,7 @@ class TowardsDemand:
             kept = _spread(times.network, node, len(node) * _MOST_MATCHED // needed)
             vehicle, node, idle, needed = vehicle[kept], node[kept], idle[kept], _MOST_MATCHED
 
-        origin = state.requests.origin[start:end]
+        origin = state.requests.origin[recent]
         origin = origin[_spread(times.network, origin, needed)]
         drive = times.matrix_to(origin, node)
         beyond = np.maximum(drive - settings.rebalance_beyond, 0.0)
@@ -67,7 +67,7 @@ def _supply(state: State, chosen: Assignments, until_s: int) -> tuple[Ints, Ints
     free_s[planned.vehicle] = np.maximum(
         state.requests.latest_arrival_s[last.rider], state.now_s + 1
     )
-    vehicle = np.flatnonzero(free_s <= until_s)
+    vehicle = np.flatnonzero((free_s <= until_s) & (state.now_s < ends.off_duty_s))
     return vehicle, node[vehicle], free_s[vehicle] <= state.now_s
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.arrays import Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.routes import Routes
@@ -30,10 +30,22 @@ class State:
     # The known riders who have no vehicle and have not given up, in rising order.
     waiting: Ints
     routes: Routes
-    # The travel times of this moment.
-    times: TravelTimes
+    shift_start_s: Ints
+    # The travel times of the whole run. A policy asks for `times`.
+    timeline: TravelTimes
     ids: Ids
+
+    @property
+    def times(self) -> TravelTimes:
+        """The travel times of this moment."""
+        return self.timeline.at(self.now_s)
+
+    @property
+    def idle(self) -> Bools:
+        """By vehicle, whether it is on duty and has nothing to do."""
+        ends = self.routes.ends
+        return (ends.time_s <= self.now_s) & (self.now_s < ends.off_duty_s)
 
     def after(self, plan: Plan) -> "State":
         """The same moment, with the vehicles on the plan's routes."""
-        return replace(self, routes=self.routes.after(plan, self.requests, self.times)[0])
+        return replace(self, routes=self.routes.after(plan, self.requests, self.timeline)[0])

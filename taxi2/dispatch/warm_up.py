@@ -8,10 +8,11 @@ import numpy as np
 from taxi2.arrays import NEVER, NOBODY
 from taxi2.budget import Budget
 from taxi2.dispatch.decoupled import without_vehicles
+from taxi2.dispatch.inserting import Inserter
 from taxi2.dispatch.state import State
 from taxi2.optimise.pruning import prune
 from taxi2.settings import Settings
-from taxi2.window.implied import Lateness
+from taxi2.window.lateness import Lateness
 from taxi2.window.trips import Trips, find_trips
 
 
@@ -20,13 +21,24 @@ def warm_up(state: State, settings: Settings) -> None:
     node = np.zeros(1, np.int64)
     find_trips(state.requests[node], state.times)
     state.times.matrix_to(node, node)
-    if settings.en_route or settings.rebalance:
+    if settings.en_route or settings.rebalance or settings.insert:
         state.times.passing(0, 0)
         Lateness().cost(node)
-    if settings.rebalance:
+    if settings.insert:
+        inserter = Inserter.of(state, node, node[:0], Lateness(), 0.0)
+        inserter.singles()
+        inserter.columns(node[:0], node[:0], pairs=True)
+    if settings.rebalance or settings.reposition:
         importlib.import_module("scipy.optimize")
 
     # Three riders who can all pair need a cut, and so every step of the search.
     first, second = np.array([0, 1, 2, 0, 1, 2]), np.array([NOBODY] * 3 + [1, 2, 0])
-    triangle = Trips(3, first, second, np.full((6, 2), 10), np.full((6, 2, 2), NEVER))
+    triangle = Trips(
+        3,
+        first,
+        second,
+        np.full((6, 2), 10),
+        np.full((6, 2, 2), NEVER),
+        np.zeros((6, 2, 5), np.int64),
+    )
     prune(replace(without_vehicles(triangle), lateness=Lateness(penalty=1)), Budget())

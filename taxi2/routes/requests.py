@@ -1,10 +1,12 @@
-"""Riders with their time windows."""
+"""Riders with their time windows and limits."""
 
 from dataclasses import dataclass
+from itertools import groupby, pairwise
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.allowance import Allowance
+from taxi2.arrays import FOREVER_S, NOT_GIVEN, Bools, Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.rows import Rows
@@ -13,7 +15,7 @@ from taxi2.settings import Settings
 
 @dataclass(frozen=True, eq=False)
 class Requests(Rows):
-    """The paper's o, d, t^ed and t^la for some riders, and w(o, d)."""
+    """The paper's o, d, t^ed and t^la for some riders, and w(o, d). No limit is FOREVER_S."""
 
     origin: Ints
     destination: Ints
@@ -23,22 +25,71 @@ class Requests(Rows):
     # The first and the last moment at which a window may give the rider a vehicle.
     known_s: Ints
     gives_up_s: Ints
+    # Hard limits on the pick-up, and on the time from that to the arrival.
+    latest_pickup_s: Ints
+    max_ride_s: Ints
+    # The seats that the rider takes, and how long boarding or alighting holds the vehicle.
+    party: Ints
+    stop_s: Ints
 
     @classmethod
     def of(cls, riders: Riders, times: TravelTimes, settings: Settings) -> "Requests":
-        """Give each rider the direct time plus the slack's share of it, rounded down."""
-        direct, slack = times.between(riders.origin, riders.destination), settings.slack_share
-        spare = direct * slack.numerator // slack.denominator
-        patience = np.full(len(riders), settings.patience)
+        """A rider's own limits stand in place of those that the settings give."""
+        departure, never = riders.earliest_departure_s, np.full(len(riders), FOREVER_S)
+        direct = _direct_s(riders, times)
+        arrival = pickup = ride = never
+        if settings.slack != "none":
+            arrival = departure + direct + Allowance.parse(settings.slack).of(direct)
+        if settings.max_wait is not None:
+            pickup = departure + settings.max_wait
+        if settings.max_detour is not None:
+            ride = direct + Allowance.parse(settings.max_detour).of(direct)
+        arrival, pickup = own(riders.latest_arrival_s, arrival), own(riders.latest_pickup_s, pickup)
+
+        gives_up = np.minimum(departure + settings.patience, pickup)
         if settings.deadlines == "strict":
-            patience = np.minimum(patience, spare)
-        departure = riders.earliest_departure_s
+            gives_up = np.minimum(gives_up, arrival - direct - settings.stop_time)
+        alone = np.ones(len(riders), np.int64)
         return cls(
             origin=riders.origin,
             destination=riders.destination,
             earliest_departure_s=departure,
-            latest_arrival_s=departure + direct + spare,
+            latest_arrival_s=arrival,
             direct_s=direct,
-            known_s=departure - settings.notice,
-            gives_up_s=departure + patience,
+            known_s=own(riders.booked_s, departure - settings.notice),
+            gives_up_s=gives_up,
+            latest_pickup_s=pickup,
+            max_ride_s=ride,
+            party=own(riders.party, alone).clip(1) if settings.parties else alone,
+            stop_s=np.full(len(riders), settings.stop_time),
         )
+
+    @property
+    def ride_too_long(self) -> Bools:
+        """Whether even the direct ride, with the time to board, breaks the limit on the detour."""
+        return self.direct_s + self.stop_s > self.max_ride_s
+
+    @property
+    def allowed_s(self) -> Ints:
+        """How long a ride that is inserted into a route may take, however late it begins."""
+        allowed_s: Ints = self.latest_arrival_s - self.earliest_departure_s
+        return allowed_s.clip(self.direct_s + self.stop_s)
+
+
+def own(given: Ints | None, otherwise: Ints) -> Ints:
+    """A column of a user's table, where it exists and is filled."""
+    return otherwise if given is None else np.where(given == NOT_GIVEN, otherwise, given)
+
+
+def _direct_s(riders: Riders, times: TravelTimes) -> Ints:
+    """At the times of each earliest departure. In the riders' order, each table comes once."""
+    departure, direct = riders.earliest_departure_s, np.empty(len(riders), np.int64)
+    moments, starts = np.unique(departure, return_index=True)
+    for table, run in groupby(
+        zip(moments.tolist(), pairwise([*starts, len(riders)]), strict=True),
+        lambda at: times.at(at[0]),
+    ):
+        spans = [span for _, span in run]
+        these = slice(spans[0][0], spans[-1][1])
+        direct[these] = table.between(riders.origin[these], riders.destination[these])
+    return direct

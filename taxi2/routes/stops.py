@@ -37,6 +37,11 @@ class Stops(Rows):
         return first
 
     @property
+    def places(self) -> Ints:
+        """Each stop's place in its route, from 0."""
+        return np.arange(len(self)) - self.route.searchsorted(self.route)
+
+    @property
     def last(self) -> Bools:
         """Whether a stop ends its route."""
         return np.roll(self.first, -1)

@@ -9,11 +9,10 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import NOBODY
-from taxi2.budget import Budget
+from taxi2.budget import Budget, Stopwatch
 from taxi2.city.load import City
 from taxi2.declarations import accepting
 from taxi2.dispatch.facts import Facts
-from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
@@ -213,7 +212,7 @@ def program_of(
         Parts.of(settings, FORMAT_VERSION),
         Budget(None if full else settings.time_limit),
     )
-    offer = Offer.of(state, parts.trips(state, Budget())[0], parts, merge_alike=not full)
+    offer = parts.offer(state, Budget(), Stopwatch(), merge_alike=not full)
     program = offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
     if not isinstance(own, OwnModel):
         return program

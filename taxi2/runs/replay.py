@@ -1,32 +1,45 @@
 """A finished run, brought back to any of its windows."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import polars as pl
+
+from taxi2.arrays import NOT_GIVEN
+from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
-from taxi2.dispatch.state import Ids, State
+from taxi2.dispatch.state import State
 from taxi2.runs import format_1
 from taxi2.runs.run import Run
-from taxi2.runs.tables import indices, recorded_decisions
+from taxi2.runs.tables import OWN_TERMS, indices, recorded_decisions
 from taxi2.simulation.engine import Engine
 
 
 def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
     """The state that each of these windows decided on, in rising order."""
-    ids = Ids(run.network.node_ids, run.riders["request_id"], run.fleet["vehicle"])
+    nodes, version = run.network.node_ids, run.manifest["format_version"]
     riders = Riders(
-        ids.riders,
-        indices(ids.nodes, run.riders["origin"]),
-        indices(ids.nodes, run.riders["destination"]),
+        run.riders["request_id"],
+        indices(nodes, run.riders["origin"]),
+        indices(nodes, run.riders["destination"]),
         run.riders["earliest_departure_s"].to_numpy().copy(),
+        **{name: _given(run.riders, f"own_{name}") for name in OWN_TERMS},
     )
-    start, version = indices(ids.nodes, run.fleet["node"]), run.manifest["format_version"]
-    engine = Engine(riders, ids, start, TravelTimes(run.network), run.settings, version)
+    terms = {name: _given(run.fleet, name) for name in ("seats", "shift_start_s", "shift_end_s")}
+    fleet = Fleet(run.fleet["vehicle"], indices(nodes, run.fleet["node"]), **terms)
+    engine = Engine(riders, fleet, TravelTimes(run.network), run.settings, version)
     moments = run.windows["time_s"].gather([number - 1 for number in numbers]).to_list()
-    for decision in format_1.of_run(run, engine) if version == 1 else recorded_decisions(run, ids):
+    for decision in (
+        format_1.of_run(run, engine) if version == 1 else recorded_decisions(run, engine.ids)
+    ):
         if decision.plan.time_s in moments:
             engine.visit(decision.plan.time_s)
             yield engine.state
             if decision.plan.time_s == moments[-1]:
                 return
         engine.apply(decision)
+
+
+def _given(table: pl.DataFrame, name: str) -> Any:
+    return table[name].fill_null(NOT_GIVEN).to_numpy() if name in table.columns else None

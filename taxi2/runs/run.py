@@ -24,6 +24,7 @@ WINDOWS = "windows"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
 TABLES = ("riders", "legs", "windows", "assignments", "plans", "fleet")
+_NONE = pl.lit(None, pl.Int64)
 
 
 def window_name(number: int) -> str:
@@ -103,12 +104,22 @@ class Run:
         if self.settings.deadlines == "strict":
             gives_up = gives_up.clip(None, pl.col("latest_arrival_s") - pl.col("direct_s"))
         with _reading(self.folder / "riders.parquet"):
-            return riders.with_columns(gives_up_s=gives_up)
+            return riders.with_columns(
+                gives_up_s=gives_up,
+                known_s=pl.col("earliest_departure_s") - self.settings.notice,
+                latest_pickup_s=_NONE,
+                max_ride_s=_NONE,
+                party=pl.lit(1, pl.Int64),
+            )
 
     @cached_property
     def legs(self) -> pl.DataFrame:
         """A row a drive between two stops, by vehicle and then by time."""
-        return self._table("legs")
+        legs = self._table("legs")
+        if self.manifest["format_version"] > 1:
+            return legs
+        with _reading(self.folder / "legs.parquet"):
+            return legs.with_columns(planned_s="depart_s")
 
     @cached_property
     def windows(self) -> pl.DataFrame:
@@ -132,8 +143,12 @@ class Run:
 
     @cached_property
     def fleet(self) -> pl.DataFrame:
-        """A row a vehicle, with the node that it started on."""
-        return self._table("fleet")
+        """A row a vehicle, with the node that it started on, its seats and its shift."""
+        fleet = self._table("fleet")
+        if self.manifest["format_version"] > 1:
+            return fleet
+        seats = pl.lit(self.settings.seats, pl.Int64)
+        return fleet.with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)
 
     def _table(self, name: str) -> pl.DataFrame:
         path = self.folder / f"{name}.parquet"

@@ -116,9 +116,10 @@ class _InFolder(Simulation):
         return self._folder / WINDOWS / window_name(self._windows + 1)
 
     def _keep(self, decision: Decision) -> None:
-        assert decision.record and decision.program
+        assert decision.record
         started = time.perf_counter()
-        write_dzn(decision.program, self._next_dzn)
+        if decision.program is not None:
+            write_dzn(decision.program, self._next_dzn)
         write_ms = 1000 * (time.perf_counter() - started)
         record = replace(
             decision.record, write_ms=write_ms, solve_ms=decision.record.solve_ms + write_ms

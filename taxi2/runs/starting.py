@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from taxi2.city.fleet import Fleet
 from taxi2.city.load import City
-from taxi2.dispatch.state import Ids
 from taxi2.errors import InputError
 from taxi2.runs.own_data import supplied
 from taxi2.runs.run import FORMAT_VERSION
@@ -15,6 +15,9 @@ from taxi2.simulation.engine import Engine
 from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.model_files import pinned
+
+# Vehicles that follow the demand start at origins of this first stretch.
+_PLACEMENT_S = 1800
 
 
 def effective(city: City, settings: Settings) -> tuple[Settings, Solver]:
@@ -31,10 +34,19 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     """The fleet at its start, under the rules of a run of that format."""
     if not len(city.riders):
         raise InputError("The city has no riders. `taxi2 inspect` shows what was dropped.")
-    if city.fleet is not None:
-        vehicles, node = city.fleet.ids, city.fleet.node
-    else:
-        vehicles = pl.Series(np.arange(1, settings.vehicles + 1)).cast(pl.String)
-        node = np.random.default_rng(settings.seed).integers(len(city.network), size=len(vehicles))
-    ids = Ids(city.network.node_ids, city.riders.ids, vehicles)
-    return Engine(city.riders, ids, node, city.times, settings, format_version)
+    riders, fleet = city.riders, city.fleet or _placed(city, settings)
+    if city.fleet is not None and settings.placement != "random":
+        raise InputError("--placement cannot go with --fleet, which says where the vehicles start.")
+    if format_version == 1:
+        # That release read no limits from the tables.
+        riders = replace(riders, booked_s=None, latest_pickup_s=None, latest_arrival_s=None)
+        fleet = Fleet(fleet.ids, fleet.node)
+    return Engine(riders, fleet, city.times, settings, format_version)
+
+
+def _placed(city: City, settings: Settings) -> Fleet:
+    nodes, departure = np.arange(len(city.network)), city.riders.earliest_departure_s
+    if settings.placement == "demand":
+        nodes = city.riders.origin[departure < departure[0] + _PLACEMENT_S]
+    drawn = np.random.default_rng(settings.seed).integers(len(nodes), size=settings.vehicles)
+    return Fleet(pl.Series(np.arange(1, settings.vehicles + 1)).cast(pl.String), nodes[drawn])

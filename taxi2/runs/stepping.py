@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Ints, Seconds
+from taxi2.arrays import FOREVER_S, Ints, Seconds
 from taxi2.city.load import City
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.warm_up import warm_up
 from taxi2.errors import InputError, Taxi2Warning
-from taxi2.routes.routes import next_nodes
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
 from taxi2.runs.run import FORMAT_VERSION, WINDOWS, Run, window_name
@@ -71,19 +70,20 @@ class Simulation:
     def vehicles(self) -> pl.DataFrame:
         """A row a vehicle: where and when it can next change course, and when it is free."""
         state = self._engine.state
-        starts, ends, stops = state.routes.starts, state.routes.ends, state.routes.stops
-        node, time_s = starts.node.copy(), starts.time_s.copy()
-        legs = stops[stops.first & (stops.depart_s < state.now_s)]
-        node[legs.route], time_s[legs.route] = next_nodes(legs, state.now_s, state.times)
+        routes = state.routes
+        starts = routes.turns(np.ones(len(routes), np.bool_), state.now_s, state.timeline)[0]
+        ends, stops = routes.ends, routes.stops
         return pl.DataFrame(
             {
                 "vehicle": state.ids.vehicles,
-                "node": named(state.ids.nodes, node),
-                "time_s": np.maximum(time_s, state.now_s),
+                "node": named(state.ids.nodes, starts.node),
+                "time_s": starts.time_s,
                 "onboard": starts.onboard,
                 "stops": np.bincount(stops.route, minlength=len(starts)),
                 "free_node": named(state.ids.nodes, ends.node),
                 "free_s": np.maximum(ends.time_s, state.now_s),
+                "seats": starts.seats,
+                "shift_end_s": pl.Series(starts.off_duty_s).replace(FOREVER_S, None),
             }
         )
 
@@ -155,9 +155,10 @@ class Simulation:
             begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})
             if self._settings.model is not None:
                 keep_model(folder, self._city, self._settings)
-            programs = (made.program for made in self._decisions if made.program is not None)
+            programs = (made.program for made in self._decisions if made.record is not None)
             for number, program in enumerate(programs, start=1):
-                write_dzn(program, folder / WINDOWS / window_name(number))
+                if program is not None:
+                    write_dzn(program, folder / WINDOWS / window_name(number))
             write_record(folder, tables, self._city.network)
         return Run(folder)
 

@@ -6,7 +6,7 @@ from dataclasses import fields
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.state import Ids
@@ -17,6 +17,9 @@ from taxi2.simulation.engine import Engine, Legs
 from taxi2.simulation.unserved import REASONS
 
 _KINDS = pl.Series(KINDS)
+_LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
+# What a user's trips may say of a rider. Where they do, it is kept as `own_...`.
+OWN_TERMS = ("party", "booked_s", "latest_pickup_s", "latest_arrival_s")
 _WINDOW_TYPES = {
     field.name: {int: pl.Int64, bool: pl.Boolean}.get(field.type, pl.Float64)  # type: ignore[arg-type]
     for field in fields(WindowRecord)
@@ -28,6 +31,10 @@ def named(ids: pl.Series, index: Ints) -> pl.Series:
     return ids.gather(pl.Series(index).replace(NOBODY, None))
 
 
+def _or_null(values: Ints) -> pl.Series:
+    return pl.Series(values).replace([FOREVER_S, LONG_AGO_S, NOT_GIVEN], None)
+
+
 def indices(ids: pl.Series, names: pl.Series) -> Ints:
     """The place of each name among the ids; NOBODY for a null."""
     places = names.replace_strict(ids, np.arange(len(ids)), return_dtype=pl.Int64)
@@ -37,7 +44,12 @@ def indices(ids: pl.Series, names: pl.Series) -> Ints:
 def record_tables(engine: Engine, decisions: Iterable[Decision]) -> dict[str, pl.DataFrame]:
     """Every table of a finished run, by name."""
     ids = engine.ids
-    fleet = pl.DataFrame({"vehicle": ids.vehicles, "node": ids.nodes.gather(engine.start_node)})
+    fleet = pl.DataFrame({"vehicle": ids.vehicles, "node": ids.nodes.gather(engine.starts.node)})
+    fleet = fleet.with_columns(
+        seats=engine.starts.seats,
+        shift_start_s=_or_null(engine.starts.time_s),
+        shift_end_s=_or_null(engine.starts.off_duty_s),
+    )
     made = {"riders": _riders(engine), "legs": _legs(engine), "fleet": fleet}
     return made | _decision_tables(decisions, ids)
 
@@ -51,9 +63,13 @@ def requests_table(requests: Requests, riders: Ints, ids: Ids) -> pl.DataFrame:
             "origin": named(ids.nodes, asked.origin),
             "destination": named(ids.nodes, asked.destination),
             "earliest_departure_s": asked.earliest_departure_s,
-            "latest_arrival_s": asked.latest_arrival_s,
+            "latest_arrival_s": _or_null(asked.latest_arrival_s),
             "direct_s": asked.direct_s,
             "gives_up_s": asked.gives_up_s,
+            "known_s": asked.known_s,
+            "latest_pickup_s": _or_null(asked.latest_pickup_s),
+            "max_ride_s": _or_null(asked.max_ride_s),
+            "party": asked.party,
         }
     )
 
@@ -65,7 +81,7 @@ def stops_table(stops: Stops, ids: Ids) -> pl.DataFrame:
             "kind": named(_KINDS, stops.kind),
             "request_id": named(ids.riders, stops.rider),
             "node": named(ids.nodes, stops.node),
-            "leave_s": pl.Series(stops.leave_s).replace(LONG_AGO_S, None),
+            "leave_s": _or_null(stops.leave_s),
         }
     )
 
@@ -85,7 +101,12 @@ def _riders(engine: Engine) -> pl.DataFrame:
             pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
             pl.when(~served).then("unserved_reason"),
         )
-        .select(pl.exclude("gives_up_s"), "gives_up_s")
+        .select(pl.exclude(_LIMITS), *_LIMITS)
+        .with_columns(
+            _or_null(values).alias(f"own_{name}")
+            for name in OWN_TERMS
+            if (values := getattr(engine.riders, name)) is not None
+        )
     )
 
 

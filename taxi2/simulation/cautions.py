@@ -7,6 +7,7 @@ import numpy as np
 from taxi2.city.load import City
 from taxi2.routes.requests import Requests
 from taxi2.settings import Settings
+from taxi2.simulation.engine import starts_of
 
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:
@@ -16,24 +17,53 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
     requests = Requests.of(city.riders, city.times, settings)
     strict = settings.deadlines == "strict"
 
+    seats = (
+        settings.seats if city.fleet is None else int(starts_of(city.fleet, settings).seats.max())
+    )
+    yield from _rules(city, settings, requests, seats)
+
     first_window_s = -(-requests.known_s // settings.window) * settings.window
     if missed := int(np.sum(first_window_s > requests.gives_up_s)):
+        waiting = (
+            f"--patience ({settings.patience} s)" if settings.max_wait is None else "--max-wait"
+        )
         gone = "give up or run out of time" if strict else "give up"
         yield (
             f"{missed:,} of {len(requests):,} riders {gone} before any window sees them, so they "
             f"will be unserved. Shorten --window ({settings.window} s), or lengthen --notice "
-            f"({settings.notice} s) or --patience ({settings.patience} s)."
+            f"({settings.notice} s) or {waiting}."
         )
 
     # The longest trip stands in for a long way to the rider as well.
     longest_s = int(requests.direct_s.max())
-    dearest = 2.0 * longest_s
+    wait_s = settings.patience + longest_s if settings.max_wait is None else settings.max_wait
+    dearest = 2.0 * longest_s + settings.time_price * wait_s
     if not strict:
-        dearest += settings.late_penalty + settings.late_rate * (settings.patience + longest_s)
+        dearest += settings.late_penalty + settings.late_rate * wait_s
     if dearest > settings.penalty:
-        cheaper = ", or lower --late-rate or --late-penalty" if dearest > 2 * longest_s else ""
+        cheaper = (
+            ", or lower --late-rate, --late-penalty or --time-price"
+            if dearest > 2 * longest_s
+            else ""
+        )
         yield (
             f"Serving a rider can cost about {dearest:,.0f} s, which is more than the penalty of "
             f"{settings.penalty:,} s, so riders may be left beside idle vehicles. Raise "
             f"--penalty{cheaper}."
         )
+
+
+def _rules(city: City, settings: Settings, requests: Requests, seats: int) -> Iterator[str]:
+    if settings.parties and city.riders.party is None:
+        yield "--parties finds no passenger count in the trips. Give --columns party=NAME."
+    elif settings.parties and (none := int(np.count_nonzero(city.riders.party != requests.party))):
+        yield f"{none:,} records have a passenger count of 0, or none. Each takes one seat."
+    if large := int(np.sum(requests.party > seats)):
+        yield f"{large:,} parties need more than {seats} seats, so they will be unserved."
+    if long := int(np.sum(requests.ride_too_long)):
+        yield (
+            f"For {long:,} riders the stop time alone exceeds --max-detour, so they will be "
+            f"unserved. Allow for it, as in 40%+{settings.stop_time}s."
+        )
+    if seats > 2 and not (settings.insert or settings.parties):
+        yield "Without --insert a vehicle carries two riders at most, whatever its seats."

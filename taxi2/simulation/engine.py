@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from taxi2.arrays import NOBODY, Ints
+from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import Ids, State
-from taxi2.routes.requests import Requests
+from taxi2.routes.requests import Requests, own
 from taxi2.routes.routes import Routes
-from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
-from taxi2.routes.timing import Timetable
+from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP
+from taxi2.routes.timing import Starts, Timetable
 from taxi2.rows import Rows
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
@@ -29,6 +30,17 @@ class Legs(Rows):
     arrive_s: Ints
     onboard: Ints
     rebalancing: Ints
+    planned_s: Ints
+
+
+def starts_of(fleet: Fleet, settings: Settings) -> Starts:
+    """Each vehicle before its shift."""
+    usual = Starts.of(fleet.node, LONG_AGO_S, seats=settings.seats)
+    start_s, end_s = (
+        own(fleet.shift_start_s, usual.time_s),
+        own(fleet.shift_end_s, usual.off_duty_s),
+    )
+    return Starts(fleet.node, start_s, start_s, usual.onboard, own(fleet.seats, usual.seats), end_s)
 
 
 class Engine:
@@ -37,47 +49,51 @@ class Engine:
     def __init__(
         self,
         riders: Riders,
-        ids: Ids,
-        start_node: Ints,
+        fleet: Fleet,
         times: TravelTimes,
         settings: Settings,
         format_version: int,
     ) -> None:
-        self.ids, self.start_node, self.settings = ids, start_node, settings
-        self.format_version, self._times = format_version, times
+        self.riders, self.settings, self.format_version = riders, settings, format_version
+        self.ids, self._timeline = Ids(times.network.node_ids, riders.ids, fleet.ids), times
         self.requests = Requests.of(riders, times, settings)
-        self._routes = Routes.parked(start_node, settings.seats)
+        self.starts = starts_of(fleet, settings)
+        self._routes = Routes(self.starts, Timetable.joined())
+        # Each rider's reason, should the rider go unserved.
+        self.reason = unserved.at_first(self.requests, self.starts)
+        # The riders who can be served at all, in the order in which they become known.
+        coming = np.flatnonzero(self.reason == unserved.NO_WINDOW)
+        self._coming = coming[np.argsort(self.requests.known_s[coming], kind="stable")]
+        self._known_s = self.requests.known_s[self._coming]
         self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
 
         self.vehicle_of = np.full(len(riders), NOBODY)
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
-        # Each rider's reason, should the rider go unserved.
-        self.reason = np.full(len(riders), unserved.NO_WINDOW)
         if format_version == 1:
             self.reason = unserved.without_vehicle(self.requests, settings)
         self.legs: list[Legs] = []
 
     @property
     def state(self) -> State:
-        times = self._times.at(self.now_s)
-        return State(self.now_s, self.requests, self._waiting, self._routes, times, self.ids)
+        fleet = self._routes, self.starts.time_s
+        return State(self.now_s, self.requests, self._waiting, *fleet, self._timeline, self.ids)
 
     @property
     def settled(self) -> int:
         """How many riders have a vehicle or have given up."""
-        return self._known - len(self._waiting)
+        return len(self.requests) - len(self._coming) + self._known - len(self._waiting)
 
     def advance(self, *, every_tick: bool = False) -> bool:
         """Go to the next tick at which a rider waits. With none left, drive every route to its end.
 
         With `every_tick`, go to the very next one, for as long as a rider is to come or to arrive.
         """
-        step, riders = self.settings.window, len(self.requests)
+        step, riders = self.settings.window, len(self._coming)
         while True:
             if self._known and (len(self._waiting) or every_tick):
                 self.visit(self.now_s + step)
             elif self._known < riders:
-                self.visit(-(-int(self.requests.known_s[self._known]) // step) * step)
+                self.visit(-(-int(self._known_s[self._known]) // step) * step)
             to_come, to_arrive = self._known < riders, (self._routes.stops.kind != MOVE).any()
             if len(self._waiting) or (every_tick and (to_come or to_arrive)):
                 return True
@@ -88,8 +104,8 @@ class Engine:
     def visit(self, now_s: int) -> None:
         """Put the clock at any later moment, and decide nothing on the way."""
         self._drive_until(now_s)
-        known = int(np.searchsorted(self.requests.known_s, now_s, side="right"))
-        waiting = np.append(self._waiting, np.arange(self._known, known))
+        known = int(np.searchsorted(self._known_s, now_s, side="right"))
+        waiting = np.sort(np.append(self._waiting, self._coming[self._known : known]))
         self._waiting = waiting[now_s <= self.requests.gives_up_s[waiting]]
         self.now_s, self._known = now_s, known
 
@@ -98,7 +114,7 @@ class Engine:
         plan = decision.plan
         self.visit(plan.time_s)
         before = self.state
-        self._routes, broken_off = before.routes.after(plan, self.requests, before.times)
+        self._routes, broken_off = before.routes.after(plan, self.requests, self._timeline)
         self._record_legs(broken_off)
 
         old = before.routes.stops
@@ -124,5 +140,5 @@ class Engine:
     def _record_legs(self, made: Timetable) -> None:
         rebalancing = ((made.kind == MOVE) & (made.onboard == 0)).astype(np.int64)
         places, times = (made.from_node, made.node), (made.depart_s, made.arrive_s)
-        legs = Legs(made.route, *places, *times, made.onboard, rebalancing)
+        legs = Legs(made.route, *places, *times, made.onboard, rebalancing, made.planned_s)
         self.legs.append(legs[made.from_node != made.node])

@@ -12,7 +12,7 @@ from taxi2.arrays import NOBODY
 from taxi2.dispatch.state import Ids, State
 from taxi2.errors import PlanError
 from taxi2.routes.stops import DROP_OFF, KINDS, LONG_AGO_S, MOVE, PICK_UP, Kind, Plan, Stops
-from taxi2.routes.timing import LATE, OVERFULL
+from taxi2.routes.timing import LATE, LONG_RIDE, LONG_WAIT, OFF_DUTY, OVERFULL
 
 
 @dataclass(frozen=True)
@@ -145,7 +145,12 @@ def refuse_undrivable(plan: Plan, state: State, *, strict: bool) -> None:
         refuse(vehicle, rider, "{} never drops off {}")
 
     timed = state.after(plan).routes.stops
-    limits = {OVERFULL: "{} has no seat left for {}"}
+    limits = {
+        OVERFULL: "{} has no seat left for {}",
+        LONG_WAIT: "{} fetches {} after the latest pick-up",
+        LONG_RIDE: "{} takes {} on too long a detour",
+        OFF_DUTY: "{} would work past the end of its shift",
+    }
     if strict:
         limits[LATE] = "{} brings {} in late, and deadlines are strict"
     for limit, fault in limits.items():

@@ -1,10 +1,7 @@
 """The paper's columns: every vehicle with every trip. They are too many to list, so costs follow
 from a table of riders by vehicles.
-
-The loops share one file because Numba's disk cache does not notice a change in another.
 """
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,28 +12,12 @@ import numpy as np
 from taxi2.arrays import NEVER, Floats, Ints, Seconds
 from taxi2.compiled import compiled
 from taxi2.optimise.columns import Columns
-from taxi2.settings import Settings
+from taxi2.window.lateness import Lateness, lateness_cost
 
 # Beside the two drop-off orders: the rider joins the one already on board.
 EN_ROUTE = 2
 # Cheap columns are handed over in blocks that stay in the processor's cache.
 _BLOCK = 8192
-
-
-class Lateness(NamedTuple):
-    """What a late rider costs: nothing in the paper, a price, or the whole column if strict."""
-
-    strict: bool = False
-    penalty: int = 0
-    rate: float = 0.0
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Lateness":
-        return cls(settings.deadlines == "strict", settings.late_penalty, settings.late_rate)
-
-    def cost(self, late_s: Ints) -> Ints:
-        """What each rider's lateness adds to a column."""
-        return _lateness_costs(late_s.ravel(), self).reshape(late_s.shape)
 
 
 _UNPRICED = Lateness()
@@ -52,6 +33,8 @@ class _Terms(NamedTuple):
     empty_s: Seconds
     en_route: Seconds
     lateness: Lateness
+    limits: Ints
+    vehicle_limits: Ints
 
 
 # For each drop-off order of a trip: its driving, and the `due_s` of its two riders.
@@ -68,9 +51,12 @@ class ImpliedColumns(Columns):
     # When each vehicle can set off, and [rider, vehicle] its empty drive to the rider, or NEVER.
     ready_s: Ints
     empty_s: Seconds
-    # [rider, vehicle]: the cost of joining the rider on board, or NEVER. None without that policy.
+    # [rider, vehicle]: the cost of joining the rider on board, or NEVER, as it must be for a
+    # solo trip that is not on offer. None without that policy.
     en_route: Seconds | None = None
     lateness: Lateness = _UNPRICED
+    # Where rules of service can matter: those of `Trips`, and each vehicle's seats and shift's end.
+    rules: tuple[Ints, Ints] | None = None
 
     @property
     def count(self) -> int:
@@ -114,28 +100,30 @@ class ImpliedColumns(Columns):
     def _terms(self) -> _Terms:
         en_route = np.empty((0, 0), np.int32) if self.en_route is None else self.en_route
         timing = self.drive_s, self.due_s, self.ready_s, self.empty_s
-        return _Terms(self.first, *timing, en_route, self.lateness)
-
-
-@compiled
-def _lateness_cost(late_s: int, lateness: Lateness) -> int:
-    if late_s <= 0:
-        return 0
-    # The allowance keeps a product such as 0.1 * 30 from rounding up to 4.
-    return NEVER if lateness.strict else lateness.penalty + math.ceil(lateness.rate * late_s - 1e-9)
-
-
-@compiled
-def _lateness_costs(late_s: Ints, lateness: Lateness) -> Ints:
-    cost = np.empty(len(late_s), np.int64)
-    for n in range(len(late_s)):
-        cost[n] = _lateness_cost(late_s[n], lateness)
-    return cost
+        limits = self.rules or (np.empty((0, 2, 5), np.int64), np.empty((0, 2), np.int64))
+        return _Terms(self.first, *timing, en_route, self.lateness, *limits)
 
 
 @compiled
 def _orders(drive: Ints, due: Ints, t: int) -> _Orders:
     return drive[t, 0], due[t, 0, 0], due[t, 0, 1], drive[t, 1], due[t, 1, 0], due[t, 1, 1]
+
+
+@compiled
+def _within_limits(
+    orders: _Orders, limits: Ints, t: int, reach_s: int, vehicles: Ints, i: int
+) -> _Orders:
+    """The orders as a vehicle finds them that reaches the first rider then."""
+    early_s = max(limits[t, 0, 0] - reach_s, 0)
+
+    def drive_s(order: int) -> int:
+        end_s = max(reach_s + limits[t, order, 2], limits[t, order, 3])
+        fits = limits[t, order, 4] <= vehicles[i, 0] and end_s <= vehicles[i, 1]
+        return orders[3 * order] if fits and reach_s <= limits[t, order, 1] else NEVER
+
+    # With stops that take time a rider can be late although the vehicle is early.
+    _, a, b, _, c, d = orders
+    return drive_s(0), a - early_s, b - early_s, drive_s(1), c - early_s, d - early_s
 
 
 @compiled
@@ -145,43 +133,46 @@ def _cost(
     """One column's cost, and the way that gives it."""
     cost, way, reach_s = NEVER, 0, ready_s + empty_s
     for order, (drive_s, due_s, other_due_s) in enumerate((orders[:3], orders[3:])):
-        late = _lateness_cost(reach_s - due_s, lateness)
-        late += _lateness_cost(reach_s - other_due_s, lateness)
+        late = lateness_cost(reach_s - due_s, lateness)
+        late += lateness_cost(reach_s - other_due_s, lateness)
         if empty_s + drive_s + late < cost:
             cost, way = empty_s + drive_s + late, order
-    # Only a solo trip has a turn, and only while it is on offer.
-    return (en_route, EN_ROUTE) if en_route < cost and orders[0] < NEVER else (cost, way)
+    return (en_route, EN_ROUTE) if en_route < cost else (cost, way)
 
 
 @compiled
 def _costs(terms: _Terms, vehicle: Ints, trip: Ints) -> tuple[Ints, Ints]:
-    first, drive, due, ready, empty, en_route, lateness = terms
+    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
     cost, way = np.empty(len(trip), np.int64), np.empty(len(trip), np.int64)
     for n in range(len(trip)):
         i, t = vehicle[n], trip[n]
         turn = en_route[t, i] if t < len(en_route) else NEVER
-        cost[n], way[n] = _cost(
-            _orders(drive, due, t), ready[i], empty[first[t], i], turn, lateness
-        )
+        orders, approach = _orders(drive, due, t), empty[first[t], i]
+        if len(limits):
+            orders = _within_limits(orders, limits, t, ready[i] + approach, fleet, i)
+        cost[n], way[n] = _cost(orders, ready[i], approach, turn, lateness)
     return cost, way
 
 
 @compiled
 def _table(terms: _Terms, trips: Ints) -> Seconds:
-    first, drive, due, ready, empty, en_route, lateness = terms
+    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
     table = np.empty((len(trips), len(ready)), np.int32)
     for n, t in enumerate(trips):
         orders, approach, row = _orders(drive, due, t), empty[first[t]], table[n]
         for i in range(len(ready)):
             turn = en_route[t, i] if t < len(en_route) else NEVER
-            row[i] = _cost(orders, ready[i], approach[i], turn, lateness)[0]
+            fitting = orders
+            if len(limits):
+                fitting = _within_limits(orders, limits, t, ready[i] + approach[i], fleet, i)
+            row[i] = _cost(fitting, ready[i], approach[i], turn, lateness)[0]
     return table
 
 
 @compiled
 def _least_approach(terms: _Terms) -> Seconds:
     """The empty drive and the first rider's least lateness, or what a turn saves."""
-    first, drive, due, ready, empty, en_route, lateness = terms
+    first, drive, due, ready, empty, en_route, lateness = terms[:7]
     latest = np.full(len(empty), -NEVER * NEVER)
     for t in range(len(first)):
         for order in range(2):
@@ -190,7 +181,7 @@ def _least_approach(terms: _Terms) -> Seconds:
     least = np.full(empty.shape, NEVER, np.int32)
     for k in range(len(empty)):
         for i in range(len(ready) if latest[k] > -NEVER * NEVER else 0):
-            late = _lateness_cost(ready[i] + empty[k, i] - latest[k], lateness)
+            late = lateness_cost(ready[i] + empty[k, i] - latest[k], lateness)
             least[k, i] = min(empty[k, i] + late, NEVER)
             if len(en_route) and en_route[k, i] < NEVER and drive[k, 0] < NEVER:
                 least[k, i] = min(least[k, i], en_route[k, i] - drive[k, 0])
@@ -211,7 +202,7 @@ def _below(
     out_total: Floats,
 ) -> tuple[int, int]:
     """Fill a block from the trips `by_first[done:]`; return the trips done and its length."""
-    first, drive, due, ready, empty, en_route, lateness = terms
+    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
     near, near_cost = np.empty(len(ready), np.int64), np.empty(len(ready))
     found = 0
     while done < len(by_first):
@@ -241,7 +232,12 @@ def _below(
                 if near_cost[m] < within:
                     i = near[m]
                     turn = en_route[t, i] if t < len(en_route) else NEVER
-                    cost = _cost(orders, ready[i], empty[k, i], turn, lateness)[0]
+                    fitting = orders
+                    if len(limits):
+                        fitting = _within_limits(
+                            orders, limits, t, ready[i] + empty[k, i], fleet, i
+                        )
+                    cost = _cost(fitting, ready[i], empty[k, i], turn, lateness)[0]
                     total = cost + by_trip[t] + by_vehicle[i]
                     if cost < NEVER and total < threshold:
                         out_vehicle[found], out_trip[found], out_total[found] = i, t, total

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.arrays import FOREVER_S, NEVER, NOBODY, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import trip_stops
-from taxi2.routes.timing import Starts, time_routes
+from taxi2.routes.timing import HARD, LATE, Starts, Timetable, time_routes
 
 _BLOCK_CELLS = 250_000
 
@@ -27,6 +27,9 @@ class Trips:
     drive_s: Ints
     # [trip, order, rider]: the last moment at the first pick-up that brings that rider in on time.
     due_s: Ints
+    # [trip, order]: the earliest and latest moment at the first pick-up, the least time from
+    # there to the end, the earliest end, and the seats needed.
+    limits: Ints
 
     def __len__(self) -> int:
         return len(self.first)
@@ -50,7 +53,14 @@ class Trips:
         """These trips and no others. The other solo trips keep their place, as infeasible."""
         rows = np.union1d(np.arange(self.riders), kept)
         drive = np.where(np.isin(rows, kept)[:, None], self.drive_s[rows], NEVER)
-        return Trips(self.riders, self.first[rows], self.second[rows], drive, self.due_s[rows])
+        return Trips(
+            self.riders,
+            self.first[rows],
+            self.second[rows],
+            drive,
+            self.due_s[rows],
+            self.limits[rows],
+        )
 
 
 def find_trips(
@@ -60,59 +70,91 @@ def find_trips(
     seats: int = 2,
     go_on: Callable[[int], bool] = lambda pairs: True,
 ) -> Trips:
-    """Every rider alone, and every feasible ordered pair.
+    """Every rider alone, and every ordered pair that is feasible in a vehicle of so many `seats`.
 
     `go_on` gets the number of pairs found so far, and may end the search early.
     """
     riders = len(requests)
-    parts = [_solo_trips(requests)]
+    parts = [_trips(np.arange(riders), np.full(riders, NOBODY), requests, times, seats)]
     block = max(1, _BLOCK_CELLS // max(1, riders))
-    found = 0
+    found, metric = 0, no_short_cuts(requests, times)
     for start in range(0, riders if seats > 1 else 0, block):
         if not go_on(found):
             break
-        parts.append(_pairs_from(np.arange(start, min(start + block, riders)), requests, times))
+        firsts = np.arange(start, min(start + block, riders))
+        pairs = _possible_pairs(firsts, requests, times, metric=metric)
+        parts.append(_trips(*pairs, requests, times, seats))
         found += len(parts[-1][0])
     return Trips(riders, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def may_arrive(node: Ints, time_s: Ints, riders: Requests, times: TravelTimes) -> Bools:
-    """Whether riders who pass these nodes at these times could still arrive in time.
+def no_short_cuts(requests: Requests, times: TravelTimes) -> bool:
+    """Whether a drive by way of these riders' stops is never quicker than the direct one.
 
-    Most could not, which spares timing their routes. A drive by way of another stop is never
-    quicker than the direct one, unless that is a node which only stopping vehicles may enter.
+    Then most routes need no timing. It can be quicker through a node that only stopping vehicles
+    may enter, or where a rider keeps the direct time of quicker streets.
     """
-    direct_s = 0 if times.network.stop_only.any() else times.between(node, riders.destination)
-    return time_s + direct_s <= riders.latest_arrival_s
+    now_s = times.between(requests.origin, requests.destination)
+    return not (times.network.stop_only.any() or (requests.direct_s < now_s).any())
 
 
-def _solo_trips(requests: Requests) -> tuple[Ints, Ints, Ints, Ints]:
-    riders = len(requests)
-    drive = np.full((riders, 2), NEVER)
-    drive[:, 0] = requests.direct_s
-    due = np.full((riders, 2, 2), NEVER * NEVER)
-    due[:, 0, 0] = requests.latest_arrival_s - requests.direct_s
-    return np.arange(riders), np.full(riders, NOBODY), drive, due
-
-
-def _pairs_from(
-    firsts: Ints, requests: Requests, times: TravelTimes
-) -> tuple[Ints, Ints, Ints, Ints]:
-    o, ed, la = requests.origin, requests.earliest_departure_s, requests.latest_arrival_s
+def _possible_pairs(
+    firsts: Ints, requests: Requests, times: TravelTimes, *, metric: bool
+) -> tuple[Ints, Ints]:
+    """The pairs with these first riders that one or two travel times do not rule out."""
+    o, d, ed = requests.origin, requests.destination, requests.earliest_departure_s
+    la, latest_pickup = requests.latest_arrival_s, requests.latest_pickup_s
+    due = np.minimum(la, ed + requests.max_ride_s)
+    if metric:
+        latest_pickup = np.minimum(latest_pickup, la - times.between(o, d))
     meet = np.maximum(ed[firsts, None] + times.matrix(o[firsts], o), ed)
-    remaining = 0 if times.network.stop_only.any() else requests.direct_s
-    possible = (meet <= la[firsts, None]) & (meet <= la - remaining)
+    possible = (meet <= due[firsts, None]) & (meet <= latest_pickup)
     possible[np.arange(len(firsts)), firsts] = False
     row, second = np.nonzero(possible)
-    near = may_arrive(o[second], meet[row, second], requests[firsts[row]], times)
-    first, second = firsts[row[near]], second[near]
+    first = firsts[row]
+    near = meet[row, second] + metric * times.between(o[second], d[first]) <= due[first]
+    return first[near], second[near]
 
-    # Each pair has a route for each order, from the first rider's door.
-    k, m, order = first.repeat(2), second.repeat(2), np.arange(2 * len(first)) % 2
-    timed = time_routes(trip_stops(requests, k, m, order), Starts.of(o[k], ed[k]), requests, times)
-    shape = len(first), 2, 4
-    feasible = timed.broken.reshape(shape).sum(axis=2) == 0
-    drive = np.where(feasible, timed.driven_s.reshape(shape)[:, :, -1], NEVER)
-    due = (la[timed.rider] - timed.driven_s).reshape(shape)[:, [[0], [1]], [[2, 3], [3, 2]]]
-    kept = feasible.any(axis=1)
-    return first[kept], second[kept], drive[kept], due[kept]
+
+def _trips(
+    first: Ints, second: Ints, requests: Requests, times: TravelTimes, seats: int
+) -> tuple[Ints, ...]:
+    """The fields of `Trips` for riders alone, or for those of these pairs that are feasible."""
+    alone = bool((second == NOBODY).all())
+    orders, size = (1, 2) if alone else (2, 4)
+
+    def timed(start_s: Ints) -> Timetable:
+        """A route for each trip and order, from the first rider's door."""
+        k, order = first.repeat(orders), np.arange(orders * len(first)) % orders
+        starts = Starts.of(requests.origin[k], start_s.repeat(orders), seats=seats)
+        return time_routes(
+            trip_stops(requests, k, second.repeat(orders), order), starts, requests, times
+        )
+
+    def grid(values: Ints) -> Ints:
+        return values.reshape(-1, orders, size)
+
+    ideal = timed(requests.earliest_departure_s[first])
+    # A rider alone is on offer even if late. A pair is so only if it could be on time.
+    feasible = grid(ideal.broken & (HARD if alone else HARD | LATE)).sum(axis=2) == 0
+    kept = np.flatnonzero(feasible.any(axis=1) | alone)
+    first, second = first[kept], second[kept]
+    drive, due = np.full((len(kept), 2), NEVER), np.full((len(kept), 2, 2), NEVER * NEVER)
+    drive[:, :orders] = np.where(feasible, grid(ideal.driven_s)[:, :, -1], NEVER)[kept]
+
+    # A vehicle that comes very late never waits, which gives each stop's time after the first.
+    late = timed(np.full(len(kept), FOREVER_S))
+    offset = late.start_s - FOREVER_S
+    offs = ([[0]], [[1]]) if alone else ([[0], [1]], [[2, 3], [3, 2]])
+    due[:, :orders, :orders] = grid(requests.latest_arrival_s[late.rider] - offset)[
+        :, offs[0], offs[1]
+    ]
+    limits = np.zeros((len(kept), 2, 5), np.int64)
+    limits[:, :orders, 0] = requests.earliest_departure_s[first, None]
+    limits[:, :orders, 1] = grid(requests.latest_pickup_s[late.rider] - offset)[:, :, :orders].min(
+        axis=2
+    )
+    limits[:, :orders, 2] = grid(late.end_s)[:, :, -1] - FOREVER_S
+    limits[:, :orders, 3] = grid(ideal.end_s)[kept, :, -1]
+    limits[:, :orders, 4] = grid(late.onboard_after).max(axis=2)
+    return first, second, drive, due, limits

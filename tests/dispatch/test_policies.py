@@ -16,7 +16,7 @@ from taxi2.city.times import TravelTimes
 from taxi2.runs.one_window import program_of
 from taxi2.runs.replay import replayed
 from taxi2.solvers.mip import solve_mip
-from taxi2.window.implied import Lateness
+from taxi2.window.lateness import Lateness
 from tests.runs.towns import awkward_town, grid_town, quick_run
 from tests.window.samples import late_cost, lookup, optimum, plain_orders
 

@@ -1,6 +1,7 @@
 """The timing of many routes at once, against following each stop by stop."""
 
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,11 +15,8 @@ from tests.window.samples import grid, lookup, random_requests
 def test_routes_are_timed_as_by_hand(seed):
     draw, times = random.Random(seed), grid()
     requests, w = random_requests(seed, 12, 300, times), lookup(times)
-    starts = Starts(
-        *np.array(
-            [[draw.randrange(36), draw.randint(-60, 30), 0, draw.randint(1, 3)] for _ in range(9)]
-        ).T.copy()
-    )
+    node, time_s, seats = np.random.default_rng(seed).integers([0, -60, 1], [36, 30, 4], (9, 3)).T
+    starts = replace(Starts.of(node, time_s), seats=seats.copy())
     stops, expected = [], []
     for route in sorted(draw.sample(range(9), 6)):
         at, clock, onboard, driven = starts.node[route], starts.time_s[route], set(), 0

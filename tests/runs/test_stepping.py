@@ -50,14 +50,14 @@ def test_stepping_with_our_plans_is_a_run(preset, every_tick, tmp_path):
 
 def test_what_a_dispatcher_sees():
     simulation = on_street([("a", 0, 1, 8), ("b", 60, 2, 3)], [0, 9])
-    assert simulation.riders.rows() == [("a", "1", "8", 0, 420, 350, 1800)]
+    assert simulation.riders.rows() == [("a", "1", "8", 0, 420, 350, 1800, 0, None, None, 1)]
     assert simulation.travel_times(["0", 9], ["1"]).tolist() == [[50], [400]]
     assert simulation.plan() == {"v0": [up("a", leave_s=0), off("a")]}
     simulation.step()
     assert (simulation.time_s, simulation.riders["request_id"].to_list()) == (60, ["b"])
     assert simulation.vehicles.rows() == [
-        ("v0", "2", 100, 1, 1, "8", 400),
-        ("v1", "9", 60, 0, 0, "9", 60),
+        ("v0", "2", 100, 1, 1, "8", 400, 2, None),
+        ("v1", "9", 60, 0, 0, "9", 60, 2, None),
     ]
     assert simulation.stops.rows() == [("v0", "drop_off", "a", "8", None, 400)]
     assert (simulation.route("v0"), simulation.route("v1")) == ([off("a")], [])

@@ -14,7 +14,8 @@ from taxi2.city.times import TravelTimes
 from taxi2.optimise.columns import ListedColumns
 from taxi2.routes.requests import Requests
 from taxi2.settings import Settings
-from taxi2.window.implied import ImpliedColumns, Lateness
+from taxi2.window.implied import ImpliedColumns
+from taxi2.window.lateness import Lateness
 from taxi2.window.trips import find_trips
 from taxi2.window.window import Window
 
