@@ -20,7 +20,7 @@ def test_a_slack_is_exact_however_it_is_spelt(slack):
         ("window", 0),
         ("notice", -1),
         ("seed", -1),
-        ("seats", 3),
+        ("seats", 9),
         ("time_limit", 0),
         ("time_limit", float("nan")),
         ("late_rate", -1),

@@ -32,7 +32,9 @@ def test_routes_are_timed_as_by_hand(seed):
             driven, carried = driven + w(at, node), len(onboard)
             onboard ^= {rider} - {-1}
             late = kind == DROP_OFF and clock > requests.latest_arrival_s[rider]
-            broken = LATE * late + OVERFULL * (len(onboard) > starts.seats[route])
+            broken = LATE * late + OVERFULL * (
+                kind == PICK_UP and len(onboard) > starts.seats[route]
+            )
             stops.append((route, kind, rider, node, leave_s))
             expected.append((at, depart, arrive, clock, carried, driven, broken))
             at = node
