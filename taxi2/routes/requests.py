@@ -1,7 +1,6 @@
 """Riders with their time windows and limits."""
 
 from dataclasses import dataclass
-from itertools import groupby, pairwise
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Requests(Rows):
     def of(cls, riders: Riders, times: TravelTimes, settings: Settings) -> "Requests":
         """A rider's own limits stand in place of those that the settings give."""
         departure, never = riders.earliest_departure_s, np.full(len(riders), FOREVER_S)
-        direct = _direct_s(riders, times)
+        direct = times.between_at(riders.origin, riders.destination, departure)
         arrival = pickup = ride = never
         if settings.slack != "none":
             arrival = departure + direct + Allowance.parse(settings.slack).of(direct)
@@ -79,17 +78,3 @@ class Requests(Rows):
 def own(given: Ints | None, otherwise: Ints) -> Ints:
     """A column of a user's table, where it exists and is filled."""
     return otherwise if given is None else np.where(given == NOT_GIVEN, otherwise, given)
-
-
-def _direct_s(riders: Riders, times: TravelTimes) -> Ints:
-    """At the times of each earliest departure. In the riders' order, each table comes once."""
-    departure, direct = riders.earliest_departure_s, np.empty(len(riders), np.int64)
-    moments, starts = np.unique(departure, return_index=True)
-    for table, run in groupby(
-        zip(moments.tolist(), pairwise([*starts, len(riders)]), strict=True),
-        lambda at: times.at(at[0]),
-    ):
-        spans = [span for _, span in run]
-        these = slice(spans[0][0], spans[-1][1])
-        direct[these] = table.between(riders.origin[these], riders.destination[these])
-    return direct

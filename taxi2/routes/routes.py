@@ -1,6 +1,7 @@
 """The routes of a whole fleet, as a value: the clock and plans each give a new one."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -106,8 +107,9 @@ def next_nodes(legs: Timetable, moment_s: int, timeline: TravelTimes) -> tuple[I
     node, time_s = legs.from_node.copy(), legs.depart_s.copy()
     begun = np.flatnonzero(legs.depart_s < moment_s)
     rows = np.stack([begun, node[begun], legs.node[begun], time_s[begun], legs.planned_s[begun]])
+    times_at = cache(timeline.at)
     for n, start, end, depart_s, planned_s in rows.T.tolist():
-        path, driven_s = timeline.at(planned_s).passing(start, end)
+        path, driven_s = times_at(planned_s).passing(start, end)
         at = min(int(driven_s.searchsorted(moment_s - depart_s)), len(path) - 1)
         node[n], time_s[n] = path[at], depart_s + driven_s[at]
     return node, time_s

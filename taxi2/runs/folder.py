@@ -17,6 +17,7 @@ from taxi2.runs.run import (
     JOURNAL,
     MANIFEST,
     NETWORK,
+    SPEEDS,
     SUMMARY,
     TABLES,
     WINDOWS,
@@ -37,7 +38,7 @@ from taxi2.solvers.model_files import (
 MODEL_COPY = "model.zip"
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
-_OURS = (SUMMARY, JOURNAL, NETWORK, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
+_OURS = (SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
 _WINDOW_FILE = re.compile(r"\d{4,}\.dzn")
 
 
@@ -62,6 +63,10 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "options": dict(city.options),
             "network_sha256": city.network.digest,
             "riders_sha256": riders.digest,
+            "terms_sha256": {
+                "riders": riders.terms_digest,
+                "fleet": city.fleet and city.fleet.terms_digest,
+            },
             **({} if city.speeds is None else {"speeds_sha256": city.speeds.digest}),
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
@@ -78,6 +83,9 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
     saved = read_manifest(folder)
     if "model_copy" not in saved["inputs"]:
         saved = _with_model_parts(saved, wanted, folder)
+    if saved["format_version"] == 1:
+        # Such a run reads no limits from the tables.
+        wanted = {**wanted, "inputs": {**wanted["inputs"], "terms_sha256": None}}
     there, here = _identity(saved), _identity(wanted)
     if _never_pruned(saved) and here["prune"] == "exact":
         here["prune"] = "none"
@@ -131,6 +139,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
     identity["the travel times"] = inputs["network_sha256"]
     identity["the speeds"] = inputs.get("speeds_sha256")
     identity["the riders"] = inputs["riders_sha256"]
+    identity["the riders' or vehicles' own limits"] = inputs.get("terms_sha256")
     return identity
 
 

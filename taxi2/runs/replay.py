@@ -8,7 +8,7 @@ import polars as pl
 from taxi2.arrays import NOT_GIVEN
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
-from taxi2.city.times import TravelTimes
+from taxi2.city.times import travel_times
 from taxi2.dispatch.state import State
 from taxi2.runs import format_1
 from taxi2.runs.run import Run
@@ -28,7 +28,7 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
     )
     terms = {name: _given(run.fleet, name) for name in ("seats", "shift_start_s", "shift_end_s")}
     fleet = Fleet(run.fleet["vehicle"], indices(nodes, run.fleet["node"]), **terms)
-    engine = Engine(riders, fleet, TravelTimes(run.network), run.settings, version)
+    engine = Engine(riders, fleet, travel_times(run.network, run.speeds), run.settings, version)
     moments = run.windows["time_s"].gather([number - 1 for number in numbers]).to_list()
     for decision in (
         format_1.of_run(run, engine) if version == 1 else recorded_decisions(run, engine.ids)

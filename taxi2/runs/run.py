@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from taxi2.city.network import Network
+from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
 from taxi2.runs.summary import Summary, unserved_counts
 from taxi2.settings import Settings
@@ -19,6 +20,7 @@ FORMAT_VERSION = 2
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"
+SPEEDS = "speeds.npz"
 JOURNAL = "journal.log"
 WINDOWS = "windows"
 # Written last, so a folder that has it holds a whole run.
@@ -93,6 +95,13 @@ class Run:
     def network(self) -> Network:
         with _reading(self.folder / NETWORK):
             return Network.load(self.folder / NETWORK)
+
+    @cached_property
+    def speeds(self) -> Speeds | None:
+        """The street times of each period, or None if they never changed."""
+        if "speeds_sha256" not in self.manifest["inputs"]:
+            return None
+        return Speeds.load(self.folder / SPEEDS, self.network)
 
     @cached_property
     def riders(self) -> pl.DataFrame:

@@ -91,7 +91,7 @@ class _InFolder(Simulation):
             except UnsolvedError as error:
                 write_dzn(error.program, self._next_dzn)
                 raise SolverError(f"{error} The window is {self._next_dzn}.") from error
-        write_record(self._folder, record_tables(self._engine, self._journal), self._city.network)
+        write_record(self._folder, record_tables(self._engine, self._journal), self._city)
         self._journal.path.unlink()
 
     def _replay(self) -> None:

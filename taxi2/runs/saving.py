@@ -11,22 +11,24 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.city.network import Network
+from taxi2.city.load import City
 from taxi2.files import write_file
 from taxi2.runs.folder import stored_model
-from taxi2.runs.run import NETWORK, SUMMARY, WINDOWS, Run, window_name
+from taxi2.runs.run import NETWORK, SPEEDS, SUMMARY, WINDOWS, Run, window_name
 from taxi2.runs.summary import summarise
 from taxi2.solvers.project import write_project
 
 
-def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], network: Network) -> None:
+def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], city: City) -> None:
     """All but run.json and the windows, which are there by now."""
     for name, table in tables.items():
         # Polars would report a full disk in a way of its own.
         content = io.BytesIO()
         table.write_parquet(content)
         write_file(folder / f"{name}.parquet", content.getvalue())
-    network.save(folder / NETWORK)
+    city.network.save(folder / NETWORK)
+    if city.speeds is not None:
+        city.speeds.save(folder / SPEEDS)
     names = [window_name(number) for number in tables["windows"]["window"]]
     write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
     summary = summarise(tables["riders"], tables["legs"], tables["windows"])

@@ -159,7 +159,7 @@ class Simulation:
             for number, program in enumerate(programs, start=1):
                 if program is not None:
                     write_dzn(program, folder / WINDOWS / window_name(number))
-            write_record(folder, tables, self._city.network)
+            write_record(folder, tables, self._city)
         return Run(folder)
 
     def _ours(self) -> Decision | None:
