@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from taxi2.errors import InputError, PlanError, SolverError, Taxi2Error
     from taxi2.report.writing import export_tables, save_figures, write_report
     from taxi2.runs.one_window import Solution, build_window, export_window, solve_window
+    from taxi2.runs.own_policy import Policy, PolicyError
     from taxi2.runs.run import Run, open_run
     from taxi2.runs.runner import Progress, run
     from taxi2.runs.stepping import Simulation
@@ -29,6 +30,7 @@ _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),
     "errors": ("InputError", "PlanError", "SolverError", "Taxi2Error"),
     "runs.one_window": ("Solution", "build_window", "export_window", "solve_window"),
+    "runs.own_policy": ("Policy", "PolicyError"),
     "runs.run": ("Run", "open_run"),
     "runs.runner": ("Progress", "run"),
     "runs.stepping": ("Simulation",),
@@ -46,6 +48,8 @@ __all__ = [
     "City",
     "InputError",
     "PlanError",
+    "Policy",
+    "PolicyError",
     "Progress",
     "Run",
     "Settings",

@@ -22,6 +22,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     assert names["solution"].status == "optimal"
     assert names["problems"] == []
     assert names["nearest_first"].summary.served == 2
+    assert names["own"].summary.windows_proven == names["own"].summary.windows > 0
     assert Path("runs/first/report.html").exists()
 
 

@@ -6,6 +6,7 @@ from taxi2.dispatch.facts import Facts
 from taxi2.dispatch.greedy import decide_greedily
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
+from taxi2.dispatch.trip_offer import TripOffer
 from taxi2.modelling.own_model import OwnModel, OwnWindow, time_limit_of
 from taxi2.settings import Settings
 from taxi2.solvers.answer import best_answer
@@ -44,7 +45,7 @@ def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> De
     watch.lap("dispatch_ms")
 
     # With trips missing, all that is known is that none of the paper's costs is negative.
-    least = None if settings.insert or settings.model else 0.0
+    least = 0.0 if isinstance(offer, TripOffer) and not settings.model else None
     record = WindowRecord(
         time_s=state.now_s,
         riders=len(state.waiting),

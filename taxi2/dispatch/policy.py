@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
+from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decoupled import PairFirst
 from taxi2.dispatch.en_route import EnRoute
 from taxi2.dispatch.insertion import Insert, LazyInsertion
 from taxi2.dispatch.lazy import Lazy
 from taxi2.dispatch.lookahead import FreeWithin
+from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.pairing import all_trips
 from taxi2.dispatch.rebalance import TowardsDemand
 from taxi2.dispatch.reposition import TowardsUnserved
@@ -23,12 +26,18 @@ Postpone = Callable[[State, Assignments], Assignments]
 Rebalance = Callable[[State, Assignments], Stops]
 
 
+class MakeOffer(Protocol):
+    def __call__(
+        self, state: State, budget: Budget, watch: Stopwatch, *, merge_alike: bool
+    ) -> Offer: ...
+
+
 @dataclass(frozen=True)
 class Parts:
     """Each is a pure function of the state. The paper has only the first."""
 
     # Which trips, which vehicles, and at what cost.
-    offer: OfferTrips | Insert
+    offer: MakeOffer
     # Which of the chosen trips are final, and when their vehicles leave.
     postpone: Postpone | None
     # Where idle vehicles go. Each sees the moves of those before it.
@@ -38,7 +47,7 @@ class Parts:
     def of(cls, settings: Settings, format_version: int) -> "Parts":
         """The parts under the rules of a run of that format."""
         lateness, lookahead_s = Lateness.of(settings), settings.lookahead
-        offer: OfferTrips | Insert
+        offer: MakeOffer
         lazy: Postpone
         if settings.insert:
             offer = Insert(

@@ -136,6 +136,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
         identity[role] = sorted([*identity.get(role, []), digest])
     identity["own plans"] = bool(manifest.get("own_plans"))
+    identity["the policy"] = manifest.get("policy") and {**manifest["policy"], "name": None}
     identity["the travel times"] = inputs["network_sha256"]
     identity["the speeds"] = inputs.get("speeds_sha256")
     identity["the riders"] = inputs["riders_sha256"]

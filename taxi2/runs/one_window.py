@@ -22,10 +22,12 @@ from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import param_literals
 from taxi2.runs.folder import MODEL_COPY, stored_model
 from taxi2.runs.own_data import supplied
+from taxi2.runs.own_policy import Policy, checked, with_policy
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import FORMAT_VERSION, MANIFEST, WINDOWS, Run, window_name
 from taxi2.runs.starting import effective, start_engine
 from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
+from taxi2.simulation.own_plans import Names
 from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.model_files import PinnedModel, pinned
@@ -54,12 +56,18 @@ class Solution:
 
 
 def build_window(
-    city: City, settings: Settings | None = None, *, time_s: int, full: bool = False
+    city: City,
+    settings: Settings | None = None,
+    *,
+    time_s: int,
+    full: bool = False,
+    policy: Policy | None = None,
 ) -> Program:
     """The window of `city` under `settings` at `time_s`, if nothing was decided before it.
 
     All vehicles are idle where they start, and every rider who is known and has not given up waits.
     With `full` or a model of your own, it is the paper's whole ILP, with what the model asks for.
+    A `policy` gives it your own costs and filter.
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
@@ -67,7 +75,9 @@ def build_window(
     asks = settings.model is not None and open_names(pinned(settings.model).files)
     full = full or settings.prune == "none" or settings.model is not None
     own = effective(city, settings)[1] if asks else None
-    return program_of(engine.state, settings, full=full, own=own)
+    parts = Parts.of(settings, FORMAT_VERSION)
+    parts = with_policy(parts, checked(policy, settings), city, settings, Names(engine.ids))
+    return program_of(engine.state, settings, full=full, own=own, parts=parts)
 
 
 def solve_window(
@@ -168,6 +178,12 @@ def export_window(
     settings = _with_model(run, model, option_texts(params))
     files = None if settings.model is None else pinned(settings.model).files
     if full or model or params:
+        if run.policy and run.policy["parts"] != ["rebalancer"]:
+            raise InputError(
+                f"{run.folder} had a cost or filter in Python, which it does not hold, so its "
+                "windows cannot be built again. Export the window as it was solved, or run the "
+                "policy with prune='none', which saves full windows."
+            )
         own = None
         if files and (params or open_names(files)):
             solver = get_solver("highs", model=settings.model)
@@ -202,14 +218,19 @@ def _whole(name: str, value: object) -> int:
 
 
 def program_of(
-    state: State, settings: Settings, *, full: bool, own: Solver | None = None
+    state: State,
+    settings: Settings,
+    *,
+    full: bool,
+    own: Solver | None = None,
+    parts: Parts | None = None,
 ) -> Program:
     """The window that the policy of `settings` makes of `state`; with `full`, unpruned.
 
     A full one gets the data that the model of the `own` solver asks for.
     """
     parts, budget = (
-        Parts.of(settings, FORMAT_VERSION),
+        parts or Parts.of(settings, FORMAT_VERSION),
         Budget(None if full else settings.time_limit),
     )
     offer = parts.offer(state, Budget(), Stopwatch(), merge_alike=not full)

@@ -150,6 +150,11 @@ class Run:
         """Whether a user's own plan decided any tick."""
         return bool(self.manifest.get("own_plans"))
 
+    @property
+    def policy(self) -> dict[str, Any] | None:
+        """The `name`, `parts` and `version` of the user's `Policy`, if the run had one."""
+        return self.manifest.get("policy")
+
     @cached_property
     def fleet(self) -> pl.DataFrame:
         """A row a vehicle, with the node that it started on, its seats and its shift."""

@@ -5,10 +5,9 @@ from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
 import polars as pl
 
-from taxi2.arrays import FOREVER_S, Ints, Seconds
+from taxi2.arrays import Seconds
 from taxi2.city.load import City
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
@@ -17,11 +16,13 @@ from taxi2.dispatch.warm_up import warm_up
 from taxi2.errors import InputError, Taxi2Warning
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
+from taxi2.runs.own_policy import Policy, checked, described, with_policy
 from taxi2.runs.run import FORMAT_VERSION, WINDOWS, Run, window_name
 from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective, start_engine
 from taxi2.runs.summary import Summary, summarise
-from taxi2.runs.tables import named, record_tables, requests_table, stops_table
+from taxi2.runs.tables import record_tables, requests_table, stops_table
+from taxi2.runs.views import times_between, vehicles_table
 from taxi2.settings import Settings
 from taxi2.simulation.cautions import cautions
 from taxi2.simulation.own_plans import Names, Stop, refuse_undrivable
@@ -31,18 +32,25 @@ from taxi2.window.dzn import write_dzn
 class Simulation:
     """A run that stands still at each tick until it is stepped. It writes no file until `save`.
 
-    `city` and `settings` are as for `run`. A tick is a multiple of the window. Those at which
-    nobody waits are passed over, unless `every_tick` is set.
+    `city`, `settings` and `policy` are as for `run`. A tick is a multiple of the window. Those at
+    which nobody waits are passed over, unless `every_tick` is set.
     """
 
     _format_version = FORMAT_VERSION
 
     def __init__(
-        self, city: City, settings: Settings | None = None, *, every_tick: bool = False
+        self,
+        city: City,
+        settings: Settings | None = None,
+        *,
+        policy: Policy | None = None,
+        every_tick: bool = False,
     ) -> None:
         self._city, self._every_tick = city, every_tick
         self._settings, self._solver = effective(city, settings or Settings())
         self._engine = start_engine(city, self._settings, self._format_version)
+        self._policy = checked(policy, self._settings)
+        self._engine.own_costs = self._policy is not None and self._policy.cost is not None
         for caution in cautions(city, self._settings):
             warnings.warn(caution, Taxi2Warning, stacklevel=2)
         self._names = Names(self._engine.ids)
@@ -69,23 +77,7 @@ class Simulation:
     @property
     def vehicles(self) -> pl.DataFrame:
         """A row a vehicle: where and when it can next change course, and when it is free."""
-        state = self._engine.state
-        routes = state.routes
-        starts = routes.turns(np.ones(len(routes), np.bool_), state.now_s, state.timeline)[0]
-        ends, stops = routes.ends, routes.stops
-        return pl.DataFrame(
-            {
-                "vehicle": state.ids.vehicles,
-                "node": named(state.ids.nodes, starts.node),
-                "time_s": starts.time_s,
-                "onboard": starts.onboard,
-                "stops": np.bincount(stops.route, minlength=len(starts)),
-                "free_node": named(state.ids.nodes, ends.node),
-                "free_s": np.maximum(ends.time_s, state.now_s),
-                "seats": starts.seats,
-                "shift_end_s": pl.Series(starts.off_duty_s).replace(FOREVER_S, None),
-            }
-        )
+        return vehicles_table(self._engine.state)
 
     @property
     def stops(self) -> pl.DataFrame:
@@ -101,21 +93,16 @@ class Simulation:
 
     def travel_times(self, from_nodes: Iterable[object], to_nodes: Iterable[object]) -> Seconds:
         """Entry [i, j] is the drive from `from_nodes[i]` to `to_nodes[j]` now, in seconds."""
-
-        def nodes(names: Iterable[object]) -> Ints:
-            listed = [names] if isinstance(names, str) else names
-            return np.array([self._names.index("nodes", name) for name in listed], np.int64)
-
-        return self._engine.state.times.matrix(nodes(from_nodes), nodes(to_nodes))
+        return times_between(self._engine.state, self._names, from_nodes, to_nodes)
 
     def plan(self) -> dict[str, list[Stop]]:
-        """What the settings' policy would do now: the new route of each vehicle that it changes."""
+        """What the policy would do now: the new route of each vehicle that it changes."""
         if (decision := self._ours()) is None:
             return {}
         return self._names.routes(decision.plan.vehicle.tolist(), decision.plan.stops)
 
     def step(self, plan: Mapping[str, Iterable[Stop]] | None = None) -> None:
-        """Carry out a plan, by default that of the settings' policy, and go to the next tick.
+        """Carry out a plan, by default that of the policy, and go to the next tick.
 
         `plan` gives each vehicle that it changes, by id, all the stops that it is yet to make.
         One that cannot be driven raises `PlanError`, and changes nothing.
@@ -150,6 +137,8 @@ class Simulation:
             return in_temporary_folder(self.save)
         folder, tables = Path(out).expanduser(), self._tables
         manifest = manifest_of(self._city, self._settings, self._solver)
+        # Between two steps, the policy's functions may have been changed.
+        manifest |= described(self._policy, self._city, self._settings, reusable=False)
         with locked(folder):
             (clear if overwrite else refuse_any_run)(folder)
             begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})
@@ -179,7 +168,8 @@ class Simulation:
     @cached_property
     def _parts(self) -> Parts:
         warm_up(self._engine.state, self._settings)
-        return Parts.of(self._settings, self._format_version)
+        ours = Parts.of(self._settings, self._format_version)
+        return with_policy(ours, self._policy, self._city, self._settings, self._names)
 
     @cached_property
     def _tables(self) -> dict[str, pl.DataFrame]:

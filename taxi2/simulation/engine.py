@@ -72,6 +72,8 @@ class Engine:
         if format_version == 1:
             self.reason = unserved.without_vehicle(self.requests, settings)
         self.legs: list[Legs] = []
+        # Whether a user's policy gives the costs, so that ours explain nothing.
+        self.own_costs = False
 
     @property
     def state(self) -> State:
@@ -128,7 +130,9 @@ class Engine:
 
         leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
         if len(leaving) and self.format_version > 1:
-            self.reason[leaving] = unserved.reasons(before, decision, leaving, self.settings)
+            self.reason[leaving] = unserved.reasons(
+                before, decision, leaving, self.settings, own_costs=self.own_costs
+            )
 
     def _drive_until(self, moment_s: int) -> None:
         if (self._routes.stops.start_s <= moment_s).any():

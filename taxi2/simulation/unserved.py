@@ -36,7 +36,9 @@ def without_vehicle(requests: Requests, settings: Settings) -> Ints:
     )
 
 
-def reasons(state: State, decision: Decision, leaving: Ints, settings: Settings) -> Ints:
+def reasons(
+    state: State, decision: Decision, leaving: Ints, settings: Settings, *, own_costs: bool = False
+) -> Ints:
     """The reasons of the riders whom this decision leaves, and whom no later one will see."""
     riders, idle, stops = state.requests[leaving], state.idle, decision.plan.stops
     idle[decision.assignments.vehicle] = idle[stops.route[stops.kind != MOVE]] = False
@@ -66,6 +68,6 @@ def reasons(state: State, decision: Decision, leaving: Ints, settings: Settings)
         SHIFT: ~able.any(axis=1),
         DEADLINE: lateness.strict & (arrival.late_s > 0),
         MAX_WAIT: timed.broken[::2] & LONG_WAIT > 0,
-        PENALTY: (cost >= settings.penalty) & (window is not None),
+        PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
     }
     return np.select(list(causes.values()), list(causes), LIMIT if cut_short else POLICY)
