@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from taxi2.check.run import check_run
     from taxi2.city.load import City, generated_city, load_city
+    from taxi2.city.traffic.estimate import estimate_speeds
     from taxi2.errors import InputError, PlanError, SolverError, Taxi2Error
     from taxi2.report.writing import export_tables, save_figures, write_report
     from taxi2.runs.one_window import Solution, build_window, export_window, solve_window
@@ -28,6 +29,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),
+    "city.traffic.estimate": ("estimate_speeds",),
     "errors": ("InputError", "PlanError", "SolverError", "Taxi2Error"),
     "runs.one_window": ("Solution", "build_window", "export_window", "solve_window"),
     "runs.own_policy": ("Policy", "PolicyError"),
@@ -62,6 +64,7 @@ __all__ = [
     "Taxi2Error",
     "build_window",
     "check_run",
+    "estimate_speeds",
     "export_tables",
     "export_window",
     "generated_city",

@@ -11,6 +11,7 @@ from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
 from taxi2.cli.inspect import inspect
 from taxi2.cli.report import report
+from taxi2.cli.speeds import speeds
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -38,6 +39,7 @@ app.command()(sweep.table1)
 app.command()(run.run)
 app.command()(sweep.sweep)
 app.command()(inspect)
+app.command()(speeds)
 app.command()(report)
 app.command()(check)
 app.command()(run.export)

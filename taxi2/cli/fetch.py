@@ -46,7 +46,7 @@ def data(
     if not written:
         typer.echo(f"{out} already holds a map and trips. Add --refresh to download them again.")
         return
-    typer.echo(f"Saved {' and '.join(map(str, written))}.\n{_MAP_CREDIT}")
+    typer.echo(f"Saved {', '.join(map(str, written))}.\n{_MAP_CREDIT}")
     typer.echo("Trips are public records of the NYC Taxi and Limousine Commission.")
 
 

@@ -13,6 +13,12 @@ if TYPE_CHECKING:
 
 def print_city(city: "City") -> None:
     """Print a city's counts, dropped rows and notes."""
+    print_rows(city)
+    for note in city.notes:
+        say(f"Note: {note}")
+
+
+def print_rows(city: "City") -> None:
     say(f"Data: {city.description}")
     if city.fleet is not None:
         say(f"Fleet: {len(city.fleet):,} vehicles")
@@ -21,8 +27,6 @@ def print_city(city: "City") -> None:
         say(f"Dropped {total:,} of {total + len(city.riders):,} rows:")
         for reason, count in dropped.items():
             say(f"  {count:>{len(f'{total:,}')},}  {reason}")
-    for note in city.notes:
-        say(f"Note: {note}")
 
 
 def tell_fallback(asked: str | None, used: str) -> None:

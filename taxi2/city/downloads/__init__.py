@@ -58,7 +58,8 @@ def fetch_table1_data(
             MANHATTAN, services, progress, refresh=refresh
         ).graphml
     if refresh or not any((folder / name).exists() for name in ("trips.parquet", "trips.csv.gz")):
-        files["trips.parquet"] = morning_trips(services, progress, refresh=refresh)
+        hours = morning_trips(services, progress, refresh=refresh)
+        files |= {name: hours[name] for name in hours if refresh or not (folder / name).exists()}
     # Table 1 uses the folder as soon as it exists, so a new one appears whole or not at all.
     target = folder if folder.is_dir() else folder.with_name(PARTIAL_PREFIX + folder.name)
     try:

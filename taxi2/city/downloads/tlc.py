@@ -26,32 +26,34 @@ from taxi2.files import atomic, cache_folder, write_file
 START, END = datetime(2010, 1, 12, 8), datetime(2010, 1, 12, 9)
 FILE = f"yellow_tripdata_{START:%Y-%m}.parquet"
 MAX_BYTES = 4_000_000_000
-_TIME = "pickup_datetime"
+# Each file with its first time. The hour before serves to warm up a run and to learn speeds.
+HOURS = {"trips.parquet": START, "trips_before.parquet": START - (END - START)}
+_TIME, _DROPOFF = "pickup_datetime", "dropoff_datetime"
 _PLACES = ("pickup_longitude", "pickup_latitude", "dropoff_longitude", "dropoff_latitude")
 
 
-def morning_trips(services: Services, progress: ShowStep, *, refresh: bool) -> bytes:
-    """The hour's trips as Parquet. The month is downloaded once and kept in the cache."""
+def morning_trips(services: Services, progress: ShowStep, *, refresh: bool) -> dict[str, bytes]:
+    """The files of HOURS as Parquet. The month is downloaded once and kept in the cache."""
     month = cache_folder() / "trips" / FILE
     if month.is_file() and not refresh:
         with suppress(Busy, InputError):
-            return _hour(month, str(month), progress)
+            return _hours(month, str(month), progress)
 
     url = f"{services.tlc_url.rstrip('/')}/{FILE}"
     service = Service(url=url, variable="TAXI2_TLC_URL", alternative=f"put a copy at {month}")
     with unfinished(month.stem) as work:
         download = _Download(url, work, services, progress)
 
-        def attempt() -> bytes:
+        def attempt() -> dict[str, bytes]:
             download.finish()
             download.forget()
-            return _hour(download.path, url, progress)
+            return _hours(download.path, url, progress)
 
-        hour = services.ask(service, attempt, progress, download.kept_bytes)
+        hours = services.ask(service, attempt, progress, download.kept_bytes)
         # The file enters the cache only once the hour has been read from it.
         with suppress(Taxi2Error), atomic(month) as scratch:
             shutil.move(download.path, scratch)
-    return hour
+    return hours
 
 
 class _Download:
@@ -112,7 +114,7 @@ class _Download:
             raise Busy("broke off")
 
 
-def _hour(month: Path, name: str, progress: ShowStep) -> bytes:
+def _hours(month: Path, name: str, progress: ShowStep) -> dict[str, bytes]:
     progress(f"Taking {START:%A %Y-%m-%d %H:%M} to {END:%H:%M} out of the month")
     remedy = "The TLC may have changed its files; cut an hour from another with --start and --end."
     try:
@@ -120,21 +122,28 @@ def _hour(month: Path, name: str, progress: ShowStep) -> bytes:
         schema = scan.collect_schema()
         if missing := [column for column in (_TIME, *_PLACES) if column not in schema]:
             raise InputError(f"{name} has no column {missing[0]}. {remedy}")
-        if isinstance(schema[_TIME], pl.Datetime):
-            # The TLC's times are New York's wall clock, whatever zone the file's writer stamped.
-            times = pl.col(_TIME).dt.replace_time_zone(None)
-        else:
-            text = pl.col(_TIME).cast(pl.String).str.replace("T", " ").str.slice(0, 19)
-            times = text.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)
-        hour = (
-            scan.select(times, *_PLACES)
-            .filter(pl.col(_TIME).is_between(START, END, closed="left"))
+        times = [_wall_time(time, schema[time]) for time in (_TIME, _DROPOFF) if time in schema]
+        morning = (
+            scan.select(*times, *_PLACES)
+            .filter(pl.col(_TIME).is_between(min(HOURS.values()), END, closed="left"))
             .collect(engine="streaming")
         )
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
         raise Busy("sent something other than a whole Parquet file") from error
-    if hour.is_empty():
+    if not (morning[_TIME] >= START).any():
         raise InputError(f"{name} has no trip from {START} to {END}. {remedy}")
-    content = io.BytesIO()
-    hour.sort(pl.all()).write_parquet(content)
-    return content.getvalue()
+    files = {}
+    for file, start in HOURS.items():
+        hour = morning.filter(pl.col(_TIME).is_between(start, start + (END - START), closed="left"))
+        content = io.BytesIO()
+        hour.sort(pl.all()).write_parquet(content)
+        files[file] = content.getvalue()
+    return files
+
+
+def _wall_time(column: str, dtype: pl.DataType) -> pl.Expr:
+    if isinstance(dtype, pl.Datetime):
+        # The TLC's times are New York's wall clock, whatever zone the file's writer stamped.
+        return pl.col(column).dt.replace_time_zone(None)
+    text = pl.col(column).cast(pl.String).str.replace("T", " ").str.slice(0, 19)
+    return text.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False)

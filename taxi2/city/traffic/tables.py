@@ -141,7 +141,7 @@ def _periods(
     """The periods' factors and times, and notes."""
     count = int(period.max()) + 1
     if "from" in rows.columns:
-        _check_size(count, network, table.name)
+        check_size(count, network, table.name)
         time_s, strangers = _street_times(rows, table, period, network)
         notes = _strangers_note(strangers)
         if lacking := int(np.isnan(time_s).sum()):
@@ -162,7 +162,7 @@ def _periods(
 
 def _from_folders(folders: list[Path], network: Network) -> tuple[Floats, list[str]]:
     """As in FleetPy, a street that a period does not list keeps the time that it had."""
-    _check_size(len(folders), network, str(folders[0].parent))
+    check_size(len(folders), network, str(folders[0].parent))
     times, strangers = [network.time_s], 0
     for folder in folders:
         table, rows = _open(folder / _FLEETPY_FILE)
@@ -180,8 +180,13 @@ def _street_times(
     """Times by period and edge, NaN where none is given; and the count of rows with no edge."""
     ends = []
     for column in ("from", "to"):
-        ends.append(nodes_of(rows[column], network))
-        if len(bad := np.flatnonzero(ends[-1] == UNKNOWN)):
+        nodes = nodes_of(rows[column], network)
+        if (nodes == UNKNOWN).any():
+            # Our own CSV has an apostrophe before an id that a spreadsheet would run as a formula.
+            bare = nodes_of(rows[column].str.strip_prefix("'"), network)
+            nodes = np.where(nodes == UNKNOWN, bare, nodes)
+        ends.append(nodes)
+        if len(bad := np.flatnonzero(nodes == UNKNOWN)):
             line, text = rows.select(LINE, column).row(int(bad[0]))
             raise InputError(unknown_node(table.place(line), column, text or "", network))
     tail, head = ends
@@ -217,7 +222,7 @@ def _strangers_note(count: int) -> list[str]:
     return [f"{count:,} rows of the speeds are not streets of the network as kept."] * bool(count)
 
 
-def _check_size(periods: int, network: Network, name: str) -> None:
+def check_size(periods: int, network: Network, name: str) -> None:
     if periods * len(network.tail) > MAX_TIMES:
         raise InputError(
             f"{name} has {periods:,} periods for {len(network.tail):,} streets, and the limit is "

@@ -62,6 +62,7 @@ def month(change=lambda trips: trips):
     (lon_a, lat_a), (lon_b, lat_b) = CORNERS[2], CORNERS[15]
     trips = trips.with_columns(
         vendor_id=pl.lit("x" * 40_000) + pl.col("pickup_datetime"),
+        dropoff_datetime=pl.lit("2010-01-12 09:10:00"),
         pickup_longitude=lon_a,
         pickup_latitude=lat_a,
         dropoff_longitude=lon_b,

@@ -135,7 +135,7 @@ def test_a_later_command_goes_on_with_the_map(large, tmp_path, refresh, mishap, 
 
 def test_a_download_needs_no_cache(server, tmp_path):
     (tmp_path / "cache").touch()
-    assert len(fetch_table1_data(tmp_path / "data", services=server.services)) == 2
+    assert len(fetch_table1_data(tmp_path / "data", services=server.services)) == 3
 
 
 def test_a_silent_server_is_given_up(server, tmp_path):
@@ -179,9 +179,16 @@ def test_data_builds_a_folder_that_loads(server, tmp_path, time):
     server.replies[MONTH] = [month(lambda trips: trips.with_columns(time))]
     result = CliRunner().invoke(app, ["data"])
     assert result.exit_code == 0, result.exception
-    assert files_in(tmp_path / "data") == ["manhattan.graphml", "trips.parquet"]
+    assert files_in(tmp_path / "data") == [
+        "manhattan.graphml",
+        "trips.parquet",
+        "trips_before.parquet",
+    ]
+    before = pl.read_parquet(tmp_path / "data/trips_before.parquet")
+    assert before["pickup_datetime"].dt.to_string("%T").to_list() == ["07:59:59"]
     riders = load_city(tmp_path / "data/manhattan.graphml", tmp_path / "data/trips.parquet").riders
     assert riders.earliest_departure_s.tolist() == [0, 1800, 3599]
+    assert riders.duration_s.tolist() == [4200, 2400, 601]
     assert riders.clock_start == "2010-01-12T08:00:00"
     assert "already holds" in CliRunner().invoke(app, ["data"]).output
 
