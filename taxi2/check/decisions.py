@@ -18,8 +18,8 @@ def problems(record: Record) -> Iterator[str]:
 
 
 def _moments(record: Record) -> Iterator[str]:
-    settings, windows, step = record.settings, record.windows, record.settings.window
-    known, decided = col("earliest_departure_s") - settings.notice, col("decided_s")
+    windows, step = record.windows, record.settings.window
+    known, decided = col("known_s"), col("decided_s")
     for fault, broken in (
         ("a decision is not on a multiple of the window", decided % step != 0),
         ("a rider is assigned before being known", decided < known),
@@ -36,11 +36,9 @@ def _moments(record: Record) -> Iterator[str]:
         yield from finding("windows", fault, windows.filter(broken), "window time_s")
 
     # The first and the last decision that each rider waits for, counted in windows from second 0.
-    waits = record.riders.select(
-        "request_id",
-        first=(known + step - 1) // step,
-        last=decided.fill_null(col("gives_up_s")) // step,
-    ).filter(col("first") <= col("last"))
+    waits = record.riders.with_columns(
+        first=(known + step - 1) // step, last=decided.fill_null(col("gives_up_s")) // step
+    ).filter(col("first") <= col("last"), record.barred.is_null())
     tick = windows["time_s"] // step
     come = waits["first"].sort().search_sorted(tick, side="right").cast(pl.Int64)
     gone = waits["last"].sort().search_sorted(tick, side="left").cast(pl.Int64)
@@ -69,9 +67,20 @@ def _offers(record: Record) -> pl.DataFrame:
 
 
 def _policies(record: Record) -> Iterator[str]:
-    settings, trips = record.settings, record.assignments
+    settings, trips = record.settings, record.with_vehicles(record.assignments)
     alone, next_s = col("second").is_null(), col("time_s") + settings.window
-    soon = col("depart_s") < next_s
+    insert, greedy = settings.insert, settings.matching == "greedy"
+    # When the vehicle must set off for the trip: at the earliest, and at the latest.
+    must_s = at_most_s = col("depart_s")
+    if insert and settings.dispatch == "lazy":
+        fetches = _with_riders(record, trips).with_columns(to_node="origin_1", expected_s=600)
+        fetch_s = record.times.between(fetches, "time_s")
+        just_in_time = pl.lit(fetches["earliest_departure_s_1"] - fetch_s)
+        # A rider on the vehicle's node can share the stop that it is making there.
+        shared_s = pl.lit(fetches["from_node"] == fetches["to_node"]) * settings.stop_time
+        must_s = pl.max_horizontal(col("depart_s") - shared_s, just_in_time)
+        at_most_s = pl.max_horizontal("depart_s", just_in_time)
+    untimely = pl.when("final").then(must_s >= next_s).otherwise(at_most_s < next_s)
 
     def leaves(rider: pl.Expr) -> pl.Expr:
         """Whether this is the rider's last window. Format 1 left trips open even then."""
@@ -82,8 +91,17 @@ def _policies(record: Record) -> Iterator[str]:
     last = (leaves(col("first")) & ~col("en_route")) | leaves(col("second"))
     for fault, broken in (
         ("a vehicle sets off before the decision", col("depart_s") < col("time_s")),
-        ("a vehicle has two trips in a window", pl.struct("window", "vehicle").is_duplicated()),
-        ("a pair shares one seat", ~alone & (settings.seats == 1)),
+        (
+            "a vehicle has two trips in a window",
+            pl.struct("window", "vehicle").is_duplicated() & (not greedy),
+        ),
+        ("greedy insertion takes two riders at once", ~alone & greedy),
+        ("a pair shares one seat", ~alone & (col("seats") == 1) & (not insert)),
+        (
+            "a vehicle is not on duty within the look-ahead",
+            (col("shift_start_s") > col("time_s") + settings.lookahead)
+            | (col("shift_end_s") <= col("time_s")),
+        ),
         ("a trip needs a second rider", alone & (col("en_route") | col("second_off_first"))),
         ("a vehicle turns in a run without that", col("en_route") & (not settings.en_route)),
         ("eager dispatch leaves a trip open", ~col("final") & (settings.dispatch == "eager")),
@@ -97,22 +115,19 @@ def _policies(record: Record) -> Iterator[str]:
         ),
         (
             "lazy dispatch does not fix a trip just when its vehicle must leave",
-            ~col("en_route") & ~last & (col("final") != soon) & (settings.dispatch == "lazy"),
+            ~col("en_route") & ~last & untimely & (settings.dispatch == "lazy"),
         ),
         (
             "eager dispatch takes a vehicle that is not free within the look-ahead",
             ~col("en_route")
             & (col("depart_s") > col("time_s") + settings.lookahead)
-            & (settings.dispatch == "eager"),
+            & (settings.dispatch == "eager" and not insert),
         ),
     ):
         yield from finding("assignments", fault, trips.filter(broken), f"{_TRIP} depart_s")
 
     offers = _offers(record).join(record.riders.drop("vehicle"), on="request_id")
-    waiting = col("time_s").is_between(
-        col("earliest_departure_s") - settings.notice,
-        col("decided_s").fill_null(col("gives_up_s")),
-    )
+    waiting = col("time_s").is_between("known_s", col("decided_s").fill_null(col("gives_up_s")))
     for fault, broken in (
         ("a rider is in two trips of a window", pl.struct("window", "request_id").is_duplicated()),
         ("a rider who does not wait is given a vehicle", ~waiting),
@@ -134,11 +149,12 @@ def _agreement(record: Record) -> Iterator[str]:
     off_1, off_2 = col("arrival_s_1"), col("arrival_s_2")
     in_order = pl.when("second_off_first").then(off_2 <= off_1).otherwise(off_1 <= off_2)
     on_first = col("pickup_s_1") <= col("pickup_s_2")
+    together = (col("pickup_s_2") <= off_1) | record.settings.insert
     on_board = (col("vehicle") == col("vehicle_1")) & col("depart_s").is_between(
         "pickup_s_1", off_1
     )
     for fault, broken in (
-        ("a pair rides in another order", ~(on_first & in_order & (col("pickup_s_2") <= off_1))),
+        ("a pair rides in another order", ~(on_first & in_order & together)),
         ("a vehicle turns without its first rider", col("en_route") & ~on_board),
         (
             "a turn makes the rider on board late",
@@ -161,8 +177,11 @@ def _with_riders(record: Record, trips: pl.DataFrame) -> pl.DataFrame:
 def _objectives(record: Record) -> Iterator[str]:
     """Equation 1, where it is the objective and every chosen trip was driven as it was chosen."""
     settings = record.settings
-    changed = settings.model is not None or settings.late_penalty or settings.late_rate
-    if changed or settings.en_route or settings.dispatch == "lazy":
+    if settings.model is not None or settings.en_route or settings.dispatch == "lazy":
+        return
+    if settings.insert:
+        yield from _added_up(record)
+    if settings.insert or settings.late_penalty or settings.late_rate:
         return
     # Each drive belongs to the trip that its vehicle last set off on.
     starts = record.assignments.select("vehicle", "depart_s", "window", seconds=pl.lit(0, pl.Int64))
@@ -192,13 +211,32 @@ def _objectives(record: Record) -> Iterator[str]:
     yield from finding("windows", fault, wrong, "window objective cost")
 
 
+def _added_up(record: Record) -> Iterator[str]:
+    """An insertion costs what it adds, so all windows together cost what the run did."""
+    drives, served = record.legs.filter(~col("rebalancing")), record.served
+    cost = sum(drives["arrive_s"]) - sum(drives["depart_s"])
+    cost += sum(record.price(rider) for rider in served.iter_rows(named=True))
+    cost += record.settings.penalty * (sum(record.windows["riders"]) - len(served))
+    if (stated := sum(record.windows["objective"])) != cost:
+        yield (
+            f"windows.parquet: the objectives add up to {stated!r}, and the driving, the riders' "
+            f"time and the penalties to {cost}."
+        )
+
+
 def _proofs(record: Record) -> Iterator[str]:
-    windows, shown = record.windows, "window objective bound"
+    settings, windows, shown = record.settings, record.windows, "window objective bound"
     closed = (col("bound") >= col("objective")).fill_null(False)
     wrong = windows.filter(col("proven") & ~closed)
     yield from finding("windows", "a window is marked proven with a gap", wrong, shown)
-    if record.settings.model is None:
-        wrong = windows.filter((col("bound") > col("objective")).fill_null(True))
+    if settings.matching == "greedy":
+        wrong = windows.filter(col("bound").is_not_null())
+        yield from finding("windows", "a greedy window has a bound", wrong, shown)
+        return
+    if settings.model is None:
+        # An insertion can cost less than nothing, so a window that ran out of time has no bound.
+        needed = not (settings.insert and settings.time_limit)
+        wrong = windows.filter((col("bound") > col("objective")).fill_null(needed))
         yield from finding("windows", "a bound is missing or above the objective", wrong, shown)
     wrong = windows.filter(col("columns_kept") > col("columns_full"))
     shown = "window columns_kept columns_full"

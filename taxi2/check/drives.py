@@ -1,27 +1,30 @@
 """Could the vehicles have driven this, and did they carry the riders as the record says?"""
 
 from collections.abc import Iterator
-from decimal import Decimal
 
 import polars as pl
 from polars import col
 
-from taxi2.check.record import Record, finding
+from taxi2.check.record import EVER, Record, finding
 
 _LEG = "vehicle from_node to_node depart_s arrive_s"
-_EVER = 2**62
 
 
 def problems(record: Record) -> Iterator[str]:
     ours = () if record.own_plans else (_purposes,)
-    for part in (_travel_times, _chains, _riders_times, _places, *ours, _loads):
+    for part in (_travel_times, _planning, _chains, _places, *ours, _loads):
         yield from part(record)
 
 
 def _travel_times(record: Record) -> Iterator[str]:
     legs = record.legs.with_columns(expected_s=col("arrive_s") - col("depart_s"))
-    trips = record.riders.select(from_node="origin", to_node="destination", expected_s="direct_s")
-    shortest = record.times.between(pl.concat([legs.select(trips.columns), trips]))
+    trips = record.riders.select(
+        from_node="origin",
+        to_node="destination",
+        expected_s="direct_s",
+        planned_s="earliest_departure_s",
+    )
+    shortest = record.times.between(pl.concat([legs.select(trips.columns), trips]), "planned_s")
     legs = legs.with_columns(shortest[: len(legs)])
     wrong = legs.filter(col("expected_s") != col("shortest_s"))
     yield from finding(
@@ -33,19 +36,33 @@ def _travel_times(record: Record) -> Iterator[str]:
     shown = "request_id direct_s shortest_s"
     yield from finding("riders", "direct_s is not the shortest time", wrong, shown)
 
-    percent, scale = Decimal(str(record.settings.slack).rstrip("%")).as_integer_ratio()
-    spare = col("shortest_s") * percent // (100 * scale)
-    riders = riders.with_columns(due_s=col("earliest_departure_s") + col("shortest_s") + spare)
-    wrong = riders.filter(col("latest_arrival_s") != col("due_s"))
-    shown = "request_id latest_arrival_s due_s"
-    yield from finding("riders", "a latest arrival does not follow from the slack", wrong, shown)
 
-    patient = col("earliest_departure_s") + record.settings.patience
-    if record.settings.deadlines == "strict":
-        patient = pl.min_horizontal(patient, col("latest_arrival_s") - col("direct_s"))
-    wrong = record.riders.filter(col("gives_up_s") != patient)
-    shown = "request_id gives_up_s"
-    yield from finding("riders", "gives_up_s does not follow from the patience", wrong, shown)
+def _planning(record: Record) -> Iterator[str]:
+    """A leg takes the times of a plan that still held, or those of a rider's direct ride."""
+    if record.plans is None:
+        return
+    arrivals = record.riders.select("request_id", until_s="arrival_s")
+    # A rebalancing move starts with its plan.
+    plans = record.plans.join(arrivals, on="request_id", how="left").select(
+        "vehicle",
+        at="time_s",
+        since_s="time_s",
+        until_s=pl.lit(EVER) if record.own_plans else col("until_s").fill_null(col("time_s")),
+    )
+    legs = _unmatched(record.legs, "planned_s", plans, "depart_s", "depart_s")
+
+    def start(node: str, moment: str) -> pl.Expr:
+        return pl.format("{} {}", moment, node)
+
+    rides = record.served.select(
+        "vehicle",
+        at=start("origin", "earliest_departure_s"),
+        since_s="pickup_s",
+        until_s="arrival_s",
+    )
+    legs = legs.with_columns(start=start("from_node", "planned_s"))
+    wrong = _unmatched(legs, "start", rides, "depart_s", "arrive_s")
+    yield from finding("legs", "nothing planned a drive at planned_s", wrong, f"{_LEG} planned_s")
 
 
 def _chains(record: Record) -> Iterator[str]:
@@ -61,29 +78,16 @@ def _chains(record: Record) -> Iterator[str]:
     yield from finding("legs", "a drive ends where it starts", wrong, _LEG)
 
 
-def _riders_times(record: Record) -> Iterator[str]:
-    rules = [
-        ("a rider boards before the earliest departure", "pickup_s", "earliest_departure_s"),
-        ("a rider boards before the decision", "pickup_s", "decided_s"),
-        ("a rider arrives before boarding", "arrival_s", "pickup_s"),
-    ]
-    if record.settings.deadlines == "strict":
-        rules.append(("a rider is late under strict deadlines", "latest_arrival_s", "arrival_s"))
-    for fault, later, earlier in rules:
-        wrong = record.served.filter(col(later) < col(earlier))
-        yield from finding("riders", fault, wrong, f"request_id {earlier} {later}")
-
-
 def _unmatched(
-    rows: pl.DataFrame, node: str, spans: pl.DataFrame, start: str, end: str
+    rows: pl.DataFrame, at: str, spans: pl.DataFrame, start: str, end: str
 ) -> pl.DataFrame:
-    """The rows whose `start` to `end` lies in no span of the same vehicle and node."""
-    asked = rows.with_row_index("row").select("vehicle", "row", at=node, since_s=start)
+    """The rows whose `start` to `end` lies in no span of the same vehicle and `at`."""
+    asked = rows.with_row_index("row").select("vehicle", "row", at=at, since_s=start)
     # Of the spans that have begun by a row's start, only the one that lasts longest matters.
     longest = (
         pl.concat([spans, asked], how="diagonal")
         .sort("since_s", "row", nulls_last=False)
-        .select("row", col("until_s").fill_null(-_EVER).cum_max().over("vehicle", "at"))
+        .select("row", col("until_s").fill_null(-EVER).cum_max().over("vehicle", "at"))
         .drop_nulls("row")
         .sort("row")
     )
@@ -93,7 +97,7 @@ def _unmatched(
 def _places(record: Record) -> Iterator[str]:
     first_drive = record.legs.group_by("vehicle").agg(until_s=col("depart_s").first())
     before = record.fleet.join(first_drive, on="vehicle", how="left").select(
-        "vehicle", at="node", since_s=pl.lit(-_EVER, pl.Int64), until_s="until_s"
+        "vehicle", at="node", since_s=pl.lit(-EVER, pl.Int64), until_s="until_s"
     )
     after = record.legs.select(
         "vehicle",
@@ -101,7 +105,7 @@ def _places(record: Record) -> Iterator[str]:
         since_s="arrive_s",
         until_s=col("depart_s").shift(-1).over("vehicle"),
     )
-    stays = pl.concat([before, after]).with_columns(col("until_s").fill_null(_EVER))
+    stays = pl.concat([before, after]).with_columns(col("until_s").fill_null(EVER))
     for verb, node, time in (
         ("boards", "origin", "pickup_s"),
         ("alights", "destination", "arrival_s"),
@@ -109,7 +113,12 @@ def _places(record: Record) -> Iterator[str]:
         wrong = _unmatched(record.served, node, stays, time, time)
         shown = f"request_id vehicle {node} {time}"
         yield from finding("riders", f"a rider {verb} where the vehicle is not", wrong, shown)
-    final = record.assignments.filter("final", not record.own_plans)
+        if stop_s := record.settings.stop_time:
+            stops = record.served.with_columns(end_s=col(time) + stop_s)
+            wrong = _unmatched(stops, node, stays, time, "end_s")
+            yield from finding("riders", f"a vehicle does not stand while one {verb}", wrong, shown)
+    # A later insertion, or a user's plan, may take the vehicle another way.
+    final = record.assignments.filter("final", not (record.own_plans or record.settings.insert))
     wrong = _unmatched(final, "from_node", stays, "depart_s", "depart_s")
     shown = "window vehicle from_node depart_s"
     yield from finding("assignments", "a trip starts where its vehicle is not", wrong, shown)
@@ -118,15 +127,18 @@ def _places(record: Record) -> Iterator[str]:
 def _purposes(record: Record) -> Iterator[str]:
     """Each drive fetches a rider who was given the vehicle by then, delivers one, or rebalances."""
     served = record.served
-    turns = record.assignments.filter("final", "en_route").join(
-        served.select("pickup_s", first="request_id"), on="first"
-    )
+    trips = record.assignments.filter("final")
+    if record.settings.insert:
+        turns = trips.with_columns(since_s=pl.lit(-EVER))
+    else:
+        boarded = served.select(since_s="pickup_s", first="request_id")
+        turns = trips.filter("en_route").join(boarded, on="first")
     errands = pl.concat(
         [
             served.select("vehicle", at="origin", since_s="decided_s", until_s="pickup_s"),
             served.select("vehicle", at="destination", since_s="pickup_s", until_s="arrival_s"),
-            # A delivery that was broken off for a second rider.
-            turns.select("vehicle", at="from_node", since_s="pickup_s", until_s="depart_s"),
+            # A drive that was broken off for another rider.
+            turns.select("vehicle", at="from_node", since_s="since_s", until_s="depart_s"),
         ]
     )
     legs = record.legs.filter(~col("rebalancing"))
@@ -134,7 +146,7 @@ def _purposes(record: Record) -> Iterator[str]:
     yield from finding("legs", "a drive serves no rider who was assigned by then", wrong, _LEG)
 
     moves = record.legs.filter("rebalancing")
-    if not record.settings.rebalance:
+    if not (record.settings.rebalance or record.settings.reposition):
         yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
     wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
     yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)
@@ -144,20 +156,20 @@ def _purposes(record: Record) -> Iterator[str]:
 
 
 def _count(record: Record, rows: pl.DataFrame, event: str, by: pl.Expr) -> pl.Series:
-    """For each row, how many riders of its vehicle have had this event by that time."""
-    events = record.served.select("vehicle", time=event, row=pl.lit(None, pl.UInt32))
+    """For each row, how many people in its vehicle have had this event by that time."""
+    events = record.served.select("vehicle", "party", time=event, row=pl.lit(None, pl.UInt32))
     asked = rows.select("vehicle", time=by, row=pl.int_range(pl.len(), dtype=pl.UInt32))
     return (
-        pl.concat([events, asked])
+        pl.concat([events, asked], how="diagonal")
         .sort("time", "row", nulls_last=False)
-        .with_columns(count=col("row").is_null().cum_sum().over("vehicle").cast(pl.Int64))
+        .with_columns(count=col("party").fill_null(0).cum_sum().over("vehicle"))
         .drop_nulls("row")
         .sort("row")["count"]
     )
 
 
 def _loads(record: Record) -> Iterator[str]:
-    legs, served, seats = record.legs, record.served, record.settings.seats
+    legs, served = record.legs, record.with_vehicles(record.served)
     depart, arrive = col("depart_s"), col("arrive_s")
     boarded = _count(record, legs, "pickup_s", depart)
     # A drive of no time may come before or after whatever else happens in its second.
@@ -166,11 +178,9 @@ def _loads(record: Record) -> Iterator[str]:
     wrong = legs.with_columns(riders=most).filter(~col("onboard").is_between(least.clip(0), most))
     shown = f"{_LEG} onboard riders"
     yield from finding("legs", "onboard is not the number of riders carried", wrong, shown)
-    wrong = legs.filter(col("onboard") > seats)
-    yield from finding("legs", "onboard exceeds the seats", wrong, f"{_LEG} onboard")
 
     now = col("pickup_s")
     load = _count(record, served, "pickup_s", now) - _count(record, served, "arrival_s", now)
-    wrong = served.with_columns(riders=load).filter(col("riders") > seats)
+    wrong = served.with_columns(riders=load).filter(col("riders") > col("seats"))
     shown = "request_id vehicle pickup_s riders"
     yield from finding("riders", "a vehicle holds more riders than it has seats", wrong, shown)

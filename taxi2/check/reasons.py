@@ -1,59 +1,83 @@
 """Has each unserved rider the reason that the last window gives?"""
 
-import math
 from collections.abc import Iterator
-from decimal import Decimal
+from typing import Any
 
+import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.check.record import Record, finding
+from taxi2.check.record import EVER, Record, finding
 
 
 def problems(record: Record) -> Iterator[str]:
     settings, step = record.settings, record.settings.window
-    last_chance = col("latest_arrival_s") - col("direct_s")
+    last_chance = col("latest_arrival_s") - col("direct_s") - settings.stop_time
     no_time = pl.lit(settings.deadlines == "strict") & (col("gives_up_s") == last_chance)
-    reason = pl.when(no_time).then(pl.lit("deadline")).otherwise(pl.lit("patience"))
-    riders = record.riders.with_columns(last_s=col("gives_up_s") // step * step)
+    no_vehicle = (
+        pl.when(no_time)
+        .then(pl.lit("deadline"))
+        .when(col("gives_up_s") == col("latest_pickup_s"))
+        .then(pl.lit("max_wait"))
+        .otherwise(pl.lit("patience"))
+    )
+    reasons, riders = [no_vehicle], record.riders
     if record.format_version >= 2:
-        unseen = col("last_s") < col("earliest_departure_s") - settings.notice
-        found = dict(_beside_idle(record, riders.filter(col("vehicle").is_null() & ~unseen)))
+        riders = riders.with_columns(last_s=col("gives_up_s") // step * step)
+        unseen = pl.when(col("last_s") < col("known_s")).then(pl.lit("no_window"))
+        at_first = pl.coalesce(record.barred, unseen)
+        seen = riders.filter(col("vehicle").is_null(), at_first.is_null())
+        found = dict(_beside_idle(record, seen))
         beside_idle = pl.Series([found.get(name) for name in riders["request_id"]], dtype=pl.String)
-        reason = (
-            pl.when(unseen).then(pl.lit("no_window")).otherwise(pl.coalesce(beside_idle, reason))
-        )
-    riders = riders.with_columns(fitting=pl.when(col("vehicle").is_null()).then(reason))
-    wrong = riders.filter(col("unserved_reason").ne_missing(col("fitting")))
+        reasons = [at_first, pl.lit(beside_idle), no_vehicle]
+    fitting = pl.when(col("vehicle").is_null()).then(pl.coalesce(reasons))
+    wrong = riders.with_columns(fitting=fitting).filter(col("unserved_reason").ne_missing(fitting))
     shown = "request_id unserved_reason fitting"
     yield from finding("riders", "unserved_reason does not fit", wrong, shown)
 
 
 def _beside_idle(record: Record, unserved: pl.DataFrame) -> Iterator[tuple[str, str]]:
     """The reason of each rider whose last window left a vehicle idle."""
-    settings, proven = record.settings, dict(record.windows.select("time_s", "proven").rows())
-    for (now_s,), leaving in unserved.group_by("last_s"):
-        if not len(idle := _idle_nodes(record, now_s)):
-            continue
-        fetch = pl.Series(record.times.from_nearest(idle, leaving["origin"]))
-        rows = leaving.select("request_id", col("direct_s") + fetch, "latest_arrival_s")
-        for name, cost, due_s in rows.iter_rows():
-            if (late_s := now_s + cost - due_s) > 0:
-                cost += settings.late_penalty + math.ceil(Decimal(str(settings.late_rate)) * late_s)
-            if late_s > 0 and settings.deadlines == "strict":
-                yield name, "deadline"
-            elif cost >= settings.penalty:
-                yield name, "penalty"
-            else:
-                yield name, "policy" if proven.get(now_s) else "limit"
+    unproven = set(record.windows.filter(proven=False)["time_s"])
+    rides = unserved.with_columns(from_node="origin", to_node="destination", expected_s="direct_s")
+    unserved = unserved.with_columns(record.times.between(rides, "last_s")).sort("last_s")
+    for (now_s,), leaving in unserved.group_by("last_s", maintain_order=True):
+        if len(idle := _idle(record, now_s)):
+            cut_short = now_s in unproven and record.settings.matching != "greedy"
+            fetches = record.times.at(now_s).to_each(idle["node"], leaving["origin"])
+            for rider, fetch_s in zip(leaving.iter_rows(named=True), fetches, strict=True):
+                reason = _obstacle(record, rider, idle.with_columns(fetch_s=fetch_s))
+                yield rider["request_id"], reason or ("limit" if cut_short else "policy")
 
 
-def _idle_nodes(record: Record, now_s: int) -> pl.Series:
-    """Where the vehicles stand that had nothing to do at this decision, and were given no trip."""
+def _obstacle(record: Record, rider: dict[str, Any], idle: pl.DataFrame) -> str | None:
+    """What keeps the nearest idle vehicle that is fit for the ride from taking this rider."""
+    settings, fetch_s = record.settings, idle["fetch_s"].to_numpy()
+    drive_s = min(rider["direct_s"], rider["shortest_s"])
+    ride_s = drive_s + settings.stop_time * (rider["origin"] != rider["destination"])
+    pickup_s = np.maximum(rider["last_s"] + fetch_s, rider["earliest_departure_s"])
+    if not (large := idle["seats"].to_numpy() >= rider["party"]).any():
+        return "party"
+    able = large & (pickup_s + ride_s + settings.stop_time <= idle["shift_end_s"].to_numpy())
+    if not able.any():
+        return "shift"
+    boards_s = int(pickup_s[able].min())
+    arrival_s, due_s = boards_s + ride_s, rider["latest_arrival_s"]
+    if settings.deadlines == "strict" and due_s is not None and arrival_s > due_s:
+        return "deadline"
+    if rider["latest_pickup_s"] is not None and boards_s > rider["latest_pickup_s"]:
+        return "max_wait"
+    cost = int(fetch_s[able].min()) + drive_s + record.price(rider | {"arrival_s": arrival_s})
+    return "penalty" if cost >= settings.penalty else None
+
+
+def _idle(record: Record, now_s: int) -> pl.DataFrame:
+    """The vehicles on duty that had nothing to do at this decision, and were given no trip."""
     moving = col("rebalancing") & (col("depart_s") < now_s) & (col("arrive_s") > now_s)
+    alighted_s = col("arrival_s") + record.settings.stop_time
     busy = pl.concat(
         [
-            record.riders.filter(col("decided_s") <= now_s, col("arrival_s") > now_s)["vehicle"],
+            record.riders.filter(col("decided_s") <= now_s, alighted_s > now_s)["vehicle"],
             record.assignments.filter(time_s=now_s)["vehicle"],
             record.legs.filter(moving)["vehicle"],
         ]
@@ -61,5 +85,9 @@ def _idle_nodes(record: Record, now_s: int) -> pl.Series:
     # A drive that rebalances from this moment on was ordered after the window's trips.
     before = (col("arrive_s") <= now_s) & ~(col("rebalancing") & (col("depart_s") == now_s))
     driven = record.legs.filter(before).select("vehicle", node="to_node")
-    places = pl.concat([record.fleet, driven]).unique("vehicle", keep="last")
-    return places.filter(~col("vehicle").is_in(busy.implode()))["node"].unique()
+    places = pl.concat([record.fleet.select(driven.columns), driven]).unique("vehicle", keep="last")
+    return (
+        record.with_vehicles(places.filter(~col("vehicle").is_in(busy.implode())))
+        .with_columns(col("shift_end_s").fill_null(EVER))
+        .filter(col("shift_start_s").fill_null(-EVER) <= now_s, col("shift_end_s") > now_s)
+    )

@@ -2,27 +2,32 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from taxi2.check.times import ShortestTimes
+from taxi2.check.times import Timeline
 from taxi2.errors import InputError
-from taxi2.runs.run import MANIFEST, NETWORK, Run
+from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run
 from taxi2.settings import Settings
 
-# Each table's columns by type. Those marked ? may hold nulls.
+EVER = 2**62
+# Each table's columns by type. Those marked ? may hold nulls, and those named own_ may be missing.
 _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "riders": {
         pl.String: "request_id origin destination vehicle? unserved_reason?",
-        pl.Int64: "earliest_departure_s latest_arrival_s direct_s gives_up_s "
-        "decided_s? pickup_s? arrival_s?",
+        pl.Int64: "earliest_departure_s latest_arrival_s? direct_s gives_up_s known_s party "
+        "latest_pickup_s? max_ride_s? decided_s? pickup_s? arrival_s? "
+        "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s?",
     },
     "legs": {
         pl.String: "vehicle from_node to_node",
-        pl.Int64: "depart_s arrive_s onboard",
+        pl.Int64: "depart_s arrive_s onboard planned_s",
         pl.Boolean: "rebalancing",
     },
     "windows": {
@@ -35,7 +40,16 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         pl.Int64: "window depart_s",
         pl.Boolean: "second_off_first en_route final second_open",
     },
-    "fleet": {pl.String: "vehicle node"},
+    "fleet": {
+        pl.String: "vehicle node",
+        pl.Int64: "seats shift_start_s? shift_end_s? "
+        "own_seats? own_shift_start_s? own_shift_end_s?",
+    },
+    "plans": {
+        pl.String: "vehicle? kind? request_id? node?",
+        pl.Int64: "time_s",
+        pl.Boolean: "own",
+    },
 }
 
 
@@ -48,21 +62,19 @@ class Record:
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
     settings: Settings
-    times: ShortestTimes
+    times: Timeline
     riders: pl.DataFrame
     legs: pl.DataFrame
     windows: pl.DataFrame
     # With the `time_s` of each row's window.
     assignments: pl.DataFrame
     fleet: pl.DataFrame
+    # Format 1 has none.
+    plans: pl.DataFrame | None = None
 
     @classmethod
     def of(cls, run: Run) -> "Record":
-        # Columns that a user added could clash with those that the check adds.
-        tables = {
-            table: getattr(run, table).select(name for name, _, _ in _columns(table))
-            for table in _COLUMNS
-        }
+        tables = {table: _known_columns(run, table) for table in _tables(run)}
         # A second rider who is left open was not given the vehicle, so the trip counts as solo.
         fixed = ~pl.col("second_open")
         tables["assignments"] = (
@@ -79,13 +91,36 @@ class Record:
             run.manifest["format_version"],
             run.own_plans,
             run.settings,
-            ShortestTimes(run.network),
+            Timeline(run.network, run.speeds),
             **tables,
         )
 
     @property
     def served(self) -> pl.DataFrame:
         return self.riders.filter(pl.col("vehicle").is_not_null())
+
+    @property
+    def barred(self) -> pl.Expr:
+        """Why a rider enters no window, since no vehicle could ever make the ride; or null."""
+        return (
+            pl.when(pl.col("party") > self.fleet["seats"].max())
+            .then(pl.lit("party"))
+            .when(pl.col("direct_s") + self.settings.stop_time > pl.col("max_ride_s"))
+            .then(pl.lit("max_detour"))
+        )
+
+    def with_vehicles(self, rows: pl.DataFrame) -> pl.DataFrame:
+        """The rows with their vehicles' seats and shifts."""
+        return rows.join(self.fleet.drop("node"), on="vehicle", maintain_order="left")
+
+    def price(self, rider: Mapping[str, Any]) -> int:
+        """What a rider's time and lateness cost, by the columns of riders.parquet."""
+        settings, arrival_s, due_s = self.settings, rider["arrival_s"], rider["latest_arrival_s"]
+        delay_s = arrival_s - rider["earliest_departure_s"] - rider["direct_s"]
+        cost = math.ceil(Decimal(str(settings.time_price)) * delay_s)
+        if due_s is not None and (late_s := arrival_s - due_s) > 0:
+            cost += settings.late_penalty + math.ceil(Decimal(str(settings.late_rate)) * late_s)
+        return int(cost)
 
 
 def finding(table: str, fault: str, rows: pl.DataFrame, shown: str) -> Iterator[str]:
@@ -104,6 +139,18 @@ def malformed(run: Run) -> Iterator[str]:
             return
 
 
+def _tables(run: Run) -> list[str]:
+    return [table for table in _COLUMNS if table != "plans" or run.manifest["format_version"] > 1]
+
+
+def _known_columns(run: Run, table: str) -> pl.DataFrame:
+    """Columns that a user added could clash with those that the check adds."""
+    frame: pl.DataFrame = getattr(run, table)
+    missing = [name for name, _, _ in _columns(table) if name not in frame.columns]
+    frame = frame.with_columns(pl.lit(None, pl.Int64).alias(name) for name in missing)
+    return frame.select(name for name, _, _ in _columns(table))
+
+
 def _columns(table: str) -> Iterator[tuple[str, type[pl.DataType], bool]]:
     for kind, names in _COLUMNS[table].items():
         for name in names.split():
@@ -111,12 +158,7 @@ def _columns(table: str) -> Iterator[tuple[str, type[pl.DataType], bool]]:
 
 
 def _unreadable(run: Run) -> Iterator[str]:
-    for part in (
-        "settings",
-        "network",
-        *_COLUMNS,
-        *(["plans"] * (run.manifest["format_version"] > 1)),
-    ):
+    for part in ("settings", "network", *_tables(run)):
         try:
             getattr(run, part)
         except InputError as error:
@@ -124,11 +166,12 @@ def _unreadable(run: Run) -> Iterator[str]:
 
 
 def _wrong_columns(run: Run) -> Iterator[str]:
-    for table in _COLUMNS:
+    for table in _tables(run):
         frame = getattr(run, table)
         for name, kind, nullable in _columns(table):
             if name not in frame.columns:
-                yield f"{table}.parquet: the column {name} is missing."
+                if not name.startswith("own_"):
+                    yield f"{table}.parquet: the column {name} is missing."
             elif frame[name].dtype != kind:
                 yield f"{table}.parquet: the column {name} holds {frame[name].dtype}, not {kind}."
             elif not nullable and (nulls := frame[name].null_count()):
@@ -154,8 +197,11 @@ def _wrong_ids(run: Run) -> Iterator[str]:
         ("assignments", "vehicle", vehicles),
         ("assignments", "first second", ("riders.parquet", run.riders["request_id"])),
         ("assignments", "window", ("windows.parquet", run.windows["window"])),
+        ("plans", "node", nodes),
+        ("plans", "vehicle", vehicles),
+        ("plans", "request_id", ("riders.parquet", run.riders["request_id"])),
     ):
-        for name in names.split():
+        for name in names.split() if table in _tables(run) else ():
             unknown = getattr(run, table).filter(~pl.col(name).is_in(known.implode()))
             yield from finding(table, f"{name} is not in {home}", unknown, name)
 
@@ -168,18 +214,35 @@ def _wrong_ids(run: Run) -> Iterator[str]:
     )
 
 
+def _digest(names: list[str], columns: Iterable[pl.Series]) -> str:
+    digest = hashlib.sha256(json.dumps(names).encode())
+    for values in columns:
+        digest.update(values.fill_null(-EVER).to_numpy().astype("<i8").tobytes())
+    return digest.hexdigest()
+
+
 def _changed_inputs(run: Run) -> Iterator[str]:
     inputs, riders, nodes = run.manifest["inputs"], run.riders, run.network.node_ids
     if run.network.digest != inputs.get("network_sha256"):
         yield f"{NETWORK}: it is not the network whose hash is in {MANIFEST}."
 
-    digest = hashlib.sha256(json.dumps(riders["request_id"].to_list()).encode())
     places = pl.int_range(len(nodes), eager=True)
     ends = (riders[end].replace_strict(nodes, places) for end in ("origin", "destination"))
-    for values in (*ends, riders["earliest_departure_s"]):
-        digest.update(values.to_numpy().astype("<i8").tobytes())
-    if digest.hexdigest() != inputs.get("riders_sha256"):
+    digest = _digest(riders["request_id"].to_list(), (*ends, riders["earliest_departure_s"]))
+    if digest != inputs.get("riders_sha256"):
         yield f"riders.parquet: its requests are not those whose hash is in {MANIFEST}."
+    for table in ("riders", "fleet") if run.manifest["format_version"] > 1 else ():
+        frame, hashes = getattr(run, table), inputs.get("terms_sha256")
+        own = [name for name, _, _ in _columns(table) if name[:4] == "own_" and name in frame]
+        terms = _digest([name[4:] for name in own], frame[own]) if own else None
+        if terms != (hashes.get(table) if isinstance(hashes, dict) else None):
+            yield f"{table}.parquet: its own terms are not those whose hash is in {MANIFEST}."
+
+    try:
+        if run.speeds is not None and run.speeds.digest != inputs["speeds_sha256"]:
+            yield f"{SPEEDS}: they are not the speeds whose hash is in {MANIFEST}."
+    except InputError as error:
+        yield str(error)
 
     if run.own_plans and not run.plans["own"].any():
         yield f"plans.parquet: it has no plan of a user's own, and {MANIFEST} says it has."

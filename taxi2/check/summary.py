@@ -35,7 +35,8 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
         served[name].to_list()
         for name in ("earliest_departure_s", "latest_arrival_s", "pickup_s", "arrival_s")
     )
-    late = [came - due for came, due in zip(arrival, latest, strict=True) if came > due]
+    timed = [ride for ride in zip(earliest, latest, arrival, strict=True) if ride[1] is not None]
+    late = [came - due for _, due, came in timed if came > due]
     yield "requests", len(record.riders)
     yield "served", len(served)
     reasons = record.riders["unserved_reason"].to_list()
@@ -43,7 +44,7 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
         yield f"unserved_{reason}", reasons.count(reason)
     yield "service_pct", 100 * _ratio(len(served), len(record.riders))
     yield "delayed_pct", 100 * _ratio(len(late), len(served))
-    yield "delay_pct", 100 * _ratio(sum(late), sum(latest) - sum(earliest))
+    yield "delay_pct", 100 * _ratio(sum(late), sum(due - start for start, due, _ in timed))
     yield "worst_delay_s", max(late, default=0)
     yield "mean_wait_s", _ratio(sum(pickup) - sum(earliest), len(served))
     yield "paired_pct", 100 * _ratio(_sharing(served), len(served))

@@ -1,5 +1,7 @@
 """The check's own shortest paths: a plain search from each node that a drive starts on."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
@@ -7,6 +9,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from taxi2.arrays import Floats, Ints
 from taxi2.city.network import Network
+from taxi2.city.speeds import Speeds
 
 _CELLS_AT_ONCE = 2_000_000
 _SECOND_NS = 10**9
@@ -42,12 +45,12 @@ class ShortestTimes:
             time_ns[left] = self._search(start[left], self._arrival[end[left]], limit_ns[left])
         return pl.Series("shortest_s", _seconds(time_ns))
 
-    def from_nearest(self, starts: pl.Series, ends: pl.Series) -> list[int]:
-        """The time to each end from whichever of the starts is nearest."""
-        start, end = self._places(starts), self._places(ends)
-        time_ns = dijkstra(self._graph, indices=start, min_only=True)[self._arrival]
-        time_ns[start] = 0
-        return list(_seconds(time_ns[end]).tolist())
+    def to_each(self, starts: pl.Series, ends: pl.Series) -> Iterator[Ints]:
+        """For each end in turn, the time to it from every start."""
+        start, backwards = self._places(starts), self._graph.T.tocsr()
+        for end in self._places(ends):
+            time_ns = dijkstra(backwards, indices=self._arrival[end])[start]
+            yield _seconds(np.where(start == end, 0, time_ns))
 
     def _places(self, nodes: pl.Series) -> Ints:
         places = pl.int_range(len(self._ids), eager=True)
@@ -71,6 +74,27 @@ class ShortestTimes:
             these = drives[ranks.searchsorted(first) : ranks.searchsorted(first + step)]
             time_ns[these] = found[rank[start[these]] - first, end[these]]
         return time_ns
+
+
+class Timeline:
+    """The shortest times of each moment of a run."""
+
+    def __init__(self, network: Network, speeds: Speeds | None) -> None:
+        self._network, self._speeds = network, speeds
+        self.changing = speeds is not None and len(speeds) > 1
+
+    def at(self, moment_s: int) -> ShortestTimes:
+        if self._speeds is None:
+            return ShortestTimes(self._network)
+        return ShortestTimes(self._speeds.network_at(self._speeds.period_of(moment_s)))
+
+    def between(self, drives: pl.DataFrame, moment: str) -> pl.Series:
+        """`ShortestTimes.between`, for each row in the period of its column `moment`."""
+        moment_s, found = drives[moment].to_numpy(), np.zeros(len(drives), np.int64)
+        period = found.copy() if self._speeds is None else self._speeds.period_of(moment_s)
+        for its in (period == each for each in np.unique(period)):
+            found[its] = self.at(moment_s[its][0]).between(drives.filter(its))
+        return pl.Series("shortest_s", found)
 
 
 def _seconds(time_ns: Floats) -> Ints:

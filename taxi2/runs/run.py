@@ -162,7 +162,7 @@ class Run:
         if self.manifest["format_version"] > 1:
             return fleet
         seats = pl.lit(self.settings.seats, pl.Int64)
-        return fleet.with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)
+        return fleet[:, :2].with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)
 
     def _table(self, name: str) -> pl.DataFrame:
         path = self.folder / f"{name}.parquet"

@@ -16,12 +16,14 @@ from taxi2.files import write_file
 from taxi2.runs.folder import stored_model
 from taxi2.runs.run import NETWORK, SPEEDS, SUMMARY, WINDOWS, Run, window_name
 from taxi2.runs.summary import summarise
+from taxi2.runs.tables import own_columns
 from taxi2.solvers.project import write_project
 
 
 def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], city: City) -> None:
     """All but run.json and the windows, which are there by now."""
-    for name, table in tables.items():
+    own = own_columns(city.fleet, ("seats", "shift_start_s", "shift_end_s"))
+    for name, table in {**tables, "fleet": tables["fleet"].with_columns(own)}.items():
         # Polars would report a full disk in a way of its own.
         content = io.BytesIO()
         table.write_parquet(content)

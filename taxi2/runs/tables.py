@@ -102,12 +102,14 @@ def _riders(engine: Engine) -> pl.DataFrame:
             pl.when(~served).then("unserved_reason"),
         )
         .select(pl.exclude(_LIMITS), *_LIMITS)
-        .with_columns(
-            _or_null(values).alias(f"own_{name}")
-            for name in OWN_TERMS
-            if (values := getattr(engine.riders, name)) is not None
-        )
+        .with_columns(own_columns(engine.riders, OWN_TERMS))
     )
+
+
+def own_columns(table: object, names: Iterable[str]) -> list[pl.Series]:
+    """Those of these columns that the user's trips or fleet have, as `own_...`."""
+    given = ((name, getattr(table, name, None)) for name in names)
+    return [_or_null(values).alias(f"own_{name}") for name, values in given if values is not None]
 
 
 def _legs(engine: Engine) -> pl.DataFrame:

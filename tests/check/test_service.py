@@ -1,0 +1,123 @@
+"""The check under rules of service, insertion and changing speeds."""
+
+import json
+from dataclasses import replace
+
+import polars as pl
+import pytest
+from polars import col, lit
+
+import taxi2
+from tests.check.services import random_service, with_terms
+from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
+
+RULES = {"stop_time": 20, "max_wait": 200, "max_detour": "40%+42s", "seats": 4, "parties": True}
+SERVED = col("vehicle").is_not_null()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_random_combination_passes(seed):
+    # Nothing but the check holds on to the temporary run.
+    problems = taxi2.check_run(taxi2.run(*random_service(seed)))
+    assert problems == []
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory):
+    town, out = grid_town(70), tmp_path_factory.mktemp
+    made = {
+        "pool": quick_run(with_terms(town, 1), out("pool"), preset="pool", **RULES),
+        "late": quick_run(town, out("late"), insert=True, seats=4, vehicles=5, patience=200),
+        "lazy": quick_run(town, out("lazy"), insert=True, dispatch="lazy", vehicles=8, **RULES),
+        "greedy": quick_run(town, out("greedy"), insert=True, matching="greedy", **RULES),
+    }
+    assert [taxi2.check_run(run) for run in made.values()] == [[]] * len(made)
+    return made
+
+
+def more(name, by=1, where=True):
+    return first_row(col(name).is_not_null() & where, **{name: col(name) + by})
+
+
+def every(**values):
+    return lambda frame: frame.with_columns(**{n: lit(v, pl.Int64) for n, v in values.items()})
+
+
+LATE = col("arrival_s") > col("latest_arrival_s")
+FORGED = [
+    ("pool", "riders", more("known_s"), "known_s does not follow"),
+    ("pool", "riders", more("latest_pickup_s"), "latest_pickup_s does not follow"),
+    ("pool", "riders", first_row(latest_arrival_s=None), "latest_arrival_s does not follow"),
+    ("pool", "riders", first_row(max_ride_s=None), "max_ride_s does not follow"),
+    ("pool", "riders", more("party"), "party does not follow"),
+    ("pool", "riders", more("own_latest_pickup_s"), "own terms are not those whose hash"),
+    ("pool", "riders", lambda riders: riders.drop("own_party"), "own terms are not those"),
+    ("pool", "riders", every(latest_pickup_s=0), "boards after the latest pick-up"),
+    ("pool", "riders", first_row(SERVED, max_ride_s=1), "longer than its limit"),
+    ("pool", "riders", first_row(SERVED, party=5), "larger than its vehicle"),
+    ("pool", "riders", more("pickup_s"), "does not stand while one boards"),
+    ("pool", "riders", more("arrival_s"), "does not stand while one alights"),
+    *(
+        ("pool", "riders", first_row(wrong, unserved_reason=lit("policy")), "does not fit")
+        for wrong in (col("unserved_reason") == why for why in ("party", "max_wait"))
+    ),
+    ("pool", "fleet", more("seats"), "seats does not follow"),
+    ("pool", "fleet", more("shift_end_s"), "shift_end_s does not follow"),
+    ("pool", "fleet", more("own_seats"), "own terms are not those whose hash"),
+    ("pool", "fleet", every(seats=1), "more riders than it has seats"),
+    ("pool", "fleet", every(shift_start_s=300), "a stop starts before the shift"),
+    ("pool", "fleet", every(shift_start_s=300), "a drive starts before the shift"),
+    ("pool", "fleet", every(shift_end_s=300), "a stop ends after the shift"),
+    ("pool", "fleet", every(shift_end_s=300), "a drive ends after the shift"),
+    ("pool", "fleet", every(shift_end_s=300), "not on duty"),
+    ("pool", "legs", first_row(col("onboard") > 1, onboard=1), "not the number of riders"),
+    ("pool", "legs", every(planned_s=0), "not take the shortest time"),
+    ("pool", "legs", more("planned_s", -1), "nothing planned a drive"),
+    ("pool", "legs", more("planned_s", 9000), "before it is planned"),
+    ("pool", "windows", more("objective"), "the objectives add up to"),
+    ("pool", "plans", lambda plans: plans.reverse(), "made in another order"),
+    ("pool", "plans", lambda plans: plans.clear(), "not in its window's plan"),
+    ("pool", "plans", first_row(vehicle=col("vehicle").last()), "does not ride there"),
+    ("pool", "plans", first_row(node=lit("nowhere")), "node is not in network.npz"),
+    ("late", "riders", more("arrival_s", where=LATE), "makes a rider late, or later"),
+    ("lazy", "assignments", first_row(~col("final"), final=True), "lazy dispatch does not fix"),
+    ("lazy", "assignments", first_row(col("final"), final=False), "lazy dispatch does not fix"),
+    ("greedy", "windows", first_row(bound=0), "a greedy window has a bound"),
+    ("greedy", "windows", first_row(proven=True), "proven with a gap"),
+    ("greedy", "assignments", first_row(second=col("first").last()), "two riders at once"),
+]
+
+
+@pytest.mark.parametrize(("name", "table", "change", "words"), FORGED)
+def test_a_forgery_is_found(runs, tmp_path, name, table, change, words):
+    folder = copy_of(runs[name], tmp_path)
+    rewrite(folder, table, change)
+    assert words in "\n".join(taxi2.check_run(folder))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"stop_time": 21}, "does not stand"),
+        ({"max_wait": 199}, "latest_pickup_s does not follow"),
+        ({"max_detour": "max(40%,42s)"}, "max_ride_s does not follow"),
+        ({"parties": False}, "party does not follow"),
+        ({"time_price": 0.5}, "the objectives add up to"),
+    ],
+)
+def test_other_rules_than_those_kept_are_found(runs, tmp_path, change, words):
+    path = copy_of(runs["pool"], tmp_path) / "run.json"
+    manifest = json.loads(path.read_text())
+    manifest["settings"].update(change)
+    path.write_text(json.dumps(manifest))
+    assert words in "\n".join(taxi2.check_run(path.parent))
+
+
+def test_other_speeds_are_found(runs, tmp_path):
+    folder, speeds = copy_of(runs["pool"], tmp_path), runs["pool"].speeds
+    replace(speeds, factor=2 * speeds.factor).save(folder / "speeds.npz")
+    assert taxi2.check_run(folder) == [
+        "speeds.npz: they are not the speeds whose hash is in run.json."
+    ]
+    (folder / "speeds.npz").unlink()
+    assert taxi2.check_run(folder)[0].startswith("Cannot read")
