@@ -49,11 +49,20 @@ def test_times_of_day_repeat_daily(tmp_path, speeds, time, eight):
 
 
 def test_seconds_and_dates_do_not_repeat(tmp_path):
-    fleetpy = city(tmp_path, "simulation_time,travel_time_factor\n0,2\n600,0.5")
+    fleetpy = city(tmp_path, "simulation_time,travel_time_factor\n0,2\n600,0.5", "0")
     assert direct(fleetpy, -60, 599, 600, 86_400) == [160, 160, 40, 40]
     dated = city(tmp_path, "start,from,to,travel_time\n2024-05-06 08:00,1,2,100")
     assert direct(dated, -60, 1799, 1800, 10**6) == [80, 80, 140, 140]
     assert "Until second 1,800" in dated.notes[-1]
+
+
+def test_fleetpy_s_seconds_count_from_midnight(tmp_path):
+    rows = "\n0,2,24.1\n25200,3,18.5\n28800,4,15.2"
+    assert direct(city(tmp_path, f"simulation_time,travel_time_factor,speed{rows}"), 0, 1800) == [
+        240,
+        320,
+    ]
+    assert direct(city(tmp_path, f"start,factor,speed{rows}"), 0, 1800) == [160, 160]
 
 
 def test_street_times(tmp_path):
@@ -69,9 +78,10 @@ def test_fleetpy_s_folders_keep_the_times_that_a_period_leaves_out(tmp_path):
     for folder, row in (("600", "1,2,100"), ("1200", "2,3,10")):
         (tmp_path / folder).mkdir()
         write(tmp_path / folder, f",from_node,to_node,edge_tt\n0,{row}", "edges_td_att.csv")
-    assert direct(city(tmp_path, tmp_path), 0, 600, 1200) == [80, 140, 110]
+    assert direct(city(tmp_path, tmp_path, "0"), 0, 600, 1200) == [80, 140, 110]
+    assert direct(city(tmp_path, tmp_path, "00:05"), 299, 300, 900) == [80, 140, 110]
     dynamics = "simulation_time,travel_time_folder\n50,600\n0,1200"
-    assert direct(city(tmp_path, dynamics), 0, 50) == [50, 110]
+    assert direct(city(tmp_path, dynamics, "0"), 0, 50) == [50, 110]
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from taxi2.city.network import Network
 from taxi2.city.networks.build import LONGEST_EDGE_S, check_extent
 from taxi2.city.run_clock import RunClock
 from taxi2.city.speeds import DAY_S, Speeds
+from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.numbers import numbers
 from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
@@ -57,9 +58,9 @@ def read_speeds(source: Any, network: Network, clock: RunClock, first_s: int) ->
                 f"{folder} has no folders named by their first second, as FleetPy's network folder "
                 f"has with 3600/{_FLEETPY_FILE}. Give --speeds such a folder, or a table."
             )
-        start_s = np.array(sorted(found))
+        start_s = np.array(sorted(found)) - clock.day_second
         factor = np.ones(len(found))
-        time_s, notes = _from_folders([found[start] for start in start_s], network)
+        time_s, notes = _from_folders([found[start] for start in sorted(found)], network)
     else:
         table, rows = _open(source)
         name, (seconds, daily) = table.name, _starts(rows, table, clock)
@@ -126,7 +127,11 @@ def _starts(rows: pl.DataFrame, table: Table, clock: RunClock) -> tuple[Ints, bo
         _refuse(spellings, table, seconds == NOT_GIVEN, "start", "Give the period's start")
         remedy = "Write all starts as times of day, or none"
         _refuse(spellings, table, of_day != of_day[0], "start", remedy)
-        seconds = seconds % DAY_S if of_day[0] else seconds
+        if of_day[0]:
+            seconds %= DAY_S
+        elif "simulationtime" in map(plain_name, table.columns):
+            # FleetPy's seconds count from midnight, as do those of trips in plain seconds.
+            seconds -= clock.day_second
         return rows["start"].replace_strict(spellings["start"], seconds).to_numpy(), bool(of_day[0])
     if "hour" in rows.columns:
         hour = numbers(rows, "hour", table.name)
