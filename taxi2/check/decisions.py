@@ -177,7 +177,8 @@ def _with_riders(record: Record, trips: pl.DataFrame) -> pl.DataFrame:
 def _objectives(record: Record) -> Iterator[str]:
     """Equation 1, where it is the objective and every chosen trip was driven as it was chosen."""
     settings = record.settings
-    if settings.model is not None or settings.en_route or settings.dispatch == "lazy":
+    own_costs = settings.model is not None or "cost" in record.own_parts
+    if own_costs or settings.en_route or settings.dispatch == "lazy":
         return
     if settings.insert:
         yield from _added_up(record)
@@ -234,8 +235,9 @@ def _proofs(record: Record) -> Iterator[str]:
         yield from finding("windows", "a greedy window has a bound", wrong, shown)
         return
     if settings.model is None:
-        # An insertion can cost less than nothing, so a window that ran out of time has no bound.
-        needed = not (settings.insert and settings.time_limit)
+        # Listed costs can be less than nothing, so a window that ran out of time has no bound.
+        listed = settings.insert or {"cost", "filter"} & {*record.own_parts}
+        needed = not (listed and settings.time_limit)
         wrong = windows.filter((col("bound") > col("objective")).fill_null(needed))
         yield from finding("windows", "a bound is missing or above the objective", wrong, shown)
     wrong = windows.filter(col("columns_kept") > col("columns_full"))

@@ -146,7 +146,9 @@ def _purposes(record: Record) -> Iterator[str]:
     yield from finding("legs", "a drive serves no rider who was assigned by then", wrong, _LEG)
 
     moves = record.legs.filter("rebalancing")
-    if not (record.settings.rebalance or record.settings.reposition):
+    if not (
+        record.settings.rebalance or record.settings.reposition or "rebalancer" in record.own_parts
+    ):
         yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
     wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
     yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)

@@ -68,7 +68,7 @@ def _obstacle(record: Record, rider: dict[str, Any], idle: pl.DataFrame) -> str 
     if rider["latest_pickup_s"] is not None and boards_s > rider["latest_pickup_s"]:
         return "max_wait"
     cost = int(fetch_s[able].min()) + drive_s + record.price(rider | {"arrival_s": arrival_s})
-    return "penalty" if cost >= settings.penalty else None
+    return "penalty" if cost >= settings.penalty and "cost" not in record.own_parts else None
 
 
 def _idle(record: Record, now_s: int) -> pl.DataFrame:

@@ -61,6 +61,8 @@ class Record:
     format_version: int
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
+    # The parts that a user's policy had: cost, filter, rebalancer.
+    own_parts: list[str]
     settings: Settings
     times: Timeline
     riders: pl.DataFrame
@@ -90,6 +92,7 @@ class Record:
             run.folder,
             run.manifest["format_version"],
             run.own_plans,
+            run.policy["parts"] if run.policy else [],
             run.settings,
             Timeline(run.network, run.speeds),
             **tables,

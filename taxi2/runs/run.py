@@ -61,6 +61,10 @@ def read_manifest(folder: Path) -> dict[str, Any]:
         for part in ("settings", "inputs", "versions"):
             if not isinstance(manifest[part], dict):
                 raise TypeError(f"{part} is not an object")
+        if "policy" in manifest:
+            parts, *_ = (manifest["policy"][key] for key in ("parts", "name", "version", "sha256"))
+            if not (isinstance(parts, list) and all(isinstance(part, str) for part in parts)):
+                raise TypeError("the policy's parts are not a list of names")
     return manifest
 
 

@@ -71,8 +71,10 @@ def test_the_distributions_agree_with_the_summary(run):
 def test_the_papers_row_applies_only_to_its_experiment(changes, riders, span, nodes, vht_h):
     departures = pl.DataFrame({"earliest_departure_s": np.linspace(0, span, riders)})
     run = SimpleNamespace(settings=Settings(**changes), riders=departures, network=range(nodes))
-    run.own_plans = False
+    run.own_plans, run.policy = False, None
     assert getattr(applicable_row(run), "vht_h", None) == vht_h
+    run.policy = {"parts": ["cost"]}
+    assert applicable_row(run) is None
 
 
 @pytest.mark.parametrize("kind", ["GraphML", "OSM XML", "plain tables"])

@@ -75,6 +75,7 @@ def test_each_window_is_the_optimum_of_the_users_costs(city, options, spread):
     ).rows():
         assert proven
         assert objective == bound == optima.get(time_s, riders * penalty)
+    assert taxi2.check_run(run) == []
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -167,6 +168,7 @@ def test_a_users_model_works_on_the_policys_costs(city):
     )
     assert both.windows["objective"][0] == alone.windows["objective"][0]
     assert both.windows["proven"].all()
+    assert taxi2.check_run(both) == []
 
 
 @pytest.mark.parametrize("options", [*OPTIONS.values(), {"insert": True, "matching": "greedy"}])
@@ -185,6 +187,7 @@ def test_a_rebalancer_moves_idle_vehicles_and_sees_no_future(city, options, tmp_
     planned = run.plans.filter(kind="move", node=depot).select("time_s", "vehicle").rows()
     assert set(planned) >= set(moved) > set()
     assert run.policy["name"] == "rebalancer to_depot"
+    assert taxi2.check_run(run) == []
     assert taxi2.export_window(run, 2, out=tmp_path, full=True).exists()
 
 
@@ -192,6 +195,7 @@ def test_a_rebalancer_moves_idle_vehicles_and_sees_no_future(city, options, tmp_
 def test_riders_whom_a_policy_leaves_are_its_doing(city, part):
     run = taxi2.run(city, settings(penalty=10 if "cost" in part else 20_000), policy=Policy(**part))
     assert run.riders["unserved_reason"].to_list() == ["policy"] * 30
+    assert taxi2.check_run(run) == []
 
 
 def broken(window):
@@ -300,3 +304,16 @@ def test_no_folder_is_reused_without_a_version_or_with_other_columns(tmp_path):
     assert simulation.save(tmp_path, overwrite=True).policy["parts"] == ["cost"]
     with pytest.raises(taxi2.InputError, match="nothing shows"):
         taxi2.run(city, settings(), policy=versioned, out=tmp_path)
+
+
+def test_a_time_limit_leaves_a_valid_run_with_no_false_bound(city):
+    run = taxi2.run(city, settings(time_limit=0.001), policy=Policy(cost=COST - 5000))
+    assert not run.windows["proven"].all()
+    assert not (run.windows["bound"] > run.windows["objective"]).any()
+    assert taxi2.check_run(run) == []
+
+
+def test_the_page_names_the_policy_as_text(city):
+    run = taxi2.run(city, settings(), policy=Policy(cost=COST, name="<b>mine</b>", version=3))
+    page = taxi2.write_report(run).read_text()
+    assert "own policy: &lt;b&gt;mine&lt;/b&gt;, version 3" in page
