@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import against_ridepy, scale, table1
+from benchmarks import against_ridepy, scale, table1, variants
 from benchmarks.workload import Workload
 from taxi2.dispatch.warm_up import warm_up
 from taxi2.errors import InputError, Taxi2Error
@@ -20,7 +20,7 @@ from taxi2.settings import Settings
 
 def bench(
     data: Annotated[Path | None, typer.Option(help="Default: data/, or a generated city.")] = None,
-    only: Annotated[str, typer.Option()] = "hours,full,ridepy,load,day,network,start",
+    only: Annotated[str, typer.Option()] = "hours,full,variants,ridepy,load,day,network,start",
     windows: Annotated[int, typer.Option(min=1, help="Full windows for each slack.")] = 2,
     cap: Annotated[float, typer.Option(min=0.1, help="Seconds for a full window.")] = 60,
     ridepy_minutes: Annotated[int, typer.Option(min=1)] = 5,
@@ -31,6 +31,7 @@ def bench(
     parts: dict[str, Callable[[Workload], None]] = {
         "hours": table1.hours,
         "full": lambda workload: table1.full_windows(workload, per_slack=windows, cap_s=cap),
+        "variants": variants.variants,
         "ridepy": lambda workload: against_ridepy.ridepy(workload, minutes=ridepy_minutes),
         "load": lambda workload: scale.load(workload, minutes=load_minutes),
         "day": lambda workload: scale.day(workload, day),

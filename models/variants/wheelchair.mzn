@@ -10,6 +10,5 @@ array[C] of D: column_vehicle;
 array[C] of R: column_first;         % Who boards first and last: the same for a rider alone.
 array[C] of R: column_last;
 
-constraint forbid([
-  if vehicle_ramp[column_vehicle[c]] then false
-  else rider_wheelchair[column_first[c]] \/ rider_wheelchair[column_last[c]] endif | c in C]);
+constraint forbid([(rider_wheelchair[column_first[c]] \/ rider_wheelchair[column_last[c]])
+                   /\ not vehicle_ramp[column_vehicle[c]] | c in C]);

@@ -62,6 +62,7 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     yield "solve_ms_total", sum(solve_ms)
     yield "windows", len(windows)
     yield "windows_proven", sum(windows["proven"])
+    yield "windows_unanswered", windows.select("columns_kept", "bound").rows().count((0, None))
 
     unproven = windows.filter(proven=False).select("objective", "bound").rows()
     gaps = [

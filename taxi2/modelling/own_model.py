@@ -20,6 +20,7 @@ from taxi2.optimise.cuts import Cut
 from taxi2.optimise.pruning import Selection, prune
 from taxi2.settings import Settings
 from taxi2.solvers.answer import UnsolvedError, Verdict, attempt
+from taxi2.solvers.driver import minizinc
 from taxi2.solvers.through_minizinc import ModelRefusedError, ThroughMiniZinc
 from taxi2.window.dzn import literals
 from taxi2.window.limits import memory_bytes, refuse_large_full_window
@@ -157,8 +158,9 @@ class OwnWindow:
         return recosted(linear_of(flat, total_slot), columns, vehicle, trip, slots)
 
     def _unpruned(self, budget: Budget) -> tuple[Program, Verdict]:
-        """Try ever shorter lists of columns until the model answers in time."""
-        program = None
+        """Try ever shorter lists of columns until the solver finishes, and take the best answer."""
+        answers: list[tuple[Program, Verdict]] = []
+        method = self.solver.model.method
         for program, least, share in self._lists(budget):
             try:
                 outcome = self._solved(program, budget.share(share))
@@ -166,19 +168,26 @@ class OwnWindow:
                 if not (program.pruned and isinstance(error.__cause__, ModelRefusedError)):
                     raise
                 # The model may need a column that is not on the list.
-                refuse_large_full_window(self.window.columns.count)
-                program = self._program(*self.window.columns.listed(), (), "full")
-                outcome = self._solved(program, budget.share(share))
-            if outcome.chosen is not None and outcome.objective is not None:
-                return program, self._verdict(program, outcome, least)
+                if self.settings.prune != "shortlist" or answers:
+                    break
+                return replace(self, settings=replace(self.settings, prune="none")).decided(budget)
+            if outcome.chosen is not None:
+                answers.append((program, self._verdict(program, outcome, least)))
+            if outcome.status == "optimal" or (answers and method == minizinc.Method.SATISFY):
+                break
+        if answers:
+            sign = -1 if method == minizinc.Method.MAXIMIZE else 1
+            program, best = min(answers, key=lambda answer: sign * answer[1].objective)
+            return program, replace(best, bound=answers[0][1].bound)
         self.solver.tell_once(
             "unanswered",
             f"gave no answer within the time limit at {self.window.time_s} s, so NO RIDER got a "
             "vehicle in that window. The summary counts such windows. Raise --time-limit"
-            + (", or try --prune shortlist." if self.settings.prune == "none" else "."),
+            + ("." if self.settings.prune == "shortlist" else ", or try --prune shortlist."),
         )
-        program = program or self._program(_NOTHING, _NOTHING, (), "shortlist")
-        return program, Verdict(_NOTHING, int(program.penalty.sum()), None, False, answered=False)
+        # The summary knows such a window by its having no column and no bound.
+        program = self._program(_NOTHING, _NOTHING, (), "shortlist")
+        return program, Verdict(_NOTHING, int(program.penalty.sum()), None, proven=False)
 
     def _lists(self, budget: Budget) -> Iterator[tuple[Program, int | None, float]]:
         """Each with the least value of equation 1 if that is known, and its share of the time."""
@@ -194,7 +203,7 @@ class OwnWindow:
                 yield self._listing(kept), ours.bound, share
 
     def _listing(self, kept: Selection) -> Program:
-        if len(kept.trip) == self.window.columns.count:
+        if not kept.pruned:
             return self._program(kept.vehicle, kept.trip, (), "full")
         return self._program(kept.vehicle, kept.trip, kept.cuts, "shortlist")
 

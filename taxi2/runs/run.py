@@ -92,7 +92,7 @@ class Run:
         with _reading(self.folder / SUMMARY):
             saved = json.loads((self.folder / SUMMARY).read_bytes())
             if self.manifest["format_version"] == 1:
-                saved = unserved_counts(self.riders) | saved
+                saved = unserved_counts(self.riders) | {"windows_unanswered": 0} | saved
             return Summary(**{field.name: saved[field.name] for field in fields(Summary)})
 
     @cached_property

@@ -40,6 +40,7 @@ DEFINITIONS = {
     "solve_ms_total": ("Solve, total (ms)", "the decisions of all windows"),
     "windows": ("Windows", "decisions at which at least one rider waited"),
     "windows_proven": ("Proven", "windows whose assignment is proven optimal"),
+    "windows_unanswered": ("Unanswered", "windows in which your model gave no answer in time"),
     "worst_gap_pct": ("Worst gap (%)", "objective less bound, over the objective, at its largest"),
 }
 _UNSERVED = [name for name in DEFINITIONS if name.startswith("unserved_")]
@@ -73,18 +74,24 @@ class Summary:
     unserved_penalty: int = 0
     unserved_limit: int = 0
     unserved_policy: int = 0
+    windows_unanswered: int = 0
 
     def __str__(self) -> str:
         lines = [
             f"{label:<21}{_text(getattr(self, name)):>12}"
             for name, (label, _) in DEFINITIONS.items()
-            if name not in _UNSERVED or getattr(self, name)
+            if name not in (*_UNSERVED, "windows_unanswered") or getattr(self, name)
         ]
         if unproven := self.windows - self.windows_proven:
             lines.append(
                 f"{unproven} of {self.windows} windows are not proven optimal: a limit or a "
                 "solver option ended their search, or the model only satisfies. The best "
                 "assignment known was used."
+            )
+        if self.windows_unanswered:
+            lines.append(
+                f"WARNING: in {self.windows_unanswered} of them the model gave no answer in time, "
+                "so no rider got a vehicle. Raise --time-limit, or try --prune shortlist."
             )
         return "\n".join(lines)
 
@@ -136,6 +143,7 @@ def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -
         solve_ms_total=float(figure(windows, pl.col("solve_ms").sum())),
         windows=len(windows),
         windows_proven=len(windows) - len(unproven),
+        windows_unanswered=len(unproven.filter(pl.col("bound").is_null(), columns_kept=0)),
         worst_gap_pct=(
             None if figure(unproven, gap.null_count()) else 100.0 * figure(unproven, gap.max())
         ),

@@ -19,8 +19,6 @@ class Verdict:
     objective: float
     bound: float | None
     proven: bool
-    # False if a user's model gave no assignment in time, so that every rider waits.
-    answered: bool = True
 
 
 class UnsolvedError(SolverError):
