@@ -173,12 +173,13 @@ class OwnWindow:
                 return replace(self, settings=replace(self.settings, prune="none")).decided(budget)
             if outcome.chosen is not None:
                 answers.append((program, self._verdict(program, outcome, least)))
-            if outcome.status == "optimal" or (answers and method == minizinc.Method.SATISFY):
+            ended = budget.limit_s is None or (answers and method == minizinc.Method.SATISFY)
+            if outcome.status == "optimal" or ended:
                 break
         if answers:
             sign = -1 if method == minizinc.Method.MAXIMIZE else 1
             program, best = min(answers, key=lambda answer: sign * answer[1].objective)
-            return program, replace(best, bound=answers[0][1].bound)
+            return program, best if best.proven else replace(best, bound=answers[0][1].bound)
         self.solver.tell_once(
             "unanswered",
             f"gave no answer within the time limit at {self.window.time_s} s, so NO RIDER got a "

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
@@ -10,6 +11,7 @@ import polars as pl
 
 from taxi2.city.load import City
 from taxi2.dispatch.facts import FACT_TYPES
+from taxi2.errors import Taxi2Warning
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import Supply
@@ -57,6 +59,9 @@ def supply_of(model: Model, source: City | Path, settings: Settings) -> Supply:
         names = list(columns)
     else:
         columns = own_columns(source, settings)
+        if "vehicle_ramp" in columns and source.fleet is None and "generated" not in source.options:
+            drawn = "There is no --fleet, so vehicle_ramp is drawn at random: it is not real."
+            warnings.warn(drawn, Taxi2Warning, stacklevel=1)
         names = [
             f"{of}_{name}" for of, table in _tables(source, settings).items() for name in table
         ]

@@ -14,10 +14,14 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import sync_playwright
 
+from benchmarks.variants import VARIANTS
 from taxi2.bundled import MODELS
+from taxi2.modelling import own_model
 from taxi2.solvers.bridge import with_highs
 from taxi2.solvers.bridge.flatzinc import FlatModel
+from taxi2.solvers.model_files import pinned
 from taxi2.window.dzn import read_dzn, write_dzn
+from tests.modelling.models import decided
 from tests.solvers.windows import AWKWARD_IDS, SHAPES, brute_force, random_program
 
 SOLVE = """async ([files, solver]) => {
@@ -29,6 +33,14 @@ SOLVE = """async ([files, solver]) => {
   run.on("warning", (event) => { said += "WARNING " + event.message; });
   const result = await run;
   return [result.status, result.solution.output.raw, said];
+}"""
+OWN = """async ([files, solve]) => {
+  const model = new MiniZinc.Model();
+  Object.entries(files).forEach(([name, text], n) =>
+    model.addFile(name, text, n == 0 || name.endsWith(".dzn")));
+  if (!solve) return await model.compile({options: {solver: "gecode"}});
+  const result = await model.solve({options: {solver: "highs", "output-objective": true}});
+  return result.solution.output.json._objective;
 }"""
 
 
@@ -78,3 +90,19 @@ def test_the_bridge_reads_its_flatzinc(page, tmp_path):
         problem = FlatModel(page.evaluate(compile_, files)).problem
         answer = with_highs.solve(problem, until_s=float("inf"), tell=lambda _: None, every=False)
         assert problem.value(problem.rounded(answer.values)) == brute_force(program)
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_a_variant_is_read_and_solved(page, tmp_path, monkeypatch, name):
+    def flatten(_executable, files, data, _budget):
+        texts = {name: content.decode() for name, content in files.items()}
+        return page.evaluate(OWN, [texts | {"window.dzn": data}, False])
+
+    monkeypatch.setattr(own_model, "flatten", flatten)
+    model = MODELS / "variants" / f"{name}.mzn"
+    decision, notices = decided(model, **VARIANTS[name])
+    assert notices == [] and decision.program.pruned
+    write_dzn(decision.program, tmp_path / "window.dzn")
+    files = {name: content.decode() for name, content in pinned(model).files.items()}
+    files["window.dzn"] = (tmp_path / "window.dzn").read_text()
+    assert page.evaluate(OWN, [files, True]) == pytest.approx(decision.record.objective)

@@ -70,7 +70,9 @@ class _Attempt:
         self._offset = problem.offset
         self._mip = integral and any(problem.integral)
         self._set(output_flag=False, log_to_console=False, threads=1)
-        if not integral or len(problem.integral) <= _FEW_COLUMNS:
+        # Without presolve, an objective such as a worst wait takes ten times as long.
+        binary = all(problem.upper[at] - problem.lower[at] <= 1 for at in problem.cost)
+        if not integral or (binary and len(problem.integral) <= _FEW_COLUMNS):
             self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
         for name, value in options.given().items():
