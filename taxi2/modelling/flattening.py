@@ -101,9 +101,6 @@ class _Flat(FlatModel):
         elif name.startswith("taxi2_total_"):
             text = self._unread.get(last, last)[1:-1].replace("true", "1").replace("false", "0")
             self.totals.append((self._column(first[:-1]), np.fromstring(text, sep=",")))
-        elif name == "int_lt":
-            ends = [self._column(first[:-1]), self._column(last)]
-            self._add_row([1.0, -1.0], ends, -1.0, equal=False)
         else:
             super()._constraint(item)
 

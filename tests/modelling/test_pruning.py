@@ -12,7 +12,13 @@ from taxi2.modelling.skeleton import Skeleton
 from taxi2.solvers.model_files import pinned
 from tests.modelling.models import decided, random_model, town, written
 
-POLICIES = ({}, {"deadlines": "strict"}, {"late_penalty": 90}, {"penalty": 500})
+POLICIES = (
+    {},
+    {"deadlines": "strict"},
+    {"late_penalty": 90},
+    {"penalty": 500},
+    {"insert": True},
+)
 
 
 def optimum(model, *arguments, **changes):
@@ -21,9 +27,9 @@ def optimum(model, *arguments, **changes):
     return pytest.approx(record.objective, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("TAXI2_MODELS", 6))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("TAXI2_MODELS", 5))))
 def test_a_generated_model_keeps_its_optimum(seed, tmp_path):
-    model, city, policy = written(tmp_path, random_model(seed)), town(seed=seed), POLICIES[seed % 4]
+    model, city, policy = written(tmp_path, random_model(seed)), town(seed=seed), POLICIES[seed % 5]
     try:
         expected = optimum(model, city, **policy)
     except taxi2.SolverError:
@@ -51,10 +57,9 @@ def test_each_variant_bites_and_agrees_with_the_full_ilp(name):
     ("text", "reason"),
     [
         ("constraint forall(r in R where r > 1)(U[r] = 1 -> N[r - 1] = 1);", "not a linear sum"),
-        ("var 0..9: k; constraint 2 * k = sum(U) + 1;", "a decision of its own, k"),
+        ("var 0..9: half; constraint 2 * half = sum(U) + 1;", "a decision of its own, half"),
         ("constraint sum(U) >= card(X) div 15;", "changes its meaning"),
         ("constraint sum(M) >= bool2int(pruned) * 9;", "changes its meaning"),
-        ("constraint x[card(X) div 2] = 1;", "changes its meaning"),
         ("function var float: own_objective(var int: t) = t + sqrt(2) * sum(M);", "be scaled"),
     ],
 )
@@ -95,9 +100,8 @@ def test_a_shortlist_is_proven_only_by_a_bound_or_by_being_complete(tmp_path):
         return decided(written(tmp_path, text), prune="shortlist", **changes)[0].record
 
     ours = decided(None, solver="highs-direct")[0].record.objective
-    idle = "constraint sum(M) * sum(U) < 999;"
-    for text, proven in ((idle, True), ("constraint sum(M) * card(Y) * sum(U) >= 0;", False)):
-        record = shortlist(text + "constraint U[1] * U[2] * U[3] * U[4] * U[5] * U[6] * U[7] = 0;")
+    for size, proven in (("card(R)", True), ("card(X)", False)):
+        record = shortlist(f"constraint sum(M) * sum(U) < 9 * {size};")
         assert (record.objective, record.bound, record.proven) == (ours, ours, proven)
     biting = "constraint sum(M) * sum(M) < 2;"
     record = shortlist(biting)

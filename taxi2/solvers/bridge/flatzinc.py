@@ -84,9 +84,10 @@ class FlatModel:
                 self._number(side),
                 equal=name.endswith("eq"),
             )
-        elif name in _COMPARISONS or name in _CONVERSIONS:
+        elif name in _COMPARISONS or name in _CONVERSIONS or name == "int_lt":
             columns = [self._column(argument) for argument in arguments]
-            self._add_row([1.0, -1.0], columns, 0.0, equal=not name.endswith("le"))
+            side = -1.0 if name == "int_lt" else 0.0
+            self._add_row([1.0, -1.0], columns, side, equal=not name.endswith(("le", "lt")))
         else:
             raise BridgeError(f"The model needs {name}, which is not linear. {_USE_ANOTHER}")
 
