@@ -44,7 +44,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "late_rate": 0.5,
         "rebalance": True,
     },
-    "pool": {"insert": True, "time_price": 1.0, "reposition": 2},
+    "pool": {"insert": True, "dispatch": "lazy", "time_price": 0.7, "reposition": 1},
 }
 PRESET = Option(
     "preset", None, one_of(*PRESETS), "|".join(PRESETS), POLICY, "A policy that other flags change."
@@ -164,7 +164,9 @@ class Settings:
     late_rate: float = option(0.0, number(0, 100), "RATE", POLICY,
         "The cost of a second's lateness.")
     reposition: int = option(0, whole(0, 100), "N", POLICY,
-        "Send N idle vehicles towards each rider whom nobody can take.")
+        "Send N idle vehicles towards each rider whom nobody can take, or only after a long wait.")
+    reposition_wait: int = option(240, whole(0, DAY_S), "SECONDS", POLICY,
+        "A wait is long beyond this, and those vehicles stop this far away.", paper_open=True)
     rebalance: bool = option(False, SWITCH, None, POLICY,
         "Move idle vehicles towards recent demand.")
     # Without `rebalance`, which the paper fixes, these three do nothing.

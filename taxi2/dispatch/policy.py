@@ -14,7 +14,7 @@ from taxi2.dispatch.lookahead import FreeWithin
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.pairing import all_trips
 from taxi2.dispatch.rebalance import TowardsDemand
-from taxi2.dispatch.reposition import TowardsUnserved
+from taxi2.dispatch.reposition import TowardsShortage
 from taxi2.dispatch.state import State
 from taxi2.dispatch.trip_offer import OfferTrips
 from taxi2.routes.stops import Plan, Stops
@@ -61,7 +61,9 @@ class Parts:
             lazy = Lazy(settings, loses_riders=format_version == 1)
         rebalance: list[Rebalance] = []
         if settings.reposition:
-            rebalance.append(TowardsUnserved(settings.reposition, settings.window))
+            rebalance.append(
+                TowardsShortage(settings.reposition, settings.reposition_wait, settings.window)
+            )
         if settings.rebalance:
             rebalance.append(TowardsDemand(settings))
         return cls(offer, lazy if settings.dispatch == "lazy" else None, tuple(rebalance))

@@ -1,4 +1,4 @@
-"""Where idle vehicles go, too: to where a rider was just left without a vehicle."""
+"""Where idle vehicles go, too: towards where a rider has just been served badly, or not at all."""
 
 from dataclasses import dataclass
 
@@ -6,26 +6,39 @@ import numpy as np
 
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.state import State
-from taxi2.routes.stops import Stops, moves
+from taxi2.routes.stops import PICK_UP, Stops, moves
 
 
 @dataclass(frozen=True)
-class TowardsUnserved:
-    """So many idle vehicles go to each rider whose first window gave no vehicle, if not there."""
+class TowardsShortage:
+    """So many idle vehicles go for each such rider, until they are within `wait_s` of the origin.
+
+    A rider counts once: if the first window gives no vehicle, or on being promised a longer wait.
+    """
 
     vehicles_per_rider: int
+    wait_s: int
     window_s: int
 
     def __call__(self, state: State, chosen: Assignments) -> Stops:
         from scipy.optimize import linear_sum_assignment
 
+        requests, stops = state.requests, state.routes.stops
         left = np.setdiff1d(state.waiting, np.append(chosen.first, chosen.second))
-        left = left[state.requests.known_s[left] > state.now_s - self.window_s]
-        origin, ends = (
-            state.requests.origin[left].repeat(self.vehicles_per_rider),
-            state.routes.ends,
-        )
+        left = left[requests.known_s[left] > state.now_s - self.window_s]
+        new = stops[(stops.kind == PICK_UP) & np.isin(stops.rider, state.waiting)]
+        slow = new.rider[new.start_s - requests.earliest_departure_s[new.rider] > self.wait_s]
+        origin = requests.origin[np.append(left, slow)].repeat(self.vehicles_per_rider)
+
         idle = np.setdiff1d(np.flatnonzero(state.idle), chosen.vehicle)
-        vehicle, target = linear_sum_assignment(state.times.matrix(ends.node[idle], origin))
-        away = ends.node[idle[vehicle]] != origin[target]
-        return moves(idle[vehicle[away]], origin[target[away]])
+        node = state.routes.ends.node[idle]
+        drive_s = state.times.matrix(node, origin)
+        vehicle, target = linear_sum_assignment(drive_s)
+        far = drive_s[vehicle, target] > self.wait_s
+        goal = []
+        for start, end in zip(
+            node[vehicle[far]].tolist(), origin[target[far]].tolist(), strict=True
+        ):
+            path, driven_s = state.times.passing(start, end)
+            goal.append(path[driven_s.searchsorted(driven_s[-1] - self.wait_s)])
+        return moves(idle[vehicle[far]], np.array(goal, np.int64))

@@ -93,6 +93,7 @@ def test_insertions_are_those_of_plain_enumeration(case, tmp_path):
         "time_price": (0, 0.7)[seed % 2],
         "candidates": (0, 2)[seed % 4 == 0],
         "reposition": 1,
+        "reposition_wait": 30,
     }
     run = ruled_run(
         case, tmp_path, insert=True, dispatch=("eager", "lazy")[seed % 3 == 0], **options
@@ -132,7 +133,12 @@ def test_rules_and_options_combine(seed, tmp_path):
     options = (
         [{"en_route": True}, {"matching": "decoupled"}] if seed % 2 else [{"insert": True}] * 4
     )
-    options += [{"dispatch": "lazy"}, {"lookahead": 60}, {"late_penalty": 50}, {"reposition": 2}]
+    options += [
+        {"dispatch": "lazy"},
+        {"lookahead": 60},
+        {"late_penalty": 50},
+        {"reposition": 2, "reposition_wait": 20},
+    ]
     options += [
         {"rebalance": True, "rebalance_beyond": 10},
         {"deadlines": "strict"},
@@ -161,6 +167,8 @@ def test_no_insertion_uses_the_future(matching, tmp_path):
         "preset": "pool",
         "notice": 0,
         "matching": matching,
+        "dispatch": "eager" if matching == "greedy" else "lazy",
+        "reposition_wait": 30,
         "rebalance": True,
     }
     one, other = (

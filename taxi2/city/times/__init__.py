@@ -83,7 +83,7 @@ class TravelTimes:
     def _passing(self, u: int, v: int) -> tuple[Ints, Ints]:
         """The nodes of `path`, and the time from u to each."""
         path = self.path(u, v)
-        return path, self.between(u, path)
+        return path, self._table.between(np.full(len(path), u), path)
 
     def _nodes(self, indices: ArrayLike) -> Ints:
         nodes = np.array(indices, dtype=np.int64).reshape(-1)

@@ -1,0 +1,214 @@
+"""Rules of service in runs small enough to follow by hand, on the street of test_loop."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+import pytest
+
+import taxi2
+from taxi2 import InputError, PlanError, Settings, Stop
+from taxi2.allowance import Allowance
+from taxi2.city.speeds import Speeds
+from taxi2.errors import Taxi2Warning
+from tests.runs.towns import grid_town, quick_run
+from tests.simulation.test_loop import STREET, legs, rides
+
+POLICIES = pytest.mark.parametrize("policy", [{}, {"insert": True}], ids=["paper", "insert"])
+
+
+def street(trips, fleet, riders=None, vehicles=None):
+    """`riders` and `vehicles` are further columns of the two tables."""
+    table = pl.DataFrame(trips, ["request_id", "time_s", "origin", "destination"], orient="row")
+    names = [f"v{n}" for n in range(len(fleet))]
+    fleet = pl.DataFrame({"vehicle": names, "node": fleet, **(vehicles or {})})
+    return taxi2.load_city(STREET, table.hstack(pl.DataFrame(riders)), fleet=fleet)
+
+
+def served(city, **changes):
+    run = taxi2.run(city, Settings(**{"solver": "highs-direct", "notice": 0, **changes}))
+    assert taxi2.check_run(run) == []
+    return run
+
+
+def reasons(run):
+    return run.riders["unserved_reason"].to_list()
+
+
+@pytest.mark.parametrize(
+    ("given", "kept", "seconds"),
+    [
+        ("40%+42s", "40%+42s", [82, 442]),
+        ("42 s + 40 %", "40%+42s", [82, 442]),
+        ("MAX(240s, 50%)", "max(50%,240s)", [240, 500]),
+        ("240s", "240s", [240, 240]),
+        (0.29, "29%", [29, 290]),
+        ("0%", "0%", [0, 0]),
+    ],
+)
+def test_the_forms_of_an_allowance(given, kept, seconds):
+    settings = Settings(slack=given, max_detour=given)
+    assert (settings.slack, settings.max_detour) == (kept, kept)
+    assert Allowance.parse(kept).of(np.array([101, 1001])).tolist() == seconds
+
+
+@pytest.mark.parametrize(
+    "given", ["20", "40%+42", "1%+2%", "max(5%)", "-3s", "1.5s", "nan%", "", None]
+)
+def test_a_senseless_allowance_is_refused_with_the_forms(given):
+    with pytest.raises(InputError, match=r"--slack.*40%\+42s"):
+        Settings(slack=given)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"insert": True, "en_route": True},
+        {"insert": True, "matching": "decoupled"},
+        {"insert": True, "slack": "none"},
+        {"time_price": 1},
+        {"matching": "greedy"},
+        {"matching": "greedy", "insert": True, "dispatch": "lazy"},
+    ],
+)
+def test_what_cannot_combine_is_refused_with_a_reason(changes):
+    with pytest.raises(InputError, match=r"^--.*(cannot go with|needs) --.*: \w"):
+        Settings(**changes)
+
+
+def test_the_preset_sets_no_rule():
+    rules = ("seats", "slack", "max_wait", "max_detour", "stop_time", "parties", "notice")
+    assert all(getattr(Settings.preset("pool"), rule) == getattr(Settings, rule) for rule in rules)
+
+
+@POLICIES
+def test_riders_on_one_node_share_a_stop_and_standing_is_not_driving(policy):
+    city = street([("a", 0, 1, 3), ("b", 0, 1, 5)], [0])
+    run = served(city, stop_time=30, slack="100%", **policy)
+    assert rides(run) == [("a", 0, "v0", 50, 180), ("b", 0, "v0", 50, 310)]
+    assert legs(run) == [("0", "1", 0, 50, 0), ("1", "3", 80, 180, 2), ("3", "5", 210, 310, 1)]
+    assert run.summary.vht_h == pytest.approx(250 / 3600)
+
+
+@POLICIES
+@pytest.mark.parametrize(("wait", "reason"), [(100, None), (99, "max_wait")])
+def test_the_wait_is_hard_to_the_second(policy, wait, reason):
+    assert reasons(served(street([("a", 0, 2, 3)], [0]), max_wait=wait, **policy)) == [reason]
+
+
+@POLICIES
+@pytest.mark.parametrize(("detour", "shared"), [("20%+10s", 100), ("20%+9s", 0)])
+def test_the_detour_is_hard_to_the_second(policy, detour, shared):
+    # Sharing costs a 400 s ride three stops of 30 s.
+    city = street([("a", 0, 0, 8), ("b", 0, 1, 7)], [0, 0])
+    options = {"stop_time": 30, "max_detour": detour, "slack": "200%"}
+    assert served(city, **options, **policy).summary.paired_pct == shared
+
+
+def test_a_ride_that_its_own_stop_makes_too_long_is_foretold():
+    with pytest.warns(Taxi2Warning, match=r"For 1 riders the stop time.*40%\+30s"):
+        run = served(street([("a", 0, 0, 1), ("b", 0, 0, 2)], [0]), stop_time=30, max_detour="40%")
+    assert reasons(run) == ["max_detour", None]
+
+
+@POLICIES
+def test_parties_take_their_seats(policy):
+    trips = [("none", 0, 0, 5), ("three", 0, 0, 5), ("two", 0, 0, 5), ("five", 0, 0, 5)]
+    city = street(trips, [0, 0], {"passenger_count": [0, 3, 2, 5]}, {"seats": [4, 2]})
+    with pytest.warns(Taxi2Warning) as said:
+        run = served(city, parties=True, patience=0, **policy)
+    assert [str(warning.message)[:20] for warning in said] == [
+        "1 records have a pas",
+        "1 parties need more ",
+    ]
+    taken = dict(run.riders.select("request_id", "vehicle").rows())
+    assert taken == {"none": "v0", "three": "v0", "two": "v1", "five": None}
+    assert run.riders.filter(request_id="five")["unserved_reason"].item() == "party"
+    assert sorted(run.legs["onboard"]) == [2, 4]
+
+
+def test_a_vehicle_fills_up_over_several_windows():
+    city = street([(name, 0, 2, 9) for name in "abcde"], [0])
+    run = served(city, insert=True, seats=4, max_wait=100, slack="none")
+    assert run.riders["decided_s"].sort().to_list() == [None, 0, 0, 30, 30]
+    assert legs(run)[-1] == ("2", "9", 100, 450, 4)
+
+
+@POLICIES
+def test_a_vehicle_works_within_its_shift(policy):
+    trips = [("early", 0, 0, 1), ("in", 90, 0, 2), ("late", 240, 2, 6)]
+    city = street(trips, [0], vehicles={"shift_start": [90], "shift_end": [439]})
+    run = served(city, patience=30, **policy)
+    assert reasons(run) == ["patience", None, "shift"]
+    assert rides(run)[1] == ("in", 90, "v0", 90, 190)
+
+
+@POLICIES
+def test_a_riders_own_booking_and_limits_stand_in_for_the_settings(policy):
+    own = {"booking_time": [0, None], "latest_pickup": [None, 640], "latest_arrival": [700, None]}
+    city = street([("ahead", 600, 9, 8), ("now", 610, 1, 2)], [0], own)
+    run = served(city, max_wait=60, deadlines="strict", slack="100%", **policy)
+    assert rides(run)[0] == ("ahead", 0, "v0", 600, 650)
+    limits = run.riders.select("known_s", "latest_pickup_s", "latest_arrival_s").rows()
+    assert limits == [(0, 660, 700), (610, 640, 710)]
+
+
+@pytest.mark.parametrize(
+    ("stops", "words"),
+    [
+        ([Stop.move(9)], "after the latest pick-up"),
+        ([], "too long a detour"),
+        (None, "end of its shift"),
+    ],
+)
+def test_an_own_plan_must_keep_the_rules(stops, words):
+    city = street([("a", 0, 1, 3)], [0], vehicles={"shift_end": [2000]})
+    settings = Settings(solver="highs-direct", notice=0, max_wait=300, max_detour="50%")
+    ride = [Stop.pick_up("a"), Stop.move(0), Stop.drop_off("a")]
+    route = [Stop.move(1, leave_s=1999)] if stops is None else stops + ride
+    with pytest.raises(PlanError, match=words):
+        taxi2.Simulation(city, settings).step({"v0": route})
+
+
+@pytest.mark.parametrize(("wait", "goal"), [(100, "2"), (0, "0")])
+def test_an_idle_vehicle_goes_towards_a_rider_whom_nobody_can_take(wait, goal):
+    city = street([("a", 0, 0, 1)], [9, 6])
+    run = served(city, max_wait=60, reposition=1, reposition_wait=wait)
+    assert run.legs.select("vehicle", "to_node", "rebalancing").rows() == [("v1", goal, True)]
+
+
+def slower_from(city, moment_s):
+    edges = city.network.time_s[None]
+    speeds = Speeds(
+        network=city.network,
+        start_s=np.array([0, moment_s]),
+        factor=np.array([1.0, 2.0]),
+        time_s=edges,
+        daily=False,
+    )
+    return replace(city, speeds=speeds)
+
+
+@POLICIES
+def test_slower_streets_never_forbid_a_riders_own_direct_ride(policy):
+    city = slower_from(street([("a", 50, 1, 5), ("b", 300, 5, 6)], [1]), 60)
+    run = served(city, max_detour="0%", **policy)
+    assert run.riders.select("direct_s", "pickup_s", "arrival_s").rows() == [
+        (200, 60, 260),
+        (100, 300, 400),
+    ]
+
+
+def test_a_leg_keeps_its_time_and_only_new_legs_are_slower():
+    city = slower_from(street([("a", 0, 0, 6), ("b", 60, 6, 7)], [0]), 60)
+    run = served(city, insert=True, max_wait=600, slack="none")
+    assert legs(run) == [("0", "6", 0, 300, 1), ("6", "7", 300, 400, 1)]
+    assert run.legs["planned_s"].to_list() == [0, 60]
+    assert run.speeds.digest == city.speeds.digest
+
+
+def test_vehicles_can_start_where_the_demand_is(tmp_path):
+    run = quick_run(grid_town(4), tmp_path, placement="demand")
+    assert set(run.fleet["node"]) == set(run.riders["origin"])
+    with pytest.raises(InputError, match="--placement cannot go with --fleet"):
+        served(street([("a", 0, 0, 1)], [0]), placement="demand")
