@@ -1,8 +1,6 @@
 """A city: a network, its riders and perhaps a fleet, with a record of where they came from."""
 
 import json
-import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
@@ -13,9 +11,10 @@ from typing import TYPE_CHECKING, Any
 from taxi2.city.arguments import as_python
 from taxi2.city.fleet import Fleet, example_cells, read_fleet
 from taxi2.city.network import Network
-from taxi2.city.networks import plain, read_network
+from taxi2.city.networks import read_network
 from taxi2.city.riders import Riders, digest_of
 from taxi2.city.run_clock import RunClock
+from taxi2.city.sources import Source, is_path, sources_of
 from taxi2.city.speeds import Speeds
 from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.typed import is_frame
@@ -35,16 +34,6 @@ __all__ = ["City", "Fleet", "Source", "generated_city", "load_city", "load_data_
 DEMAND_DURATION_S = 3600
 DATA_NETWORK = "manhattan.graphml"
 DATA_TRIPS = ("trips.csv.gz", "trips.parquet")
-_FILES_BESIDE = {".shp": (".dbf", ".prj")}
-
-
-@dataclass(frozen=True)
-class Source:
-    """One input. For what never was a file, `sha256` is the hash of what was read from it."""
-
-    role: str
-    name: str
-    sha256: str
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -85,7 +74,7 @@ class City:
 
     def with_speeds(self, speeds: Any = None, time_factor: float | None = None) -> "City":
         """This city, as if it had been loaded with these two keywords of `load_city`."""
-        if not (speeds is None or is_frame(speeds) or _is_path(speeds)):
+        if not (speeds is None or is_frame(speeds) or is_path(speeds)):
             raise InputError("speeds must be a path, or a frame such as `Estimate.table`.")
         city, factor = self, as_python(time_factor)
         if speeds is not None:
@@ -94,8 +83,8 @@ class City:
             zone, order = (self.options.get(name) for name in ("timezone", "date_order"))
             first_s = int(self.riders.earliest_departure_s[:1].sum())
             read = read_speeds(speeds, self.network, RunClock.of(self.riders, zone, order), first_s)
-            name = Path(speeds).resolve().name if _is_path(speeds) else "a frame"
-            is_file = _is_path(speeds) and Path(speeds).expanduser().is_file()
+            name = Path(speeds).resolve().name if is_path(speeds) else "a frame"
+            is_file = is_path(speeds) and Path(speeds).expanduser().is_file()
             digest = sha256(Path(speeds).expanduser()) if is_file else read.digest
             city = replace(
                 city, speeds=read, sources=(*self.sources, Source("speeds", name, digest))
@@ -211,7 +200,7 @@ def survey_city(
     default_speed, demand, duration = map(as_python, (default_speed, demand, duration))
     _refuse_contradictions(trips, options, demand, duration)
     trip_list = [] if trips is None else trip_sources(trips)
-    if not (fleet is None or is_frame(fleet) or _is_path(fleet)):
+    if not (fleet is None or is_frame(fleet) or is_path(fleet)):
         raise InputError("fleet must be a path, or a frame with the columns vehicle and node.")
     if isinstance(network, Network) and default_speed is not None:
         raise InputError("default_speed cannot change a Network that was read. Give its file.")
@@ -231,19 +220,19 @@ def survey_city(
     if fleet is not None:
         vehicles = read_fleet(fleet, streets, encoding=options.encoding, clock=clock)
 
-    sources = _sources("network", network, streets.digest)
+    sources = sources_of("network", network, streets.digest)
     for source in trip_list:
-        sources += _sources("trips", source, riders.digest if is_frame(source) else "")
+        sources += sources_of("trips", source, riders.digest if is_frame(source) else "")
     if options.zones is not None and Path(options.zones).expanduser().exists():
-        sources += _sources("zones", options.zones, "")
+        sources += sources_of("zones", options.zones, "")
     if vehicles is not None:
-        sources += _sources("fleet", fleet, digest_of(vehicles.ids, vehicles.node))
+        sources += sources_of("fleet", fleet, digest_of(vehicles.ids, vehicles.node))
 
     names = [source.name for source in sources if source.role == "trips"]
     riders_from = f"riders from {', '.join(names)}" if names else "generated riders"
     if len(names) > 3:
         riders_from = f"riders from {len(names)} files"
-    on = Path(network).resolve().name if _is_path(network) else "a network given in Python"
+    on = Path(network).resolve().name if is_path(network) else "a network given in Python"
     city = City(
         network=streets,
         riders=riders,
@@ -315,24 +304,3 @@ def _recorded(
         "duration": duration,
     }
     return dict(json.loads(json.dumps(values, default=str)))
-
-
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
-def _sources(role: str, source: Any, digest: str) -> list[Source]:
-    if not _is_path(source):
-        return [Source(role, "a frame" if is_frame(source) else "a graph", digest)]
-    path = Path(source).expanduser()
-    if role == "network" and path.is_file() and plain.is_table(path):
-        path = path.parent
-    if path.is_dir():
-        used = re.compile(r"(nodes|edges|crs)\.|.*\.(shp|dbf|prj)$", re.IGNORECASE)
-        inside = [*path.glob("*"), *path.glob("base/*")]
-        files = sorted(file for file in inside if used.match(file.name) and file.is_file())
-        return [
-            Source(role, f"{path.resolve().name}/{f.relative_to(path)}", sha256(f)) for f in files
-        ]
-    beside = [path.with_suffix(end) for end in _FILES_BESIDE.get(path.suffix, ())]
-    return [Source(role, file.name, sha256(file)) for file in (path, *beside) if file.is_file()]

@@ -65,8 +65,10 @@ def test_known_street_times_are_found_despite_absurd_records(trips):
 
 
 def test_the_error_is_measured_on_rides_that_the_fit_never_saw():
-    noise = rides(8, 100, TRUTH[8]).with_columns(
-        pl.col("duration_s") * np.random.default_rng(0).choice([0.6, 1.6], 100)
+    noise = (
+        rides(8, 120, TRUTH[8])
+        .head(100)
+        .with_columns(pl.col("duration_s") * np.random.default_rng(0).choice([0.6, 1.6], 100))
     )
     city = load_city(GRID, noise)
     found = estimate_speeds(city, holdout=0.5)

@@ -37,7 +37,7 @@ class Effects:
     def design(self, spreads: tuple[float, ...]) -> sparse.csr_array:
         """All effects side by side, scaled so that each is expected to be of size 1."""
         scaled = [part * spread for part, spread in zip(self._parts, spreads, strict=True)]
-        return sparse.hstack(scaled, format="csr")
+        return sparse.csr_array(sparse.hstack(scaled))
 
 
 def _grid(points: Floats) -> sparse.csr_array:
