@@ -38,10 +38,10 @@ def test_a_senseless_setting_is_named_with_its_flag(name, value):
         Settings(**{name: value})
 
 
-def test_a_changed_model_gets_full_windows():
-    assert Settings(model="mine.mzn").prune == "none"
-    with pytest.raises(InputError, match="proven for the shipped model"):
-        Settings(model="mine.mzn", prune="exact")
+def test_a_changed_model_is_pruned_and_alone_takes_a_shortlist():
+    assert Settings(model="mine.mzn").prune == "exact"
+    with pytest.raises(InputError, match="for your own --model"):
+        Settings(prune="shortlist")
 
 
 def test_changes_override_a_preset_which_keeps_the_service():
