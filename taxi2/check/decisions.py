@@ -74,7 +74,7 @@ def _policies(record: Record) -> Iterator[str]:
     must_s = at_most_s = col("depart_s")
     if insert and settings.dispatch == "lazy":
         fetches = _with_riders(record, trips).with_columns(to_node="origin_1", expected_s=600)
-        fetch_s = record.times.between(fetches, "time_s")
+        fetch_s = record.times.between(fetches, "time_s")["shortest_s"]
         just_in_time = pl.lit(fetches["earliest_departure_s_1"] - fetch_s)
         # A rider on the vehicle's node can share the stop that it is making there.
         shared_s = pl.lit(fetches["from_node"] == fetches["to_node"]) * settings.stop_time

@@ -12,26 +12,26 @@ _LEG = "vehicle from_node to_node depart_s arrive_s"
 
 def problems(record: Record) -> Iterator[str]:
     ours = () if record.own_plans else (_purposes,)
-    for part in (_travel_times, _planning, _chains, _places, *ours, _loads):
+    for part in (_travel_times, _planning, _chains, _places, *ours, _loads, _stops):
         yield from part(record)
 
 
 def _travel_times(record: Record) -> Iterator[str]:
     legs = record.legs.with_columns(expected_s=col("arrive_s") - col("depart_s"))
-    trips = record.riders.select(
-        from_node="origin",
-        to_node="destination",
-        expected_s="direct_s",
-        planned_s="earliest_departure_s",
-    )
-    shortest = record.times.between(pl.concat([legs.select(trips.columns), trips]), "planned_s")
-    legs = legs.with_columns(shortest[: len(legs)])
+    legs = record.times.between(legs, "planned_s", measured=True)
     wrong = legs.filter(col("expected_s") != col("shortest_s"))
     yield from finding(
         "legs", "a drive does not take the shortest time", wrong, f"{_LEG} shortest_s"
     )
+    fits = col("length_m").is_between(col("least_m") - 0.01, col("most_m") + 0.01)
+    unknown = col("length_m").is_null() & (col("most_m").is_nan() | (record.format_version == 1))
+    wrong, shown = (
+        legs.filter(~(fits.fill_null(False) | unknown)),
+        f"{_LEG} length_m least_m most_m",
+    )
+    yield from finding("legs", "length_m is that of no quickest path", wrong, shown)
 
-    riders = record.riders.with_columns(shortest[len(legs) :])
+    riders = record.times.between(record.rides, "earliest_departure_s")
     wrong = riders.filter(col("direct_s") != col("shortest_s"))
     shown = "request_id direct_s shortest_s"
     yield from finding("riders", "direct_s is not the shortest time", wrong, shown)
@@ -146,9 +146,8 @@ def _purposes(record: Record) -> Iterator[str]:
     yield from finding("legs", "a drive serves no rider who was assigned by then", wrong, _LEG)
 
     moves = record.legs.filter("rebalancing")
-    if not (
-        record.settings.rebalance or record.settings.reposition or "rebalancer" in record.own_parts
-    ):
+    settings = record.settings
+    if not (settings.rebalance or settings.reposition or "rebalancer" in record.own_parts):
         yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
     wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
     yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)
@@ -186,3 +185,33 @@ def _loads(record: Record) -> Iterator[str]:
     wrong = served.with_columns(riders=load).filter(col("riders") > col("seats"))
     shown = "request_id vehicle pickup_s riders"
     yield from finding("riders", "a vehicle holds more riders than it has seats", wrong, shown)
+
+
+def _stops(record: Record) -> Iterator[str]:
+    """Each rider's boarding and alighting belongs to the last stop that had begun on that node."""
+    served, stop_s, none = record.served, record.settings.stop_time, pl.lit(0, pl.Int64)
+    key, stops = ["vehicle", "node", "start_s"], record.stops.sort("start_s")
+    on = served.select("vehicle", node="origin", time_s="pickup_s", on="party", off=none)
+    off = served.select("vehicle", node="destination", time_s="arrival_s", on=none, off="party")
+    made = (
+        pl.concat([on, off])
+        .sort("time_s")
+        .join_asof(
+            stops[key], left_on="time_s", right_on="start_s", by=key[:2], check_sortedness=False
+        )
+        .group_by(key, maintain_order=True)
+        .agg(first_s=pl.min("time_s"), last_s=pl.max("time_s"), on=pl.sum("on"), off=pl.sum("off"))
+    )
+    last = col("last_s")
+    true = made.select(
+        *key[:2],
+        start_s="first_s",
+        end_s=last + stop_s,
+        boarding="on",
+        alighting="off",
+        load=_count(record, made, "pickup_s", last) - _count(record, made, "arrival_s", last),
+    )
+    wrong = pl.concat([stops, true]).filter(pl.len().over(true.columns) != 2)
+    yield from finding(
+        "stops", "a stop does not follow from the riders' times", wrong, " ".join(key)
+    )

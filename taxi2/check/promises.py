@@ -57,7 +57,7 @@ def _made_late(record: Record, stops: pl.DataFrame) -> Iterator[str]:
     # A wait at the kerb delays every later stop as a later start would.
     start = pl.max_horizontal("depart_s", pl.when("boards").then("earliest_departure_s") - on_way)
     wrong = (
-        routes.with_columns(record.times.between(routes, "time_s"))
+        record.times.between(routes, "time_s")
         .with_columns(promised_s=(on_way + start.cum_max()).over(_ROUTE))
         .filter(late, col("arrival_s") > col("promised_s"))
     )

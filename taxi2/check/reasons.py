@@ -21,7 +21,7 @@ def problems(record: Record) -> Iterator[str]:
         .then(pl.lit("max_wait"))
         .otherwise(pl.lit("patience"))
     )
-    reasons, riders = [no_vehicle], record.riders
+    reasons, riders = [no_vehicle], record.rides
     if record.format_version >= 2:
         riders = riders.with_columns(last_s=col("gives_up_s") // step * step)
         unseen = pl.when(col("last_s") < col("known_s")).then(pl.lit("no_window"))
@@ -39,8 +39,7 @@ def problems(record: Record) -> Iterator[str]:
 def _beside_idle(record: Record, unserved: pl.DataFrame) -> Iterator[tuple[str, str]]:
     """The reason of each rider whose last window left a vehicle idle."""
     unproven = set(record.windows.filter(proven=False)["time_s"])
-    rides = unserved.with_columns(from_node="origin", to_node="destination", expected_s="direct_s")
-    unserved = unserved.with_columns(record.times.between(rides, "last_s")).sort("last_s")
+    unserved = record.times.between(unserved, "last_s").sort("last_s")
     for (now_s,), leaving in unserved.group_by("last_s", maintain_order=True):
         if len(idle := _idle(record, now_s)):
             cut_short = now_s in unproven and record.settings.matching != "greedy"

@@ -28,8 +28,10 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "legs": {
         pl.String: "vehicle from_node to_node",
         pl.Int64: "depart_s arrive_s onboard planned_s",
+        pl.Float64: "length_m?",
         pl.Boolean: "rebalancing",
     },
+    "stops": {pl.String: "vehicle node", pl.Int64: "start_s end_s boarding alighting load"},
     "windows": {
         pl.Int64: "window time_s riders vehicles pairs columns_full columns_kept",
         pl.Float64: "objective bound? solve_ms",
@@ -61,12 +63,15 @@ class Record:
     format_version: int
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
-    # The parts that a user's policy had: cost, filter, rebalancer.
+    # Which of cost, filter and rebalancer were a user's own, in Python.
     own_parts: list[str]
+    # Whether second 0 has a date.
+    dated: bool
     settings: Settings
     times: Timeline
     riders: pl.DataFrame
     legs: pl.DataFrame
+    stops: pl.DataFrame
     windows: pl.DataFrame
     # With the `time_s` of each row's window.
     assignments: pl.DataFrame
@@ -93,6 +98,7 @@ class Record:
             run.manifest["format_version"],
             run.own_plans,
             run.policy["parts"] if run.policy else [],
+            run.manifest["inputs"].get("clock_start") is not None,
             run.settings,
             Timeline(run.network, run.speeds),
             **tables,
@@ -101,6 +107,13 @@ class Record:
     @property
     def served(self) -> pl.DataFrame:
         return self.riders.filter(pl.col("vehicle").is_not_null())
+
+    @property
+    def rides(self) -> pl.DataFrame:
+        """The riders, with their direct rides as drives."""
+        return self.riders.with_columns(
+            from_node="origin", to_node="destination", expected_s="direct_s"
+        )
 
     @property
     def barred(self) -> pl.Expr:
@@ -137,7 +150,7 @@ def finding(table: str, fault: str, rows: pl.DataFrame, shown: str) -> Iterator[
 def malformed(run: Run) -> Iterator[str]:
     """What keeps the record from being checked. Each stage relies on the one before it."""
     for stage in (_unreadable, _wrong_columns, _wrong_ids, _changed_inputs):
-        if problems := list(stage(run)):
+        if problems := list(dict.fromkeys(stage(run))):
             yield from problems
             return
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from taxi2.check.record import Record
+from taxi2.check.record import EVER, Record
+
+_REASONS = "patience deadline no_window penalty limit policy max_wait max_detour party shift"
 
 
 def problems(record: Record, summary: object) -> Iterator[str]:
@@ -30,39 +32,72 @@ def _ratio(part: float, total: float) -> float:
 
 
 def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
-    served, legs, windows = record.served, record.legs, record.windows
+    departures, warm_up = record.riders["earliest_departure_s"].to_list(), record.settings.warm_up
+    start_s = 0 if record.dated else min(departures, default=0)
+    end_s = start_s + warm_up if warm_up else -EVER
+    yield "warm_up_start_s", start_s if warm_up else None
+    yield "warm_up_end_s", end_s if warm_up else None
+    yield "warm_up_riders", sum(departure < end_s for departure in departures)
+    yield from _of_riders(record, pl.col("earliest_departure_s") >= end_s)
+    yield from _of_legs(record.legs, end_s)
+    yield from _of_windows(record)
+
+
+def _of_riders(record: Record, counted: pl.Expr) -> Iterator[tuple[str, float | None]]:
+    riders, served = record.riders.filter(counted), record.served.filter(counted)
     earliest, latest, pickup, arrival = (
         served[name].to_list()
         for name in ("earliest_departure_s", "latest_arrival_s", "pickup_s", "arrival_s")
     )
+    yield "requests", len(riders)
+    yield "served", len(served)
+    yield "passengers_served", sum(served["party"])
+    reasons = riders["unserved_reason"].to_list()
+    for reason in _REASONS.split():
+        yield f"unserved_{reason}", reasons.count(reason)
+    yield "service_pct", 100 * _ratio(len(served), len(riders))
+    yield "mean_wait_s", _ratio(sum(pickup) - sum(earliest), len(served))
+    yield "mean_ride_s", _ratio(sum(arrival) - sum(pickup), len(served))
+    sharing = _sharing(record.served).intersection(served["request_id"])
+    yield "paired_pct", 100 * _ratio(len(sharing), len(served))
+
     timed = [ride for ride in zip(earliest, latest, arrival, strict=True) if ride[1] is not None]
     late = [came - due for _, due, came in timed if came > due]
-    yield "requests", len(record.riders)
-    yield "served", len(served)
-    reasons = record.riders["unserved_reason"].to_list()
-    for reason in ("patience", "deadline", "no_window", "penalty", "limit", "policy"):
-        yield f"unserved_{reason}", reasons.count(reason)
-    yield "service_pct", 100 * _ratio(len(served), len(record.riders))
-    yield "delayed_pct", 100 * _ratio(len(late), len(served))
-    yield "delay_pct", 100 * _ratio(sum(late), sum(due - start for start, due, _ in timed))
-    yield "worst_delay_s", max(late, default=0)
-    yield "mean_wait_s", _ratio(sum(pickup) - sum(earliest), len(served))
-    yield "paired_pct", 100 * _ratio(_sharing(served), len(served))
-
-    for name, some in (
-        ("vht_h", legs),
-        ("empty_vht_h", legs.filter(onboard=0)),
-        ("rebalancing_vht_h", legs.filter(rebalancing=True)),
+    for name, figure in (
+        ("delayed_pct", 100 * _ratio(len(late), len(timed))),
+        ("delay_pct", 100 * _ratio(sum(late), sum(due - start for start, due, _ in timed))),
+        ("worst_delay_s", max(late, default=0)),
     ):
-        yield name, (sum(some["arrive_s"]) - sum(some["depart_s"])) / 3600
+        yield name, figure if riders["latest_arrival_s"].count() else None
 
+
+def _of_legs(legs: pl.DataFrame, from_s: int) -> Iterator[tuple[str, float | None]]:
+    seconds, metres, carried_s = defaultdict[str, int](int), defaultdict[str, float](float), 0
+    rows = legs.select("depart_s", "arrive_s", "length_m", "onboard", "rebalancing").iter_rows()
+    for depart_s, arrive_s, length_m, onboard, rebalancing in rows:
+        driven_s = arrive_s - max(depart_s, min(from_s, arrive_s))
+        share = 1 if depart_s >= from_s else _ratio(driven_s, arrive_s - depart_s)
+        carried_s += onboard * driven_s
+        for kind in ("", *["empty_"] * (onboard == 0), *["rebalancing_"] * rebalancing):
+            seconds[kind] += driven_s
+            metres[kind] += share * (length_m or 0)
+    for kind in ("", "empty_", "rebalancing_"):
+        yield f"{kind}vht_h", seconds[kind] / 3600
+        yield f"{kind}vkt_km", None if legs["length_m"].has_nulls() else metres[kind] / 1000
+    yield "occupancy", _ratio(carried_s, seconds[""])
+
+
+def _of_windows(record: Record) -> Iterator[tuple[str, float | None]]:
+    windows = record.windows
+    yield "windows_greedy", len(windows) if record.settings.matching == "greedy" else 0
     solve_ms = windows["solve_ms"].to_list()
     yield "solve_ms_mean", _ratio(sum(solve_ms), len(solve_ms))
     yield "solve_ms_max", max(solve_ms, default=0.0)
     yield "solve_ms_total", sum(solve_ms)
     yield "windows", len(windows)
     yield "windows_proven", sum(windows["proven"])
-    yield "windows_unanswered", windows.select("columns_kept", "bound").rows().count((0, None))
+    unanswered = windows.select("columns_kept", "bound").rows().count((0, None))
+    yield "windows_unanswered", unanswered if record.settings.model else 0
 
     unproven = windows.filter(proven=False).select("objective", "bound").rows()
     gaps = [
@@ -73,15 +108,15 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     yield "worst_gap_pct", max(gaps, default=0.0) if len(gaps) == len(unproven) else None
 
 
-def _sharing(served: pl.DataFrame) -> int:
-    """How many riders sit in a vehicle while another does."""
-    sharing: set[int] = set()
-    seated: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    rides = served.sort("pickup_s", "arrival_s").select("vehicle", "pickup_s", "arrival_s")
-    for rider, (vehicle, pickup_s, arrival_s) in enumerate(rides.iter_rows()):
+def _sharing(served: pl.DataFrame) -> set[str]:
+    """The riders who sit in a vehicle while another does."""
+    sharing: set[str] = set()
+    seated: dict[str, list[tuple[str, int]]] = defaultdict(list)
+    rides = served.select("request_id", "vehicle", "pickup_s", "arrival_s")
+    for rider, vehicle, pickup_s, arrival_s in rides.sort("pickup_s", "arrival_s").iter_rows():
         others = [(other, off_s) for other, off_s in seated[vehicle] if off_s > pickup_s]
         if others:
             sharing.update([rider, *(other for other, _ in others)])
         # All who stay are counted by now, and it takes only the last to leave to meet the next.
         seated[vehicle] = [max([*others, (rider, arrival_s)], key=lambda ride: ride[1])]
-    return len(sharing)
+    return sharing

@@ -15,6 +15,7 @@ _CELLS_AT_ONCE = 2_000_000
 _SECOND_NS = 10**9
 # What a drive takes where no street leads.
 NO_WAY_S = 2**40
+_FOUND = {"shortest_s": pl.Int64, "least_m": pl.Float64, "most_m": pl.Float64}
 
 
 class ShortestTimes:
@@ -31,19 +32,31 @@ class ShortestTimes:
             (network.time_ns.astype(np.float64), (network.tail, self._arrival[network.head])),
             shape=(self._size, self._size),
         )
+        self._network, self._time_ns = network, network.time_ns
+        # The edges into node v are _into[_first[v] : _first[v + 1]].
+        self._into = np.argsort(self._arrival[network.head])
+        self._first = self._arrival[network.head][self._into].searchsorted(
+            np.arange(self._size + 1)
+        )
 
-    def between(self, drives: pl.DataFrame) -> pl.Series:
-        """The time of each row's drive from `from_node` to `to_node`.
+    def between(self, drives: pl.DataFrame, *, measured: bool = False) -> pl.DataFrame:
+        """The time of each row's drive from `from_node` to `to_node`, and if `measured` the least
+        and the most metres of the paths that take that time; else NaN.
 
         Its `expected_s` only tells the search where it may stop first; a wrong one costs time.
         """
         start, end = self._places(drives["from_node"]), self._places(drives["to_node"])
         reach_ns = drives["expected_s"].clip(0).to_numpy() * float(_SECOND_NS)
-        time_ns = np.where(start == end, 0, np.inf)
+        time_ns, metres = np.where(start == end, 0, np.inf), np.full((2, len(start)), np.nan)
+        end = self._arrival[end]
         for limit_ns in (reach_ns, np.full(len(start), np.inf)):
             left = np.flatnonzero(np.isinf(time_ns))
-            time_ns[left] = self._search(start[left], self._arrival[end[left]], limit_ns[left])
-        return pl.Series("shortest_s", _seconds(time_ns))
+            for some, found, row in self._search(start[left], limit_ns[left]):
+                these = left[some]
+                time_ns[these] = found[row, end[these]]
+                if measured and self._network.length_m is not None:
+                    metres[:, these] = self._metres(found, row, start[these], end[these])
+        return pl.DataFrame([_seconds(time_ns), *metres], _FOUND, orient="col")
 
     def to_each(self, starts: pl.Series, ends: pl.Series) -> Iterator[Ints]:
         """For each end in turn, the time to it from every start."""
@@ -56,7 +69,8 @@ class ShortestTimes:
         places = pl.int_range(len(self._ids), eager=True)
         return nodes.replace_strict(self._ids, places, return_dtype=pl.Int64).to_numpy()
 
-    def _search(self, start: Ints, end: Ints, limit_ns: Floats) -> Floats:
+    def _search(self, start: Ints, limit_ns: Floats) -> Iterator[tuple[Ints, Floats, Ints]]:
+        """Some of the drives, the times from their starts to all nodes, and each one's row."""
         farthest = np.zeros(self._size)
         np.maximum.at(farthest, start, limit_ns)
         # Sources that look about equally far are searched together.
@@ -67,13 +81,43 @@ class ShortestTimes:
         drives = np.argsort(rank[start])
         ranks = rank[start[drives]]
 
-        time_ns, step = np.empty(len(start)), max(1, _CELLS_AT_ONCE // self._size)
+        step = max(1, _CELLS_AT_ONCE // self._size)
         for first in range(0, len(sources), step):
             some = sources[first : first + step]
             found = dijkstra(self._graph, indices=some, limit=farthest[some[-1]])
             these = drives[ranks.searchsorted(first) : ranks.searchsorted(first + step)]
-            time_ns[these] = found[rank[start[these]] - first, end[these]]
-        return time_ns
+            yield these, found, rank[start[these]] - first
+
+    def _metres(self, found: Floats, row: Ints, start: Ints, end: Ints) -> Floats:
+        """Walk back from each end, along every edge that a quickest path can take."""
+        network, drive = self._network, np.flatnonzero(np.isfinite(found[row, end]))
+        assert network.length_m is not None
+        result = np.full((2, len(start)), [[np.inf], [0]])
+        node, (least, most) = end[drive], np.zeros((2, len(drive)))
+        while len(drive):
+            count = self._first[node + 1] - self._first[node]
+            at = np.arange(len(node)).repeat(count)
+            edge = self._into[(self._first[node + 1] - count.cumsum())[at] + np.arange(len(at))]
+            rows, tail = row[drive[at]], network.tail[edge]
+            tight = found[rows, tail] + self._time_ns[edge] == found[rows, node[at]]
+            at, edge = at[tight], edge[tight]
+            drive, node, step_m = drive[at], network.tail[edge], network.length_m[edge]
+            # Edges of no time can form a ring, so what lies behind one is left open.
+            least, most = (
+                least[at] + step_m,
+                most[at] + np.where(self._time_ns[edge], step_m, np.inf),
+            )
+            done = (node == start[drive]) | np.isinf(most)
+            np.minimum.at(result[0], drive[done], least[done])
+            np.maximum.at(result[1], drive[done], most[done])
+            # Ways that have met go on as one.
+            key = (drive * self._size + node)[~done]
+            order = np.argsort(key, kind="stable")
+            begins = np.flatnonzero(np.diff(key[order], prepend=-1))
+            drive, node = np.divmod(key[order][begins], self._size)
+            least = np.minimum.reduceat(least[~done][order], begins)
+            most = np.maximum.reduceat(most[~done][order], begins)
+        return result
 
 
 class Timeline:
@@ -88,13 +132,15 @@ class Timeline:
             return ShortestTimes(self._network)
         return ShortestTimes(self._speeds.network_at(self._speeds.period_of(moment_s)))
 
-    def between(self, drives: pl.DataFrame, moment: str) -> pl.Series:
-        """`ShortestTimes.between`, for each row in the period of its column `moment`."""
-        moment_s, found = drives[moment].to_numpy(), np.zeros(len(drives), np.int64)
-        period = found.copy() if self._speeds is None else self._speeds.period_of(moment_s)
+    def between(self, drives: pl.DataFrame, moment: str, *, measured: bool = False) -> pl.DataFrame:
+        """The drives with what `ShortestTimes.between` finds in the period of their `moment`."""
+        moment_s, drives = drives[moment].to_numpy(), drives.with_row_index("drive")
+        period = 0 * moment_s if self._speeds is None else self._speeds.period_of(moment_s)
+        parts = [drives.clear().hstack(pl.DataFrame(schema=_FOUND))]
         for its in (period == each for each in np.unique(period)):
-            found[its] = self.at(moment_s[its][0]).between(drives.filter(its))
-        return pl.Series("shortest_s", found)
+            some, times = drives.filter(its), self.at(moment_s[its][0])
+            parts.append(some.hstack(times.between(some, measured=measured)))
+        return pl.concat(parts).sort("drive").drop("drive")
 
 
 def _seconds(time_ns: Floats) -> Ints:

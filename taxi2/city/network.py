@@ -68,6 +68,8 @@ class Network:
     # Nodes of the source that lie outside its largest strongly connected part, or on a lane.
     dropped_node_ids: pl.Series
     reading: Reading
+    # Each edge's metres, which decide nothing. None in a network that was saved without them.
+    length_m: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.lon)
@@ -98,6 +100,16 @@ class Network:
             [[self.lon[tail], self.lat[tail]], bends, [self.lon[head], self.lat[head]]]
         )
 
+    def edge_points(self) -> tuple[Floats, Ints]:
+        """The (lon, lat) rows that draw all edges, tail to head, and where each edge's start."""
+        start = self.bend_start + 2 * np.arange(len(self.bend_start))
+        points = np.empty((start[-1], 2))
+        bend = np.ones(len(points), np.bool_)
+        for place, node in ((start[:-1], self.tail), (start[1:] - 1, self.head)):
+            points[place], bend[place] = np.column_stack([self.lon[node], self.lat[node]]), False
+        points[bend] = self.bends.reshape(-1, 2)
+        return points, start
+
     @cached_property
     def _edge_keys(self) -> Ints:
         return self.tail * len(self) + self.head
@@ -111,6 +123,8 @@ class Network:
             "reading": asdict(self.reading),
         }
         arrays = {name: getattr(self, name) for name in _ARRAYS}
+        if self.length_m is not None:
+            arrays["length_m"] = self.length_m
         arrays["about"] = np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)
         with atomic(Path(path)) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **arrays)
@@ -130,6 +144,7 @@ class Network:
                     node_ids=pl.Series("id", about["node_ids"], pl.String),
                     dropped_node_ids=pl.Series("id", about["dropped_node_ids"], pl.String),
                     reading=Reading(**{**reading, "notes": tuple(reading["notes"])}),
+                    length_m=archive.get("length_m"),
                     **{name: archive[name] for name in _ARRAYS},
                 )
                 intact = network._is_consistent()
@@ -148,6 +163,7 @@ class Network:
             self.lon.shape == self.lat.shape == self.stop_only.shape == (len(self.node_ids),)
             and self.tail.shape == self.head.shape == self.time_s.shape == (len(self.tail),)
             and self.bend_start.shape == (len(self.tail) + 1,)
+            and (self.length_m is None or self.length_m.shape == self.tail.shape)
             and ends.dtype == np.int64
             and self.stop_only.dtype == np.bool_
             and np.all((ends >= 0) & (ends < len(self)))

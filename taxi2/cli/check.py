@@ -39,6 +39,8 @@ def _passes(folder: Path, problems: list[str]) -> bool:
     say(f"{folder}: {'FAILED' if problems else 'passed'}")
     if not problems and Run(folder).own_plans:
         say("  It follows plans of your own, so only the physical checks were made.")
+    elif not problems and "cost" in (Run(folder).policy or {}).get("parts", ()):
+        say("  Its costs are your own, so the objectives were not worked out again.")
     for problem in problems:
         say(f"  {problem}")
     return not problems

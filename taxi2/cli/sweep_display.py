@@ -16,6 +16,7 @@ from taxi2.text import printable
 
 _LINE_EVERY_S = 30
 _DECIMALS = {"service_pct": 1, "delayed_pct": 1, "delay_pct": 2, "vht_h": 1, "solve_ms_mean": 0}
+_WITHOUT_DELAY = {"service_pct": 1, "mean_wait_s": 0, "mean_ride_s": 0, "vht_h": 1, "vkt_km": 0}
 
 
 class Display:
@@ -72,9 +73,10 @@ class Display:
 
 def print_means(sweep: Sweep) -> None:
     """The headline figures of each combination."""
-    rows = [[*sweep.varied, "Runs", *(DEFINITIONS[name][0] for name in _DECIMALS)]]
+    shown = _DECIMALS if sweep.means["delayed_pct"].count() else _WITHOUT_DELAY
+    rows = [[*sweep.varied, "Runs", *(DEFINITIONS[name][0] for name in shown)]]
     for row in sweep.means.iter_rows(named=True):
-        figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in _DECIMALS.items()]
+        figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in shown.items()]
         rows.append([*(str(row[name]) for name in (*sweep.varied, "runs")), *figures])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     typer.echo()
@@ -83,6 +85,9 @@ def print_means(sweep: Sweep) -> None:
         say("  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))
     if (sweep.means["runs"] > 1).any():
         say("Means over seeds, ± half the width of the 95% confidence interval.")
-    if unproven := (sweep.runs["windows"] - sweep.runs["windows_proven"]).sum():
-        say(f"{unproven:,} of {sweep.runs['windows'].sum():,} windows are not proven optimal.")
+    if greedy := sweep.runs["windows_greedy"].sum():
+        say(f"{greedy:,} windows are greedy, so they have no bound and no proof.")
+    solved = sweep.runs["windows"] - sweep.runs["windows_greedy"]
+    if unproven := (solved - sweep.runs["windows_proven"]).sum():
+        say(f"{unproven:,} of {solved.sum():,} windows are not proven optimal.")
     typer.echo()

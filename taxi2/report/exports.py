@@ -1,4 +1,4 @@
-"""Riders and routes for spreadsheets and GIS."""
+"""Riders, routes and stops for spreadsheets and GIS."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -12,7 +12,7 @@ from taxi2.city.network import Network
 from taxi2.errors import InputError
 from taxi2.files import atomic, write_csv, writing
 from taxi2.report.measures import rider_times
-from taxi2.report.streets import Ragged, attribution, driven_edges, edge_points, node_points
+from taxi2.report.streets import Ragged, attribution, driven_edges, node_points
 from taxi2.runs.run import Run
 from taxi2.runs.tables import indices
 
@@ -23,19 +23,21 @@ _OPENING = '{"type":"FeatureCollection","generator":"taxi2",'
 
 
 def write_tables(run: Run, folder: Path) -> list[Path]:
-    """Write the four tables of `run` into `folder`, and return their paths."""
+    """Write the tables of `run` into `folder`, and return their paths."""
     network = run.network
     riders = rider_times(run)
     plain = {
         "riders.csv": _with_places(network, riders, origin="origin", destination="destination"),
         "routes.csv": _with_places(network, run.legs, from_node="from", to_node="to"),
+        "stops.csv": _with_places(network, run.stops, node="node"),
     }
     drawn = {
         "riders.geojson": (riders, _straight_lines(network, riders)),
-        "routes.geojson": (run.legs, _street_lines(network, run.legs)),
+        "routes.geojson": (run.legs, _street_lines(run)),
     }
     for name, frame in plain.items():
-        _refuse_foreign(folder / name, ",".join(frame.columns))
+        # Exports of any release, and of any run, begin with the same six columns.
+        _refuse_foreign(folder / name, ",".join(frame.columns[:6]))
     for name in drawn:
         _refuse_foreign(folder / name, _OPENING)
     for name, frame in plain.items():
@@ -74,11 +76,11 @@ def _straight_lines(network: Network, riders: pl.DataFrame) -> Iterator[str]:
         yield json.dumps(line.tolist(), separators=(",", ":"))
 
 
-def _street_lines(network: Network, legs: pl.DataFrame) -> Iterator[str]:
-    points, start = edge_points(network)
+def _street_lines(run: Run) -> Iterator[str]:
+    points, start = run.network.edge_points()
     text = np.array([f"[{lon},{lat}]" for lon, lat in points.round(_DIGITS).tolist()], object)
-    for some in legs.iter_slices(_LEGS_AT_ONCE):
-        edges = driven_edges(network, some)
+    for some in run.legs.iter_slices(_LEGS_AT_ONCE):
+        edges = driven_edges(run, some)
         # An edge starts on the point that the one before it ended on.
         rest = Ragged.ranges(start[edges.values] + 1, np.diff(start)[edges.values] - 1)
         first, bounds = start[edges.values[edges.start[:-1]]], rest.start[edges.start]

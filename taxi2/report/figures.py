@@ -10,8 +10,8 @@ from matplotlib.ticker import MaxNLocator
 
 from taxi2.arrays import Floats
 from taxi2.report import style
-from taxi2.report.measures import WAITS_UNTIL, fleet_states, mean_count, rider_times, span_s
-from taxi2.report.streets import attribution, edge_points, in_metres, node_points
+from taxi2.report.measures import WAITS_UNTIL, counted, fleet_states, mean_count, span_s
+from taxi2.report.streets import attribution, in_metres, node_points
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
 from taxi2.runs.run import Run
 from taxi2.runs.tables import indices
@@ -35,12 +35,14 @@ def plot_detour(run: Run, ax: Axes | None = None) -> Axes:
 
 def plot_lateness(run: Run, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how long after their latest arrival the served riders of `run` arrive."""
+    if run.summary.delayed_pct is None:
+        return say_instead(styled(ax, "Lateness"), "no rider has a latest arrival")
     return _distribution(run, styled(ax, "Lateness"), "late_s", "on time", style.RED)
 
 
 def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Axes:
     """Riders at zero are counted in words, since their bar would flatten all others."""
-    seconds = rider_times(run)[column].drop_nulls().to_numpy()
+    seconds = counted(run)[column].drop_nulls().to_numpy()
     some = seconds[seconds > 0]
     if not len(some):
         words = f"{none}: all served riders" if len(seconds) else "nobody was served"
@@ -67,12 +69,14 @@ def _distribution(run: Run, ax: Axes, column: str, none: str, colour: str) -> Ax
 def _bins_s(run: Run) -> Floats:
     """Edges a whole number of windows apart, or the rhythm of decisions would show as noise."""
     (first, last), window = span_s(run), run.settings.window
+    if (end_s := run.summary.warm_up_end_s) is not None:
+        first, last = end_s, max(last, end_s + 1)
     step = window * max(1, (last - first) // window // 200)
     return np.arange(first, last + step, step, dtype=np.float64)
 
 
 def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
-    """Draw on `ax` how many vehicles of `run` are shared, carry one, drive empty or stand."""
+    """Draw on `ax` how many vehicles of `run` carry each load, stop, drive empty or stand."""
     ax, edges = styled(ax, "The fleet", _WIDE), _bins_s(run)
     states, below = fleet_states(run, edges), np.zeros(len(edges) - 1)
     for state, (label, colour) in style.states_of(run).items():
@@ -88,7 +92,7 @@ def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
 def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how many riders of `run` stand at the kerb after their earliest departure."""
     ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
-    spans = run.riders.select("earliest_departure_s", WAITS_UNTIL, "vehicle")
+    spans = counted(run).select("earliest_departure_s", WAITS_UNTIL, "vehicle")
     served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
     for label, colour, rows in (
         ("Will be fetched", style.BLUE, spans.filter(served)),
@@ -106,16 +110,17 @@ def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
 
 def plot_late_map(run: Run, ax: Axes | None = None) -> Axes:
     """Draw on `ax` where riders of `run` are late or unserved: a disc a square, by origin."""
-    ax, network = styled(ax, "Where riders are late", (4.2, 6.1)), run.network
-    points, start = edge_points(network)
+    timed, network = run.summary.delayed_pct is not None, run.network
+    ax = styled(ax, f"Where riders are {'late' if timed else 'unserved'}", (4.2, 6.1))
+    points, start = network.edge_points()
     lines = np.split(in_metres(network, points), start[1:-1])
     ax.add_collection(LineCollection(lines, color="#cfd5de", linewidth=0.35, rasterized=True))
 
     nodes = in_metres(network, node_points(network))
     side = max(float(np.ptp(nodes, axis=0).max()) / 40, 1)
-    riders = rider_times(run)
+    riders = counted(run)
     origin = nodes[indices(network.node_ids, riders["origin"])]
-    failed = (riders["late_s"] > 0).fill_null(True).to_numpy()
+    failed = ((riders["late_s"] > 0).fill_null(False) | riders["vehicle"].is_null()).to_numpy()
     _, square, count = np.unique(origin // side, axis=0, return_inverse=True, return_counts=True)
     x, y, share = (np.bincount(square.ravel(), values) / count for values in (*origin.T, failed))
     discs = ax.scatter(
@@ -131,7 +136,7 @@ def plot_late_map(run: Run, ax: Axes | None = None) -> Axes:
         zorder=2,
     )
     bar = ax.figure.colorbar(discs, ax=ax, location="bottom", shrink=0.85, aspect=35, pad=0.02)
-    label = f"% late or unserved, by origin\nlargest disc: {count.max():,} riders"
+    label = f"% {'late or ' * timed}unserved, by origin\nlargest disc: {count.max():,} riders"
     bar.set_label(label, size=8.5, color=style.MUTED)
     bar.ax.tick_params(colors=style.MUTED, labelsize=8.5)
     bar.ax.spines[:].set_visible(False)
@@ -170,7 +175,7 @@ def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
         ("Vehicles", style.GREEN, pl.col("vehicles")),
         ("Riders", style.ORANGE, pl.col("riders")),
     ]
-    _over_windows(run, ax, lines)
+    _over_windows(run, ax, lines[2:] if run.summary.windows_greedy else lines)
     ax.set_ylim(0, None)
     return ax
 
@@ -185,7 +190,7 @@ def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
         ("Pruning", style.BLUE, pl.col("prune_ms") / 1000),
         ("Solver", style.ORANGE, pl.col("solver_ms") / 1000),
     ]
-    _over_windows(run, ax, lines)
+    _over_windows(run, ax, lines[:1] if run.summary.windows_greedy else lines)
     ax.set(ylabel="seconds", ylim=(-0.03 * ax.get_ylim()[1], None))
     return ax
 
@@ -195,6 +200,8 @@ def plot_window_proofs(run: Run, ax: Axes | None = None) -> Axes:
     ax, windows = styled(ax, "Proof of each window"), run.windows
     if windows.is_empty():
         return say_instead(ax, "no window")
+    if run.summary.windows_greedy:
+        return say_instead(ax, "greedy insertion has no bound and no proof")
     objective, bound, proven = pl.col("objective"), pl.col("bound"), pl.col("proven")
     gap = (100 * (objective - bound).abs() / objective.abs().clip(1)).fill_null(100)
     windows = windows.with_columns(gap=gap)
@@ -231,3 +238,10 @@ FIGURES: dict[str, Callable[..., Axes]] = {
     "window_times": plot_window_times,
     "window_proofs": plot_window_proofs,
 }
+
+
+def has_figure(run: Run, name: str) -> bool:
+    """Whether the figure of this `name` has anything to show under the rules of `run`."""
+    if name == "lateness":
+        return run.summary.delayed_pct is not None
+    return not (name == "window_proofs" and run.summary.windows_greedy)

@@ -6,9 +6,12 @@ from polars import col
 
 from taxi2.arrays import Floats
 from taxi2.runs.run import Run
+from taxi2.settings import DAY_S
 
 # When a rider leaves the kerb: by boarding, or by giving up.
-WAITS_UNTIL = col("pickup_s").fill_null(col("gives_up_s"))
+WAITS_UNTIL = col("pickup_s").fill_null(col("gives_up_s").clip(col("earliest_departure_s")))
+# The state of a vehicle that carries so many people.
+LOADS = ("one", "two", "three", "four", "five", "six", "seven", "eight")
 
 
 def rider_times(run: Run) -> pl.DataFrame:
@@ -20,11 +23,21 @@ def rider_times(run: Run) -> pl.DataFrame:
     )
 
 
+def counted(run: Run) -> pl.DataFrame:
+    """`rider_times` without the riders of the warm-up."""
+    end_s = run.summary.warm_up_end_s
+    return rider_times(run).filter(end_s is None or col("earliest_departure_s") >= end_s)
+
+
 def span_s(run: Run) -> tuple[int, int]:
     """From the first decision, rider or drive of `run` to the last thing that happens."""
     riders = run.riders.select("earliest_departure_s", WAITS_UNTIL, "arrival_s")
     legs = run.legs.select("depart_s", "arrive_s")
-    times = pl.concat([run.windows["time_s"], *riders, *legs]).drop_nulls().to_numpy()
+    times = (
+        pl.concat([run.windows["time_s"], *riders, *legs, run.stops["end_s"]])
+        .drop_nulls()
+        .to_numpy()
+    )
     return int(times.min()), max(int(times.max()), int(times.min()) + 1)
 
 
@@ -39,32 +52,51 @@ def mean_count(spans: pl.DataFrame, edges_s: Floats) -> Floats:
     return np.asarray(np.diff(seconds) / np.diff(edges)).clip(0)
 
 
-def loads(run: Run) -> pl.DataFrame:
-    """Each stretch of `run`, from `time_s` to `until_s`, in which a vehicle keeps one `load`."""
-    served = run.riders.drop_nulls("vehicle")
+def stretches(run: Run) -> pl.DataFrame:
+    """Each stretch of `run`, from `time_s` to `until_s`, in which a vehicle keeps one `state`.
+
+    The time in which it stands empty and on duty is left out.
+    """
+    served, empty = run.riders.drop_nulls("vehicle"), run.legs.filter(onboard=0)
+    # The last bin of a chart may reach a window or so beyond the run.
+    (first, last), one = span_s(run), pl.lit(1, pl.Int64)
+    shifts = run.fleet.with_columns(first=first * one, last=(2 * last - first + DAY_S) * one)
+    spans = [
+        ("stopping", run.stops, "start_s", "end_s", one),
+        ("load", served, "pickup_s", "arrival_s", col("party")),
+        ("empty", empty.filter(rebalancing=False), "depart_s", "arrive_s", one),
+        ("rebalancing", empty.filter(rebalancing=True), "depart_s", "arrive_s", one),
+        ("off", shifts.filter(col("shift_start_s") > first), "first", "shift_start_s", one),
+        ("off", shifts.filter(col("shift_end_s") <= last), "shift_end_s", "last", one),
+    ]
     events = pl.concat(
-        served.select("vehicle", time_s=event, change=pl.lit(change))
-        for event, change in (("pickup_s", 1), ("arrival_s", -1))
+        rows.select("vehicle", time_s=time, what=pl.lit(what), change=sign * size)
+        for what, rows, start, end, size in spans
+        for time, sign in ((start, 1), (end, -1))
     )
-    stretches = events.sort("time_s").select(
-        "time_s",
-        until_s=col("time_s").shift(-1).over("vehicle"),
-        load=col("change").cum_sum().over("vehicle"),
+    # The first that holds is the state. Each vehicle's changes add up to nothing.
+    states = []
+    for what in dict.fromkeys(span[0] for span in spans):
+        level = (col("change") * (col("what") == what)).cum_sum()
+        load = level.replace_strict(range(1, 9), LOADS, default=LOADS[-1])
+        states.append(pl.when(level > 0).then(load if what == "load" else pl.lit(what)))
+    return (
+        events.sort("vehicle", "time_s")
+        .select("time_s", until_s=col("time_s").shift(-1), state=pl.coalesce(states))
+        .filter(col("until_s") > col("time_s"), col("state").is_not_null())
     )
-    return stretches.filter(col("until_s") > col("time_s"))
 
 
 def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
     """The mean count of `run`'s vehicles in each state between each two of `edges_s`.
 
-    Rows sum to the fleet. `two` is any load above one.
+    Rows sum to the fleet.
     """
-    loaded, empty = loads(run), run.legs.filter(onboard=0)
-    spans = {
-        "two": loaded.filter(col("load") > 1).drop("load"),
-        "one": loaded.filter(load=1).drop("load"),
-        "empty": empty.filter(rebalancing=False).select("depart_s", "arrive_s"),
-        "rebalancing": empty.filter(rebalancing=True).select("depart_s", "arrive_s"),
-    }
-    states = pl.DataFrame({state: mean_count(rows, edges_s) for state, rows in spans.items()})
+    spans = stretches(run)
+    states = pl.DataFrame(
+        {
+            state: mean_count(spans.filter(state=state).drop("state"), edges_s)
+            for state in (*LOADS, "stopping", "empty", "rebalancing", "off")
+        }
+    )
     return states.with_columns(standing=len(run.fleet) - pl.sum_horizontal(pl.all()))

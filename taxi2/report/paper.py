@@ -14,7 +14,9 @@ NOT_THE_PAPERS_DATA = (
 def applicable_row(run: Run) -> PaperRow | None:
     """The paper's row, if `run` has its policy, fleet and slack on an hour of Manhattan's size."""
     fixed = [option for option in options_of(run.settings).values() if not option.paper_open]
-    own = run.own_plans or run.policy
+    # Such columns of the trips or the fleet are rules that the paper does not have.
+    terms = [n for n in (*run.riders.columns, *run.fleet.columns) if n.startswith("own_")]
+    own = run.own_plans or run.policy or set(terms) - {"own_party"}
     if own or any(getattr(run.settings, o.name) != o.default for o in fixed):
         return None
     departure_s = run.riders["earliest_departure_s"].to_numpy()

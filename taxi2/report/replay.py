@@ -15,7 +15,7 @@ from polars import col
 from taxi2.arrays import Floats, Ints
 from taxi2.errors import InputError
 from taxi2.report.measures import WAITS_UNTIL, span_s
-from taxi2.report.streets import driven_edges, edge_points, in_metres, node_points
+from taxi2.report.streets import driven_edges, in_metres, leg_periods, node_points
 from taxi2.report.style import STATES, clock_start
 from taxi2.runs.run import Run
 from taxi2.runs.tables import indices
@@ -73,6 +73,9 @@ def replay_data(run: Run, period: Period) -> str:
         "startS": period.start_s,
         "lengthS": period.end_s - period.start_s,
         "clockS": None if start is None else (start - datetime(1970, 1, 1)).total_seconds(),
+        "stopS": run.settings.stop_time,
+        "insert": run.settings.insert,
+        "greedy": run.settings.matching == "greedy",
         "colours": {state: colour for state, (_, colour) in STATES.items()},
         "folder": shlex.quote(f"./{name}" if name.startswith("-") else name),
         "riderIds": riders["request_id"].to_list(),
@@ -99,7 +102,7 @@ def _turn(nodes: Floats) -> float:
 
 def _streets(run: Run, turn: float) -> dict[str, Ints]:
     network = run.network
-    points, start = edge_points(network)
+    points, start = network.edge_points()
     east, north = in_metres(network, points).T
     place = (east + 1j * north) * np.exp(1j * turn) * _UNITS_PER_M
     return {
@@ -108,7 +111,6 @@ def _streets(run: Run, turn: float) -> dict[str, Ints]:
         "dy": np.diff(np.rint(-place.imag).astype(np.int64), prepend=0),
         "edgePoints": np.diff(start),
         "edgeHead": network.head,
-        "edgeMs": np.rint(network.time_s * 1000).astype(np.int64),
         "nodeEdges": np.bincount(network.tail, minlength=len(network)),
     }
 
@@ -121,9 +123,19 @@ def _drives(run: Run, period: Period) -> dict[str, Ints]:
     legs = legs[np.argsort(vehicle, kind="stable")]
     moved = run.legs.filter(over).group_by("vehicle").agg(col("to_node").last())
     parked = run.fleet.join(moved, on="vehicle", how="left", maintain_order="left")
-    edges = driven_edges(network, legs)
+    edges, (speeds, networks) = driven_edges(run, legs), leg_periods(run, legs)
+    # The edges' times, period after period. Those that nobody drives pack to almost nothing.
+    edge_ms = np.zeros((speeds.max(initial=0) + 1, len(network.tail)), np.int64)
+    step_speeds = speeds.repeat(np.diff(edges.start))
+    for number, timed in enumerate(networks):
+        used = edges.values[step_speeds == number]
+        edge_ms[number, used] = np.rint(timed.time_s[used] * 1000)
     return {
         "vehicleNode": indices(network.node_ids, parked["to_node"].fill_null(parked["node"])),
+        "vehicleOn": (run.fleet["shift_start_s"] - period.start_s).fill_null(-1).to_numpy(),
+        "vehicleOff": (run.fleet["shift_end_s"] - period.start_s).fill_null(2**31).to_numpy(),
+        "edgeMs": edge_ms.ravel(),
+        "legPeriod": speeds,
         "vehicleLegs": np.bincount(vehicle, minlength=len(vehicles)),
         "legFrom": indices(network.node_ids, legs["from_node"]),
         "legDepart": legs["depart_s"].to_numpy() - period.start_s,
@@ -140,7 +152,9 @@ def _riders(run: Run, period: Period, trips: pl.DataFrame) -> pl.DataFrame:
     riders = run.riders.with_columns(boards_s=WAITS_UNTIL).with_columns(
         leaves_s=col("arrival_s").fill_null(col("boards_s"))
     )
-    present = (col("earliest_departure_s") <= period.end_s) & (col("leaves_s") >= period.start_s)
+    present = (col("earliest_departure_s") <= period.end_s) & (
+        col("leaves_s") + run.settings.stop_time >= period.start_s
+    )
     chosen = pl.concat([trips["first"], trips["second"].drop_nulls()])
     return riders.filter(present | col("request_id").is_in(chosen.implode()))
 
@@ -149,11 +163,19 @@ def _people(run: Run, period: Period, riders: pl.DataFrame, trips: pl.DataFrame)
     nodes, vehicles = run.network.node_ids, run.fleet["vehicle"]
     flags = col("second_off_first") + 2 * col("en_route") + 4 * col("final")
     flags += 8 * col("second_open")
+    if run.settings.insert:
+        # The record shows that two riders ride one after the other only once that is final.
+        off_s, on_s = (
+            col(rider).replace_strict(riders["request_id"], riders[time], default=None)
+            for rider, time in (("first", "arrival_s"), ("second", "pickup_s"))
+        )
+        flags += 16 * (col("final") & (off_s <= on_s)).fill_null(False)
     chosen = riders["request_id"]
     return {
         "riderOrigin": indices(nodes, riders["origin"]),
         "riderDestination": indices(nodes, riders["destination"]),
         "riderVehicle": indices(vehicles, riders["vehicle"]),
+        "riderParty": riders["party"].to_numpy(),
         "riderDue": riders["earliest_departure_s"].to_numpy() - period.start_s,
         "riderWait": (riders["boards_s"] - riders["earliest_departure_s"]).to_numpy(),
         "riderRide": (riders["leaves_s"] - riders["boards_s"]).to_numpy(),

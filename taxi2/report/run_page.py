@@ -6,14 +6,14 @@ from pathlib import PureWindowsPath
 from matplotlib.figure import Figure
 
 from taxi2.check.run import check_run
-from taxi2.report.figures import FIGURES
+from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import page, plain
 from taxi2.report.measures import span_s
 from taxi2.report.paper import applicable_row
 from taxi2.report.replay import Period, replay_data
 from taxi2.report.streets import attribution
 from taxi2.report.style import clock_start, clock_text, figure_of, states_of, styled
-from taxi2.report.sweep_figures import COMPARED
+from taxi2.report.sweep_figures import compared
 from taxi2.runs.run import Run
 from taxi2.settings import Settings, option_texts
 
@@ -21,7 +21,7 @@ _SCRIPTS = ("unpack.js", "motion.js", "map.js", "windows.js", "replay.js")
 _CAPTIONS = {
     "Riders and fleet": {
         "waiting": "From earliest departure to pick-up.",
-        "detour": "Time on board, less the direct drive.",
+        "detour": "From pick-up to arrival, less the direct drive. Stops count.",
         "lateness": "Arrival after the latest arrival.",
         "fleet": "A vehicle that waits at the kerb counts by its load.",
         "late_map": "Riders grouped by where they start. North is up.",
@@ -50,7 +50,7 @@ def run_page(run: Run, period: Period) -> bytes:
         run=run,
         inputs=run.manifest["inputs"],
         problems=check_run(run),
-        headlines=COMPARED,
+        headlines=compared(run),
         paper=applicable_row(run),
         part=_part(run, period),
         states=states_of(run),
@@ -67,6 +67,8 @@ def _pictures(
     run: Run, captions: dict[str, str]
 ) -> Iterator[tuple[str, str, Figure, Figure | None]]:
     for name, caption in captions.items():
+        if not has_figure(run, name):
+            continue
         figure = figure_of(FIGURES[name](run))
         wide = figure.get_figwidth() > 5
         narrow = figure_of(FIGURES[name](run, styled(None, ""))) if wide else None

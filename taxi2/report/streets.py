@@ -1,5 +1,6 @@
 """The streets as lines on a plane, and the way that each drive took through them."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,17 +40,6 @@ def attribution(run: Run) -> str:
     return f"Map data {_OSM}"
 
 
-def edge_points(network: Network) -> tuple[Floats, Ints]:
-    """The (lon, lat) rows that draw `network`'s edges, tail to head, and where each starts."""
-    start = network.bend_start + 2 * np.arange(len(network.bend_start))
-    points = np.empty((start[-1], 2))
-    bend = np.ones(len(points), np.bool_)
-    for place, node in ((start[:-1], network.tail), (start[1:] - 1, network.head)):
-        points[place], bend[place] = node_points(network)[node], False
-    points[bend] = network.bends.reshape(-1, 2)
-    return points, start
-
-
 def node_points(network: Network) -> Floats:
     """A (lon, lat) row for each node of `network`."""
     return np.column_stack([network.lon, network.lat])
@@ -63,11 +53,22 @@ def in_metres(network: Network, points: Floats) -> Floats:
     return np.asarray(degrees * [np.cos(np.radians(middle[1])), 1] * _DEGREE_M)
 
 
-def driven_edges(network: Network, legs: pl.DataFrame) -> Ragged:
-    """The edges of `network` that each of `legs` takes: `TravelTimes.path`, without its table."""
-    graph = adjacency(network)
-    ends = (indices(network.node_ids, legs[end]).tolist() for end in ("from_node", "to_node"))
-    paths = [quickest_path(*graph, u, v) for u, v in zip(*ends, strict=True)]
+def leg_periods(run: Run, legs: pl.DataFrame) -> tuple[Ints, Iterator[Network]]:
+    """For each of `legs` the number of its period, and each of those periods' network in turn."""
+    if (speeds := run.speeds) is None:
+        return np.zeros(len(legs), np.int64), iter([run.network])
+    used, number = np.unique(speeds.period_of(legs["planned_s"].to_numpy()), return_inverse=True)
+    return number, map(speeds.network_at, used)
+
+
+def driven_edges(run: Run, legs: pl.DataFrame) -> Ragged:
+    """The edges that each of `legs` of `run` takes: `TravelTimes.path`, without its table."""
+    network, (period, networks) = run.network, leg_periods(run, legs)
+    start, end = (indices(network.node_ids, legs[end]).tolist() for end in ("from_node", "to_node"))
+    paths = [np.zeros(0, np.int64)] * len(legs)
+    for number, graph in enumerate(map(adjacency, networks)):
+        for leg in np.flatnonzero(period == number).tolist():
+            paths[leg] = quickest_path(*graph, start[leg], end[leg])
     count = np.array([len(path) - 1 for path in paths], np.int64)
     nodes = np.concatenate([np.zeros(0, np.int64), *paths])
     # Between the end of one path and the start of the next lies a step that is no edge.

@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from taxi2.report.measures import loads
+from taxi2.report.measures import LOADS, stretches
 from taxi2.runs.run import Run
 
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e4e8ee"
@@ -14,22 +14,31 @@ BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e08a00", "#0f9d76", "#d6365c"
 SERIES = (BLUE, ORANGE, GREEN, RED, "#7d57c2", "#56b4e9", "#8c613c", INK)
 # Each state of a vehicle with its label and its colour, which suits the dark map too.
 STATES = {
+    "eight": ("Eight riders", "#fbd3e9"),
+    "seven": ("Seven riders", "#f08fd0"),
+    "six": ("Six riders", "#c4409e"),
+    "five": ("Five riders", "#a9714b"),
+    "four": ("Four riders", "#f26b1d"),
+    "three": ("Three riders", "#a5dd3f"),
     "two": ("Two riders", "#19c296"),
     "one": ("One rider", "#f5b83d"),
+    "stopping": ("At a stop", "#8fe3ee"),
     "empty": ("Fetching", "#56a8f5"),
     "rebalancing": ("Rebalancing", "#b48cf2"),
     "standing": ("Standing empty", "#aab3c0"),
+    "off": ("Off duty", "#5b6675"),
 }
 _TICKS_S = (60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 14_400, 21_600, 43_200, 86_400)
 
 
 def states_of(run: Run) -> dict[str, tuple[str, str]]:
     """The label and the colour of each state that the record of `run` calls for."""
-    states = dict(STATES)
-    if not run.legs["rebalancing"].any():
-        del states["rebalancing"]
-    if (loads(run)["load"] > 2).any():
-        states["two"] = ("Two or more riders", STATES["two"][1])
+    found = {"one", "two", "empty", "standing", *stretches(run)["state"].unique()}
+    states = {state: look for state, look in STATES.items() if state in found}
+    if run.settings.parties:
+        for count, state in enumerate(LOADS, start=1):
+            if state in states:
+                states[state] = (f"{count} on board", STATES[state][1])
     return states
 
 
@@ -56,9 +65,9 @@ def is_wide(ax: Axes) -> bool:
 
 
 def legend_above(ax: Axes) -> None:
-    """A row of keys, or two, between the title of `ax` and its plot."""
+    """Rows of keys between the title of `ax` and its plot."""
     handles, labels = ax.get_legend_handles_labels()
-    rows = 1 if is_wide(ax) or sum(map(len, labels)) <= 40 else 2
+    rows = -(-sum(map(len, labels)) // (85 if is_wide(ax) else 40))
     ax.legend(
         handles,
         labels,

@@ -22,9 +22,18 @@ from taxi2.studies.paper import PaperRow
 from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")
+_WITHOUT_DELAY = ("service_pct", "mean_wait_s", "mean_ride_s", "occupancy", "vht_h", "paired_pct")
 _IN_SECONDS = {name for name, option in options_of(Settings).items() if option.unit == "SECONDS"}
 _MARKERS = "osD^vP<"
 _MOST_KEYS = 24
+
+
+def compared(source: Run | Sweep) -> tuple[str, ...]:
+    """The six main figures of `source`. Those of delay need a latest arrival in every run."""
+    if isinstance(source, Run):
+        return _WITHOUT_DELAY if source.summary.delayed_pct is None else COMPARED
+    delays = source.runs.filter(status="finished")["delayed_pct"]
+    return _WITHOUT_DELAY if delays.has_nulls() else COMPARED
 
 
 def plot_sweep(
@@ -57,7 +66,7 @@ def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
     whole = Figure(figsize=(width, down * height + 0.7), layout="constrained")
     whole.set_layout_engine("constrained", wspace=0.05, hspace=0.06)
     axes = list(whole.subplots(down, across, sharey=bars).flat)
-    for ax, figure in zip(axes, COMPARED, strict=True):
+    for ax, figure in zip(axes, compared(sweep), strict=True):
         _draw(style.styled(ax, DEFINITIONS[figure][0]), sweep, figure, x, rows)
     handles, labels = axes[0].get_legend_handles_labels()
     if 0 < len(labels) <= _MOST_KEYS:
@@ -68,6 +77,8 @@ def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
     notes = [_seeds_note(sweep)]
     if len(labels) > _MOST_KEYS:
         notes.append(f"The {len(labels)} series are too many for a key; see the table of means.")
+    if sweep.runs["warm_up_end_s"].count():
+        notes.append("The warm-up is left out.")
     if sweep.generated:
         notes.append("A generated city, not real data.")
     whole.supxlabel(textwrap.fill(" ".join(notes), letters + 10), fontsize=8.5, color=style.MUTED)
@@ -91,13 +102,21 @@ def _seeds_note(sweep: Sweep) -> str:
     return f"Means of {seeds} seeds, with 95% confidence intervals."
 
 
-def _numbers(labels: pl.Series) -> Floats | None:
-    """The labels as places on an axis, if all are numbers or all are percentages."""
+def _unit(labels: pl.Series) -> str | None:
+    """What follows the number in every label: nothing, % or s. None if they have no one scale."""
+    if labels.has_nulls():
+        return None
     if labels.dtype.is_numeric():
-        return labels.cast(pl.Float64).to_numpy()
-    if all(re.fullmatch(r"\d+(\.\d+)?%", str(label)) for label in labels):
-        return labels.str.strip_suffix("%").cast(pl.Float64).to_numpy()
-    return None
+        return ""
+    fitting = (u for u in "%s" if all(re.fullmatch(rf"\d+(\.\d+)?{u}", str(n)) for n in labels))
+    return next(fitting, None)
+
+
+def _numbers(labels: pl.Series) -> Floats | None:
+    """The labels as places on an axis, if they have one scale."""
+    if (unit := _unit(labels)) is None:
+        return None
+    return (labels.str.strip_suffix(unit) if unit else labels).cast(pl.Float64).to_numpy()
 
 
 def _main_setting(sweep: Sweep) -> str | None:
@@ -124,7 +143,11 @@ def _series(sweep: Sweep, x: str | None) -> list[tuple[str, pl.DataFrame]]:
 
 
 def _named(setting: str, label: object) -> str:
-    return f"{setting} {label}{' s' if setting in _IN_SECONDS else ''}"
+    return f"{setting} {_label(setting, label)}"
+
+
+def _label(setting: str, label: object) -> str:
+    return "none" if label is None else f"{label}{' s' if setting in _IN_SECONDS else ''}"
 
 
 def _draw(ax: Axes, sweep: Sweep, figure: str, x: str | None, paper: list[PaperRow]) -> None:
@@ -132,12 +155,12 @@ def _draw(ax: Axes, sweep: Sweep, figure: str, x: str | None, paper: list[PaperR
         _draw_lines(ax, sweep, figure, x, paper)
         if len(ticks := np.unique(places)) <= 9:
             ax.set_xticks(ticks)
-        ax.xaxis.set_major_formatter(
-            "{x:,.10g}" + ("" if sweep.means[x].dtype.is_numeric() else "%")
-        )
+        ax.xaxis.set_major_formatter(f"{{x:,.10g}}{_unit(sweep.means[x])}")
         ax.set_xlabel(f"{x} (s)" if x in _IN_SECONDS else x)
     else:
         _draw_bars(ax, sweep, figure, x)
+        if x in options_of(Settings) and ax.yaxis.get_tick_params().get("labelleft"):
+            ax.set_ylabel(x)
 
 
 def _values(rows: pl.DataFrame, figure: str) -> tuple[Floats, Floats]:
@@ -178,7 +201,7 @@ def _draw_lines(ax: Axes, sweep: Sweep, figure: str, x: str, paper: list[PaperRo
 
 def _draw_bars(ax: Axes, sweep: Sweep, figure: str, x: str | None) -> None:
     def names(rows: pl.DataFrame) -> list[str]:
-        return ["all runs"] if x is None else [str(label) for label in rows[x]]
+        return ["all runs"] if x is None else [_label(x, label) for label in rows[x]]
 
     order, series = list(dict.fromkeys(names(sweep.means))), _series(sweep, x)
     thickness = 0.74 / len(series)

@@ -14,8 +14,7 @@ from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import Sweep
 
-_SHOWN = (*COMPARED, "mean_wait_s", "solve_ms_mean")
-_HEADS = [DEFINITIONS[name][0] for name in _SHOWN]
+_FIGURES = (*COMPARED, "vkt_km", "occupancy", "mean_wait_s", "mean_ride_s", "solve_ms_mean")
 # A head, and rows.
 _Table = tuple[list[str], list[list[str]]]
 
@@ -34,10 +33,15 @@ def sweep_page(sweep: Sweep, folder: Path) -> bytes:
         means=_means(sweep),
         paper=_paper(sweep),
         runs=_runs(sweep, folder.resolve()),
-        shown=_SHOWN,
+        shown=_shown(sweep),
         settings=settings,
         differing=[name for name in settings if sweep.runs[name].n_unique() > 1],
     )
+
+
+def _shown(sweep: Sweep) -> dict[str, str]:
+    """The label of each figure of the tables: those that some run has."""
+    return {name: DEFINITIONS[name][0] for name in _FIGURES if sweep.runs[name].count()}
 
 
 def _values(sweep: Sweep, setting: str) -> str:
@@ -52,11 +56,12 @@ def _mean(mean: float | None, ci95: float | None) -> str:
 
 
 def _means(sweep: Sweep) -> _Table:
-    return [*sweep.varied, "Runs", *_HEADS], [
+    shown = _shown(sweep)
+    return [*sweep.varied, "Runs", *shown.values()], [
         [
             *(plain(row[name]) for name in sweep.varied),
             str(row["runs"]),
-            *(_mean(row[name], row[f"{name}_ci95"]) for name in _SHOWN),
+            *(_mean(row[name], row[f"{name}_ci95"]) for name in shown),
         ]
         for row in sweep.means.iter_rows(named=True)
     ]
@@ -71,7 +76,7 @@ def _paper(sweep: Sweep) -> _Table:
 
 
 def _runs(sweep: Sweep, folder: Path) -> _Table:
-    rows = []
+    rows, shown = [], _shown(sweep)
     for row in sweep.runs.iter_rows(named=True):
         name, own = row["run"], sweep.folder.resolve() / row["run"] / PAGE
         # A link that climbed out of the folder would spell out where the sweep is.
@@ -80,7 +85,8 @@ def _runs(sweep: Sweep, folder: Path) -> _Table:
             name = Markup('<a href="./{}">{}</a>').format(address, name)
         if row["status"] == "finished":
             proof = f"{row['windows_proven']:,} of {row['windows']:,}"
-            rows.append([name, *(number(row[figure]) for figure in _SHOWN), proof])
+            figures = (_mean(row[figure], None) for figure in shown)
+            rows.append([name, *figures, "greedy" if row["windows_greedy"] else proof])
         else:
-            rows.append([name, *["-"] * len(_SHOWN), row["status"]])
-    return ["Run", *_HEADS, "Proven"], rows
+            rows.append([name, *["-"] * len(shown), row["status"]])
+    return ["Run", *shown.values(), "Proven"], rows

@@ -10,12 +10,12 @@ from taxi2.check.record import malformed
 from taxi2.errors import InputError
 from taxi2.files import atomic, writing
 from taxi2.report.exports import write_tables
-from taxi2.report.figures import FIGURES
+from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import PAGE, SIGNATURE
 from taxi2.report.replay import choose_period
 from taxi2.report.run_page import run_page
 from taxi2.report.style import figure_of
-from taxi2.report.sweep_figures import COMPARED, plot_sweep, sweep_figure
+from taxi2.report.sweep_figures import compared, plot_sweep, sweep_figure
 from taxi2.report.sweep_page import sweep_page
 from taxi2.runs.run import Run
 from taxi2.studies.folder import Sweep, is_sweep
@@ -75,7 +75,7 @@ def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[P
 
 
 def export_tables(source: Run | str | Path, *, out: str | Path) -> list[Path]:
-    """Write the riders and routes of `source`, a run or its folder, into `out`: CSV, GeoJSON."""
+    """Write the riders, routes and stops of `source`, a run or its folder, into `out`."""
     opened = _open(source)
     if isinstance(opened, Sweep):
         raise _for_one_run("--tables", opened)
@@ -84,10 +84,11 @@ def export_tables(source: Run | str | Path, *, out: str | Path) -> list[Path]:
 
 def _figures(opened: Run | Sweep) -> Iterator[tuple[str, Figure]]:
     if isinstance(opened, Run):
-        yield from ((name, figure_of(plot(opened))) for name, plot in FIGURES.items())
+        names = (name for name in FIGURES if has_figure(opened, name))
+        yield from ((name, figure_of(FIGURES[name](opened))) for name in names)
     else:
         yield "sweep", sweep_figure(opened)
-        yield from ((name, figure_of(plot_sweep(opened, name))) for name in COMPARED)
+        yield from ((name, figure_of(plot_sweep(opened, name))) for name in compared(opened))
 
 
 def _open(source: Run | Sweep | str | Path) -> Run | Sweep:

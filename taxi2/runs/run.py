@@ -13,7 +13,8 @@ import polars as pl
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
-from taxi2.runs.summary import Summary, unserved_counts
+from taxi2.runs.stops import made_stops
+from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
 
 FORMAT_VERSION = 2
@@ -25,7 +26,7 @@ JOURNAL = "journal.log"
 WINDOWS = "windows"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
-TABLES = ("riders", "legs", "windows", "assignments", "plans", "fleet")
+TABLES = ("riders", "legs", "stops", "windows", "assignments", "plans", "fleet")
 _NONE = pl.lit(None, pl.Int64)
 
 
@@ -92,7 +93,8 @@ class Run:
         with _reading(self.folder / SUMMARY):
             saved = json.loads((self.folder / SUMMARY).read_bytes())
             if self.manifest["format_version"] == 1:
-                saved = unserved_counts(self.riders) | {"windows_unanswered": 0} | saved
+                tables = {name: getattr(self, name) for name in ("riders", "legs", "windows")}
+                saved = vars(summarise(tables, self.settings, dated=False)) | saved
             return Summary(**{field.name: saved[field.name] for field in fields(Summary)})
 
     @cached_property
@@ -132,7 +134,15 @@ class Run:
         if self.manifest["format_version"] > 1:
             return legs
         with _reading(self.folder / "legs.parquet"):
-            return legs.with_columns(planned_s="depart_s")
+            return legs.with_columns(planned_s="depart_s", length_m=pl.lit(None, pl.Float64))
+
+    @cached_property
+    def stops(self) -> pl.DataFrame:
+        """A row for each stop at which riders boarded or alighted, by vehicle and then by time."""
+        if self.manifest["format_version"] > 1:
+            return self._table("stops")
+        with _reading(self.folder / "riders.parquet"):
+            return made_stops(self.riders, 0)
 
     @cached_property
     def windows(self) -> pl.DataFrame:

@@ -14,9 +14,10 @@ import polars as pl
 from taxi2.city.load import City
 from taxi2.files import write_file
 from taxi2.runs.folder import stored_model
-from taxi2.runs.run import NETWORK, SPEEDS, SUMMARY, WINDOWS, Run, window_name
+from taxi2.runs.run import NETWORK, SPEEDS, SUMMARY, WINDOWS, Run, read_manifest, window_name
 from taxi2.runs.summary import summarise
 from taxi2.runs.tables import own_columns
+from taxi2.settings import Settings
 from taxi2.solvers.project import write_project
 
 
@@ -33,7 +34,8 @@ def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], city: City) -
         city.speeds.save(folder / SPEEDS)
     names = [window_name(number) for number in tables["windows"]["window"]]
     write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
-    summary = summarise(tables["riders"], tables["legs"], tables["windows"])
+    settings = Settings.from_mapping(read_manifest(folder)["settings"])
+    summary = summarise(tables, settings, dated=city.riders.clock_start is not None)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
 
 

@@ -20,7 +20,7 @@ from taxi2.runs.own_policy import Policy, checked, described, with_policy
 from taxi2.runs.run import FORMAT_VERSION, WINDOWS, Run, window_name
 from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective, start_engine
-from taxi2.runs.summary import Summary, summarise
+from taxi2.runs.summary import Summary, summarise, warm_up_span
 from taxi2.runs.tables import record_tables, requests_table, stops_table
 from taxi2.runs.views import times_between, vehicles_table
 from taxi2.settings import Settings
@@ -51,6 +51,8 @@ class Simulation:
         self._engine = start_engine(city, self._settings, self._format_version)
         self._policy = checked(policy, self._settings)
         self._engine.own_costs = self._policy is not None and self._policy.cost is not None
+        dated = city.riders.clock_start is not None
+        warm_up_span(city.riders.earliest_departure_s, self._settings, dated=dated)
         for caution in cautions(city, self._settings):
             warnings.warn(caution, Taxi2Warning, stacklevel=2)
         self._names = Names(self._engine.ids)
@@ -124,8 +126,8 @@ class Simulation:
     @property
     def summary(self) -> Summary:
         """The figures of the finished simulation."""
-        tables = self._tables
-        return summarise(tables["riders"], tables["legs"], tables["windows"])
+        dated = self._city.riders.clock_start is not None
+        return summarise(self._tables, self._settings, dated=dated)
 
     def save(self, out: str | Path | None = None, *, overwrite: bool = False) -> Run:
         """Write the finished simulation as a run folder, and return that run.

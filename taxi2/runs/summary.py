@@ -1,16 +1,21 @@
 """The figures of a run, computed from its record and from nothing else."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
+from taxi2.arrays import Ints
+from taxi2.errors import InputError
+from taxi2.settings import Settings
 from taxi2.text import figure_text
 
 # For each figure, its label and its definition.
 DEFINITIONS = {
     "requests": ("Riders", "trip records that became riders"),
     "served": ("Served", "riders who arrived"),
+    "passengers_served": ("Passengers served", "the people of served riders' parties"),
     "service_pct": ("Service (%)", "riders served, of all riders"),
     "unserved_patience": ("Unserved: patience", "gave up while no vehicle was idle"),
     "unserved_deadline": ("Unserved: deadline", "could not be brought in on time"),
@@ -25,15 +30,23 @@ DEFINITIONS = {
     ),
     "unserved_policy": (
         "Unserved: policy",
-        "a model or a pairing left a vehicle idle",
+        "a model, a policy or a pairing left a vehicle idle",
     ),
+    "unserved_max_wait": ("Unserved: max wait", "could not be fetched by the latest pick-up"),
+    "unserved_max_detour": ("Unserved: max detour", "even the direct ride breaks the limit"),
+    "unserved_party": ("Unserved: party", "no vehicle, or no idle one, had enough seats"),
+    "unserved_shift": ("Unserved: shift", "no idle vehicle could finish within its shift"),
     "delayed_pct": ("Delayed (%)", "served riders who arrive after their latest arrival"),
-    "delay_pct": ("Delay (%)", "total lateness over total allowed time, of all served riders"),
+    "delay_pct": ("Delay (%)", "total lateness over total allowed time, of served riders"),
     "worst_delay_s": ("Worst delay (s)", "the lateness of the latest rider"),
     "mean_wait_s": ("Mean wait (s)", "from earliest departure to pick-up, of served riders"),
+    "mean_ride_s": ("Mean ride (s)", "from pick-up to arrival, of served riders"),
     "vht_h": ("VHT (h)", "hours driven, loaded and empty; waiting is not driving"),
     "empty_vht_h": ("Empty (h)", "hours driven with nobody on board, rebalancing included"),
     "rebalancing_vht_h": ("Rebalancing (h)", "hours driven towards expected demand"),
+    "vkt_km": ("VKT (km)", "kilometres driven, loaded and empty"),
+    "empty_vkt_km": ("Empty (km)", "kilometres driven with nobody on board, rebalancing included"),
+    "occupancy": ("Occupancy", "people on board, on average over all hours driven, empty ones too"),
     "paired_pct": ("Paired (%)", "served riders who share some of their ride"),
     "solve_ms_mean": ("Solve, mean (ms)", "a window's whole decision, with pruning and compiling"),
     "solve_ms_max": ("Solve, slowest (ms)", "the longest decision of a window"),
@@ -41,9 +54,14 @@ DEFINITIONS = {
     "windows": ("Windows", "decisions at which at least one rider waited"),
     "windows_proven": ("Proven", "windows whose assignment is proven optimal"),
     "windows_unanswered": ("Unanswered", "windows in which your model gave no answer in time"),
+    "windows_greedy": ("Greedy", "windows decided by greedy insertion, which seeks no optimum"),
     "worst_gap_pct": ("Worst gap (%)", "objective less bound, over the objective, at its largest"),
+    "warm_up_riders": ("Warm-up riders", "riders of the warm-up, who are in no other figure"),
+    "warm_up_start_s": ("Warm-up start (s)", "the second at which the warm-up begins"),
+    "warm_up_end_s": ("Warm-up end (s)", "the second from which riders and driving count"),
 }
 _UNSERVED = [name for name in DEFINITIONS if name.startswith("unserved_")]
+_DELAYS = ("delayed_pct", "delay_pct", "worst_delay_s")
 
 
 @dataclass(frozen=True)
@@ -53,9 +71,10 @@ class Summary:
     requests: int
     served: int
     service_pct: float
-    delayed_pct: float
-    delay_pct: float
-    worst_delay_s: int
+    # These three count the riders who have a latest arrival, and are None if there are none.
+    delayed_pct: float | None
+    delay_pct: float | None
+    worst_delay_s: int | None
     mean_wait_s: float
     vht_h: float
     empty_vht_h: float
@@ -66,7 +85,7 @@ class Summary:
     solve_ms_total: float
     windows: int
     windows_proven: int
-    # None where an unproven window has no bound, which only a changed model can cause.
+    # None where an unproven window has no bound.
     worst_gap_pct: float | None
     unserved_patience: int = 0
     unserved_deadline: int = 0
@@ -75,25 +94,61 @@ class Summary:
     unserved_limit: int = 0
     unserved_policy: int = 0
     windows_unanswered: int = 0
+    unserved_max_wait: int = 0
+    unserved_max_detour: int = 0
+    unserved_party: int = 0
+    unserved_shift: int = 0
+    passengers_served: int = 0
+    mean_ride_s: float = 0.0
+    occupancy: float = 0.0
+    # None where the record has no lengths.
+    vkt_km: float | None = None
+    empty_vkt_km: float | None = None
+    windows_greedy: int = 0
+    warm_up_riders: int = 0
+    # None without a warm-up.
+    warm_up_start_s: int | None = None
+    warm_up_end_s: int | None = None
 
-    def __str__(self) -> str:
-        lines = [
-            f"{label:<21}{_text(getattr(self, name)):>12}"
-            for name, (label, _) in DEFINITIONS.items()
-            if name not in (*_UNSERVED, "windows_unanswered") or getattr(self, name)
-        ]
-        if unproven := self.windows - self.windows_proven:
-            lines.append(
+    @property
+    def applicable(self) -> list[str]:
+        """The names of the figures that mean something for this run."""
+        unused = [name for name in (*_UNSERVED, "windows_unanswered") if not getattr(self, name)]
+        unused += [name for name in DEFINITIONS if name.startswith("warm_up_")]
+        unused += ["windows_proven", "worst_gap_pct"] if self.windows_greedy else ["windows_greedy"]
+        unused += _DELAYS if self.delayed_pct is None else ()
+        return [name for name in DEFINITIONS if name not in unused]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of the figures must know, one sentence or two each."""
+        notes = []
+        if self.warm_up_end_s is not None:
+            notes.append(
+                f"The warm-up, from second {self.warm_up_start_s} to {self.warm_up_end_s}, is left "
+                f"out: its {self.warm_up_riders:,} riders, and all driving until its end. The "
+                "figures of windows cover the whole run."
+            )
+        if self.delayed_pct is None:
+            notes.append("No rider has a latest arrival, so there are no figures of delay.")
+        if self.windows_greedy:
+            notes.append("Greedy insertion solves no model, so no window has a bound or a proof.")
+        elif unproven := self.windows - self.windows_proven:
+            notes.append(
                 f"{unproven} of {self.windows} windows are not proven optimal: a limit or a "
                 "solver option ended their search, or the model only satisfies. The best "
                 "assignment known was used."
             )
         if self.windows_unanswered:
-            lines.append(
+            notes.append(
                 f"WARNING: in {self.windows_unanswered} of them the model gave no answer in time, "
                 "so no rider got a vehicle. Raise --time-limit, or try --prune shortlist."
             )
-        return "\n".join(lines)
+        return notes
+
+    def __str__(self) -> str:
+        lines = (f"{DEFINITIONS[n][0]:<21}{_text(getattr(self, n)):>12}" for n in self.applicable)
+        return "\n".join([*lines, *self.notes])
 
 
 def _text(figure: float | None) -> str:
@@ -102,22 +157,39 @@ def _text(figure: float | None) -> str:
     return f"{figure:,}" if isinstance(figure, int) else figure_text(figure, 2)
 
 
-def unserved_counts(riders: pl.DataFrame) -> dict[str, int]:
-    """How many riders have each reason, by the figure's name."""
-    reasons = "unserved_" + riders["unserved_reason"]
-    return {name: int((reasons == name).sum()) for name in _UNSERVED}
+def warm_up_span(departure_s: Ints, settings: Settings, *, dated: bool) -> tuple[int, int] | None:
+    """Its start and end: from second 0 of a dated clock, and else from the first rider."""
+    if not settings.warm_up:
+        return None
+    start_s = 0 if dated else int(departure_s.min())
+    if (last_s := int(departure_s.max())) < start_s + settings.warm_up:
+        raise InputError(
+            f"--warm-up {settings.warm_up} leaves no rider: it begins at second {start_s}, and the "
+            f"last rider departs at second {last_s}. Shorten it, or give trips that go on longer."
+        )
+    return start_s, start_s + settings.warm_up
 
 
-def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -> Summary:
-    """The figures that follow from these three tables. A share of nothing is 0."""
+def summarise(tables: Mapping[str, pl.DataFrame], settings: Settings, *, dated: bool) -> Summary:
+    """The figures that follow from the riders, legs and windows. A share of nothing is 0."""
+    riders, legs, windows = tables["riders"], tables["legs"], tables["windows"]
     pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")
     earliest, latest = pl.col("earliest_departure_s"), pl.col("latest_arrival_s")
-    served = riders.filter(arrival.is_not_null()).sort("vehicle", "pickup_s", "arrival_s")
-    late = (arrival - latest).clip(lower_bound=0)
     # In pick-up order, a ride is shared if it starts before an earlier one ends, or the reverse.
     shared = (pickup < arrival.cum_max().shift()) | (pickup.shift(-1) < arrival)
-    driven = pl.col("arrive_s") - pl.col("depart_s")
+    served = riders.drop_nulls("arrival_s").sort("vehicle", "pickup_s", "arrival_s")
+    served = served.with_columns(shared=shared.over("vehicle"))
+    driven, metres = pl.col("arrive_s") - pl.col("depart_s"), pl.col("length_m")
+    span = warm_up_span(riders["earliest_departure_s"].to_numpy(), settings, dated=dated)
+    if span is not None:
+        riders, served = (rows.filter(earliest >= span[1]) for rows in (riders, served))
+        whole, driven = driven, (pl.col("arrive_s") - pl.col("depart_s").clip(span[1])).clip(0)
+        metres *= pl.when(pl.col("depart_s") >= span[1]).then(1).otherwise(driven / whole.clip(1))
+    timed, late = served.drop_nulls("latest_arrival_s"), (arrival - latest).clip(lower_bound=0)
+    due, measured = riders["latest_arrival_s"].count() > 0, not legs["length_m"].has_nulls()
+    empty, reasons = pl.col("onboard") == 0, "unserved_" + riders["unserved_reason"]
     unproven = windows.filter(~pl.col("proven"))
+    unanswered = unproven.filter(pl.col("bound").is_null(), columns_kept=0)
     gap = (pl.col("objective") - pl.col("bound")).abs() / pl.col("objective").abs().clip(1)
 
     def figure(frame: pl.DataFrame, expression: pl.Expr) -> Any:
@@ -126,26 +198,36 @@ def summarise(riders: pl.DataFrame, legs: pl.DataFrame, windows: pl.DataFrame) -
     def share(part: float, total: float) -> float:
         return 100 * part / total if total else 0.0
 
+    allowed_s, driven_s = figure(timed, (latest - earliest).sum()), figure(legs, driven.sum())
     return Summary(
         requests=len(riders),
         served=len(served),
         service_pct=share(len(served), len(riders)),
-        delayed_pct=share(figure(served, (late > 0).sum()), len(served)),
-        delay_pct=share(figure(served, late.sum()), figure(served, (latest - earliest).sum())),
-        worst_delay_s=figure(served, late.max()),
+        delayed_pct=share(figure(timed, (late > 0).sum()), len(timed)) if due else None,
+        delay_pct=share(figure(timed, late.sum()), allowed_s) if due else None,
+        worst_delay_s=figure(timed, late.max()) if due else None,
         mean_wait_s=float(figure(served, (pickup - earliest).mean())),
-        vht_h=figure(legs, driven.sum()) / 3600,
-        empty_vht_h=figure(legs, driven.filter(pl.col("onboard") == 0).sum()) / 3600,
+        vht_h=driven_s / 3600,
+        empty_vht_h=figure(legs, driven.filter(empty).sum()) / 3600,
         rebalancing_vht_h=figure(legs, driven.filter(pl.col("rebalancing")).sum()) / 3600,
-        paired_pct=share(figure(served, shared.over("vehicle").sum()), len(served)),
+        paired_pct=share(figure(served, pl.col("shared").sum()), len(served)),
         solve_ms_mean=float(figure(windows, pl.col("solve_ms").mean())),
         solve_ms_max=float(figure(windows, pl.col("solve_ms").max())),
         solve_ms_total=float(figure(windows, pl.col("solve_ms").sum())),
         windows=len(windows),
         windows_proven=len(windows) - len(unproven),
-        windows_unanswered=len(unproven.filter(pl.col("bound").is_null(), columns_kept=0)),
+        windows_unanswered=len(unanswered) if settings.model else 0,
         worst_gap_pct=(
             None if figure(unproven, gap.null_count()) else 100.0 * figure(unproven, gap.max())
         ),
-        **unserved_counts(riders),
+        passengers_served=figure(served, pl.col("party").sum()),
+        mean_ride_s=float(figure(served, (arrival - pickup).mean())),
+        occupancy=figure(legs, (driven * pl.col("onboard")).sum()) / (driven_s or 1),
+        vkt_km=figure(legs, metres.sum()) / 1000 if measured else None,
+        empty_vkt_km=figure(legs, metres.filter(empty).sum()) / 1000 if measured else None,
+        windows_greedy=len(windows) * (settings.matching == "greedy"),
+        warm_up_riders=len(tables["riders"]) - len(riders),
+        warm_up_start_s=span[0] if span else None,
+        warm_up_end_s=span[1] if span else None,
+        **{name: int((reasons == name).sum()) for name in _UNSERVED},
     )

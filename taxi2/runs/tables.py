@@ -7,12 +7,14 @@ import numpy as np
 import polars as pl
 
 from taxi2.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Ints
+from taxi2.city.times.lengths import path_lengths
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.state import Ids
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
 from taxi2.runs.run import Run
+from taxi2.runs.stops import made_stops
 from taxi2.simulation.engine import Engine, Legs
 from taxi2.simulation.unserved import REASONS
 
@@ -51,6 +53,7 @@ def record_tables(engine: Engine, decisions: Iterable[Decision]) -> dict[str, pl
         shift_end_s=_or_null(engine.starts.off_duty_s),
     )
     made = {"riders": _riders(engine), "legs": _legs(engine), "fleet": fleet}
+    made["stops"] = made_stops(made["riders"], engine.settings.stop_time)
     return made | _decision_tables(decisions, ids)
 
 
@@ -115,11 +118,16 @@ def own_columns(table: object, names: Iterable[str]) -> list[pl.Series]:
 def _legs(engine: Engine) -> pl.DataFrame:
     ids, legs = engine.ids, Legs.joined(engine.legs)
     legs = legs[np.argsort(legs.vehicle, kind="stable")]
+    timeline, length_m = engine.state.timeline, pl.lit(None, pl.Float64)
+    if timeline.network.length_m is not None and engine.format_version > 1:
+        metres = path_lengths(timeline, legs.from_node, legs.to_node, legs.planned_s)
+        length_m = pl.lit(pl.Series(metres.round(2)))
     return pl.DataFrame(vars(legs)).with_columns(
         pl.col("rebalancing") == 1,
         vehicle=named(ids.vehicles, legs.vehicle),
         from_node=named(ids.nodes, legs.from_node),
         to_node=named(ids.nodes, legs.to_node),
+        length_m=length_m,
     )
 
 

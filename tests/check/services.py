@@ -35,6 +35,7 @@ CHOICES = {
     "late_rate": [0, 0, 0.1],
     "reposition": [0, 2],
     "rebalance": [False, True],
+    "warm_up": [0, 150],
 }
 
 

@@ -60,7 +60,7 @@ def test_shortest_times_equal_brute_force_whatever_was_expected(data):
         orient="row",
     )
     found = ShortestTimes(timed_network(edges, stop_only=(6, 7))).between(drives)
-    assert found.to_list() == [math.ceil(exact[u][v]) for u, v in ends]
+    assert found["shortest_s"].to_list() == [math.ceil(exact[u][v]) for u, v in ends]
 
 
 @pytest.fixture(scope="module")
@@ -198,7 +198,7 @@ def test_settings_that_the_run_did_not_keep_are_found(paper, tmp_path, change, w
 def test_every_figure_of_the_summary_is_worked_out_again(paper, tmp_path):
     path = copy_of(paper, tmp_path) / "summary.json"
     true = json.loads(path.read_text())
-    for spoil in (lambda figure: figure + 0.001, lambda figure: None, str):
+    for spoil in (lambda figure: (figure or 0) + 0.001, lambda f: 0 if f is None else None, str):
         path.write_text(json.dumps({name: spoil(figure) for name, figure in true.items()}))
         named = [problem.split()[1] for problem in check_run(path.parent)]
         assert named == [field.name for field in fields(Summary)]

@@ -26,7 +26,7 @@ def test_a_random_combination_passes(seed):
 def runs(tmp_path_factory):
     town, out = grid_town(70), tmp_path_factory.mktemp
     made = {
-        "pool": quick_run(with_terms(town, 1), out("pool"), preset="pool", **RULES),
+        "pool": quick_run(with_terms(town, 1), out("pool"), insert=True, time_price=1, **RULES),
         "late": quick_run(town, out("late"), insert=True, seats=4, vehicles=5, patience=200),
         "lazy": quick_run(town, out("lazy"), insert=True, dispatch="lazy", vehicles=8, **RULES),
         "greedy": quick_run(town, out("greedy"), insert=True, matching="greedy", **RULES),
@@ -74,6 +74,10 @@ FORGED = [
     ("pool", "legs", every(planned_s=0), "not take the shortest time"),
     ("pool", "legs", more("planned_s", -1), "nothing planned a drive"),
     ("pool", "legs", more("planned_s", 9000), "before it is planned"),
+    ("pool", "legs", more("length_m", 0.1), "that of no quickest path"),
+    ("pool", "legs", first_row(length_m=None), "that of no quickest path"),
+    ("pool", "stops", more("load"), "does not follow from the riders' times"),
+    ("pool", "stops", lambda stops: stops[1:], "does not follow from the riders' times"),
     ("pool", "windows", more("objective"), "the objectives add up to"),
     ("pool", "plans", lambda plans: plans.reverse(), "made in another order"),
     ("pool", "plans", lambda plans: plans.clear(), "not in its window's plan"),

@@ -8,6 +8,7 @@ import pytest
 from taxi2.city.fleet import Fleet
 from taxi2.city.load import Source
 from taxi2.report.writing import write_report
+from tests.check.services import with_terms
 from tests.report.samples import MARKUP, bent
 from tests.runs.towns import grid_town, quick_run
 
@@ -36,6 +37,19 @@ def run(tmp_path_factory):
     assert finished.summary.served < finished.summary.requests
     assert finished.summary.rebalancing_vht_h > 0
     assert finished.assignments["en_route"].any()
+    return finished
+
+
+@pytest.fixture(scope="session")
+def pooled(tmp_path_factory):
+    """Parties in up to eight seats, stops, shifts, changing speeds, and no latest arrival."""
+    city = with_terms(grid_town(), 2)
+    city = replace(
+        city, riders=replace(city.riders, latest_arrival_s=None, party=2 ** (np.arange(120) % 4))
+    )
+    rules = {"seats": 8, "parties": True, "stop_time": 15, "slack": "none", "max_wait": 300}
+    finished = quick_run(city, tmp_path_factory.mktemp("pool"), insert=True, warm_up=100, **rules)
+    assert finished.legs["onboard"].max() == 8
     return finished
 
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from taxi2.report.measures import LOADS
+
 MARKUP = "</script><img id=\"made\" src='x.png'>$\\frac{$ &amp; "
 
 
@@ -17,18 +19,24 @@ def bent(network):
 
 def states_at(run, time_s):
     """How many vehicles are in each state, and how many riders wait."""
-    states, loads, waiting = dict.fromkeys(run.fleet["vehicle"], "standing"), Counter(), 0
+    states, loads, stopping, waiting = {}, Counter(), set(), 0
+    for vehicle, on_s, off_s in run.fleet["vehicle", "shift_start_s", "shift_end_s"].rows():
+        off = (on_s is not None and time_s < on_s) or (off_s is not None and time_s >= off_s)
+        states[vehicle] = "off" if off else "standing"
     for leg in run.legs.iter_rows(named=True):
         if leg["depart_s"] <= time_s < leg["arrive_s"]:
             states[leg["vehicle"]] = "rebalancing" if leg["rebalancing"] else "empty"
     for rider in run.riders.iter_rows(named=True):
-        since, until = rider["earliest_departure_s"], rider["pickup_s"]
+        since, until, off_s = rider["earliest_departure_s"], rider["pickup_s"], rider["arrival_s"]
         if until is None:
-            until = since + run.settings.patience
-        elif until <= time_s < rider["arrival_s"]:
-            loads[rider["vehicle"]] += 1
+            until = rider["gives_up_s"]
+        elif any(0 <= time_s - start < run.settings.stop_time for start in (until, off_s)):
+            stopping.add(rider["vehicle"])
+        elif until <= time_s < off_s:
+            loads[rider["vehicle"]] += rider["party"]
         waiting += since <= time_s < until
-    states |= {vehicle: {1: "one", 2: "two"}[load] for vehicle, load in loads.items()}
+    states |= {vehicle: LOADS[load - 1] for vehicle, load in loads.items()}
+    states |= dict.fromkeys(stopping, "stopping")
     return Counter(states.values()) + Counter(waiting=waiting)
 
 

@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from taxi2 import InputError
+from taxi2.city.networks.places import distance_m
 from taxi2.city.times import TravelTimes
 from taxi2.cli.app import app
 from taxi2.report import exports, writing
@@ -28,6 +29,15 @@ def test_routes_follow_the_quickest_streets(run, tmp_path, monkeypatch):
     routes = pl.read_csv(tmp_path / "routes.csv")
     ends = [feature["geometry"]["coordinates"][-1] for feature in features]
     assert routes.select("to_lon", "to_lat").to_numpy().tolist() == ends
+
+
+def test_stops_are_exported_and_routes_are_as_long_as_recorded(pooled, tmp_path):
+    export_tables(pooled, out=tmp_path)
+    assert pl.read_csv(tmp_path / "stops.csv")["load"].equals(pooled.stops["load"])
+    for feature in json.loads((tmp_path / "routes.geojson").read_text())["features"]:
+        line = np.array(feature["geometry"]["coordinates"])
+        drawn_m = distance_m(line[:-1], line[1:]).sum()
+        assert drawn_m == pytest.approx(feature["properties"]["length_m"], abs=1)
 
 
 def test_riders_keep_their_ids_and_run_no_formula(run, tmp_path):

@@ -16,23 +16,31 @@ from taxi2.report.style import states_of
 from tests.report.samples import states_at
 
 
-def test_fleet_states_equal_a_count_second_by_second(run):
+@pytest.mark.parametrize("name", ["run", "pooled"])
+def test_fleet_states_equal_a_count_second_by_second(name, request):
+    run = request.getfixturevalue(name)
     states = fleet_states(run, np.array([200.0, 230, 245]))
     for row, seconds in zip(
         states.rows(named=True), (range(200, 230), range(230, 245)), strict=True
     ):
         counts = [states_at(run, second) for second in seconds]
         assert row == pytest.approx({name: np.mean([c[name] for c in counts]) for name in row})
-    whole = fleet_states(run, np.array(span_s(run), float)) * np.ptp(span_s(run)) / 3600
+    span = np.array([run.summary.warm_up_end_s or span_s(run)[0], span_s(run)[1]], float)
+    whole = fleet_states(run, span) * np.ptp(span) / 3600
     assert whole["empty"][0] + whole["rebalancing"][0] == pytest.approx(run.summary.empty_vht_h)
 
 
-@pytest.mark.parametrize(("third_s", "label"), [(10, "Two or more riders"), (20, "Two riders")])
-def test_fleet_states_hold_for_any_load(run, third_s, label):
-    rides = {"vehicle": "v", "pickup_s": [0, 5, third_s], "arrival_s": [20, 30, 40]}
-    record = SimpleNamespace(riders=pl.DataFrame(rides), legs=run.legs.clear(), fleet=["v"])
-    assert fleet_states(record, np.array([0.0, 50])).row(0) == pytest.approx((0.5, 0.3, 0, 0, 0.2))
-    assert states_of(record)["two"][0] == label
+def test_the_charts_leave_out_the_warm_up(pooled):
+    waiting, summary = figures.plot_waiting(pooled).texts[0].get_text(), pooled.summary
+    assert f"mean {summary.mean_wait_s:.1f} s" in waiting
+    assert figures.plot_fleet(pooled).get_xlim()[0] == summary.warm_up_end_s
+    assert states_of(pooled)["eight"][0] == "8 on board"
+
+
+def test_without_a_latest_arrival_the_map_shows_the_unserved_only(pooled):
+    ax = figures.plot_late_map(pooled)
+    assert ax.get_title(loc="left") == "Where riders are unserved"
+    assert ax.collections[1].get_array().min() == 0
 
 
 @pytest.mark.parametrize("plot", figures.FIGURES.values())
@@ -71,7 +79,7 @@ def test_the_distributions_agree_with_the_summary(run):
 def test_the_papers_row_applies_only_to_its_experiment(changes, riders, span, nodes, vht_h):
     departures = pl.DataFrame({"earliest_departure_s": np.linspace(0, span, riders)})
     run = SimpleNamespace(settings=Settings(**changes), riders=departures, network=range(nodes))
-    run.own_plans, run.policy = False, None
+    run.own_plans, run.policy, run.fleet = False, None, pl.DataFrame()
     assert getattr(applicable_row(run), "vht_h", None) == vht_h
     run.policy = {"parts": ["cost"]}
     assert applicable_row(run) is None

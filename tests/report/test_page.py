@@ -13,20 +13,19 @@ import shapely
 from typer.testing import CliRunner
 
 import taxi2
-from taxi2.city.times import TravelTimes
+from taxi2.city.times import travel_times
 from taxi2.cli.app import app
 from taxi2.report import replay, run_page, writing
 from taxi2.report.measures import span_s
 from taxi2.report.paths import pathless
 from taxi2.report.streets import in_metres
+from taxi2.report.style import states_of
 from taxi2.report.writing import write_report
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies.paper import paper_row
 from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
 from tests.runs.test_stepping import finish, move, off, on_street, up
 from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
-
-COUNTS = ("two", "one", "empty", "rebalancing", "standing", "waiting")
 
 
 def next_frame(page):
@@ -51,13 +50,13 @@ def picture(page, canvas):
 
 def places_at(run, time_s):
     """Each vehicle's place in metres, by walking the streets of `TravelTimes.path`."""
-    network, times = run.network, TravelTimes(run.network)
+    network, times = run.network, travel_times(run.network, run.speeds)
     index = network.node_ids.to_list().index
     nodes = np.column_stack([network.lon, network.lat])
-    places = {name: in_metres(network, nodes[index(node)]) for name, node in run.fleet.rows()}
-    for vehicle, start, end, depart_s, *_ in run.legs.rows():
-        left_s = time_s - depart_s
-        for edge in network.edges_along(times.path(index(start), index(end))):
+    places = {name: in_metres(network, nodes[index(node)]) for name, node, *_ in run.fleet.rows()}
+    for vehicle, start, end, depart_s, *_, planned_s, _ in run.legs.rows():
+        left_s, network = time_s - depart_s, times.at(planned_s).network
+        for edge in network.edges_along(times.at(planned_s).path(index(start), index(end))):
             if left_s >= 0:
                 line = shapely.LineString(in_metres(network, network.shape(edge)))
                 share = min(left_s / network.time_s[edge], 1)
@@ -69,7 +68,9 @@ def places_at(run, time_s):
 def assert_shows(page, run, time_s):
     scrub_to(page, time_s)
     true = states_at(run, time_s)
-    assert [page.inner_text(f"#count-{name}") for name in COUNTS] == [str(true[n]) for n in COUNTS]
+    keys = [*states_of(run), "waiting"]
+    assert set(true) <= set(keys)
+    assert page.locator("#keys b").all_inner_texts() == [str(true[name]) for name in keys]
     x, y = np.array(page.evaluate("[[...replay.traffic.x], [...replay.traffic.y]]"))
     shown = (x - 1j * y) * np.exp(-1j * page.evaluate("replay.data.turn"))
     assert np.abs(shown - places_at(run, time_s) @ [1, 1j]).max() < 1
@@ -80,7 +81,7 @@ def test_the_page_has_the_figures_and_keeps_names_as_text(run, report, visit):
     assert page.inner_text("h1") == f"TAXI2 {run.folder.name}"
     assert page.inner_text("#vht_h strong") == f"{run.summary.vht_h:.2f}"
     text = page.text_content("body")
-    assert all(meaning in text for _, meaning in DEFINITIONS.values())
+    assert all(DEFINITIONS[name][1] in text for name in run.summary.applicable)
     assert f"{MARKUP}\\udcff.csv" in text
     assert "check passed" in text
     assert page.inner_text("#credit") == "Generated streets, not a real map"
@@ -95,6 +96,29 @@ def test_vehicles_follow_the_streets_with_their_load(run, report, visit):
         assert_shows(page, run, time_s)
     scrub_to(page, 333)
     assert page.inner_text("#clock") == "08:05:33"
+
+
+def test_a_pooled_run_shows_loads_stops_shifts_and_each_periods_paths(pooled, visit):
+    page = visit(write_report(pooled))
+    for time_s in (20, 222, 450, 700, span_s(pooled)[1]):
+        assert_shows(page, pooled, time_s)
+    assert "check passed" in page.inner_text("header")
+    assert f"its {pooled.summary.warm_up_riders} riders" in page.inner_text("#notes")
+    assert page.locator("figure.lateness, #delay_pct").count() == 0
+    assert page.inner_text("#occupancy strong") == f"{pooled.summary.occupancy:.2f}"
+    select_window(page, pooled.assignments["window"][0])
+    assert "leaves its old route" in page.inner_text("#window-count")
+    assert_fits_a_phone(page)
+
+
+def test_a_greedy_run_says_that_it_has_no_proof(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(run_page, "_CAPTIONS", {"Windows": run_page._CAPTIONS["Windows"]})
+    run = quick_run(grid_town(20), tmp_path, insert=True, matching="greedy")
+    page = visit(write_report(run))
+    assert "greedy windows, with no bound and no proof" in page.inner_text("header")
+    assert page.locator(".chips .bad, figure.window_proofs").count() == 0
+    select_window(page, 1)
+    assert "--window 1 --full" in page.inner_text("#window-command")
 
 
 def test_play_pause_zoom_and_drag(report, visit):

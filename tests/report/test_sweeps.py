@@ -129,3 +129,16 @@ def test_check_goes_through_every_run(sweep, tmp_path):
     failed = [line for line in result.output.splitlines() if "FAILED" in line]
     assert failed == [f"{run}: FAILED" for run in (first, second, last)]
     assert result.output.endswith("5 of 8 runs passed.\n")
+
+
+def test_rules_of_service_have_their_own_figures_and_axes(tmp_path):
+    grid = '[grid]\nslack = ["none", "60s"]\nseats = [1, 4, 8]'
+    sweep = sweep_of(tmp_path, varied=f"insert = true\nmax_wait = 200\nwarm_up = 50\n{grid}")
+    panels = sweep_figures.sweep_figure(sweep).axes
+    assert [ax.get_title(loc="left") for ax in panels[2:4]] == ["Mean ride (s)", "Occupancy"]
+    assert (panels[0].get_xlabel(), list(panels[0].get_xticks())) == ("seats", [1, 4, 8])
+    bars = plot_sweep(sweep, "vkt_km", x="slack")
+    assert [label.get_text() for label in bars.get_yticklabels()] == ["none", "60s"]
+    assert sweep.means["delay_pct"].is_null().to_list() == [True] * 3 + [False] * 3
+    text = write_report(sweep).read_text()
+    assert "VKT (km)" in text and "warm-up are left out" in text

@@ -11,7 +11,7 @@ from taxi2.city.network import NS_PER_S, Network, Reading, nanoseconds
 from taxi2.city.networks import speeds
 from taxi2.city.networks.connected import connected_part, drive_times, lanes
 from taxi2.city.networks.directions import as_driven
-from taxi2.city.networks.places import edge_bends, joined_bends, node_degrees
+from taxi2.city.networks.places import distance_m, edge_bends, joined_bends, node_degrees
 from taxi2.city.networks.streets import NO, YES, Records, Streets, check_size, quoted
 from taxi2.city.networks.units import in_our_units, unit_notes
 from taxi2.errors import InputError
@@ -92,7 +92,31 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
         ),
     )
     check_extent(network, streets.source)
-    return network
+    given_m = edges.text("length").cast(pl.Float64, strict=False).to_numpy()[rows]
+    given_m = np.where(np.isfinite(given_m) & (given_m >= 0), given_m, np.nan)
+    in_metres = "length" in named_units or not timed.all()
+    return _with_lengths(network, np.add.reduceat(given_m, start[:-1]), in_metres=in_metres)
+
+
+def _with_lengths(network: Network, given_m: Floats, *, in_metres: bool) -> Network:
+    """The file's lengths, and where it has none, those of the edges as they are drawn."""
+    points, start = network.edge_points()
+    steps_m = np.append(distance_m(points[:-1], points[1:]), 0)
+    steps_m[start[1:] - 1] = 0
+    drawn_m, given = np.add.reduceat(steps_m, start[:-1]), ~np.isnan(given_m)
+    why = "have no length"
+    # Beside a travel time, nothing else has tested the unit of a length.
+    if given.any() and not (in_metres or 0.7 <= _median_ratio(given_m[given], drawn_m[given]) <= 3):
+        given[:], why = False, "have no length that fits their nodes (length_m is taken on trust)"
+    reading = network.reading
+    if not given.all() and reading.format != "generated":
+        note = f"{(~given).sum():,} edges {why}, so kilometres follow their drawn shape."
+        reading = replace(reading, notes=(*reading.notes, note))
+    return replace(network, length_m=np.where(given, given_m, drawn_m), reading=reading)
+
+
+def _median_ratio(given_m: Floats, drawn_m: Floats) -> float:
+    return float(np.median(given_m / drawn_m.clip(0.001)))
 
 
 def _chains(streets: Ints, lanes: list[Ints], tail: Ints, head: Ints) -> tuple[Ints, Ints]:

@@ -186,7 +186,7 @@ class StreetMap {
     line(stops.slice(1), colour, []);
     stops.forEach(([u, v], n) => {
       const radius = 1.2 + 1.3 * width;
-      context.fillStyle = n === 0 ? "#fff" : n <= pickUps ? WAITING_COLOUR : colour;
+      context.fillStyle = n === 0 ? "#fff" : pickUps.includes(n) ? WAITING_COLOUR : colour;
       context.beginPath();
       if (n === 0) context.rect(u - radius, v - radius, 2 * radius, 2 * radius);
       else context.arc(u, v, radius, 0, 2 * Math.PI);
@@ -216,7 +216,7 @@ class StreetMap {
     context.globalAlpha = this.trips.length ? 0.25 : 1;
     STATES.forEach((name, state) => {
       context.fillStyle = this.data.colours[name];
-      const size = state === STANDING ? 0.7 * radius : radius;
+      const size = state <= STANDING ? 0.7 * radius : radius;
       for (let vehicle = 0; vehicle < traffic.state.length; vehicle++) {
         if (traffic.state[vehicle] === state) dot(traffic.x[vehicle], traffic.y[vehicle], size);
       }

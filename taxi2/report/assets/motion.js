@@ -1,8 +1,9 @@
 // Where every vehicle is at a moment, and who waits. Places are in metres; times are in seconds
 // from the start of the replay.
 
-const STATES = ["standing", "rebalancing", "empty", "one", "two"];
-const [STANDING, REBALANCING, EMPTY, ONE] = STATES.keys();
+const LOADS = ["one", "two", "three", "four", "five", "six", "seven", "eight"];
+const STATES = ["off", "standing", "rebalancing", "empty", "stopping", ...LOADS];
+const [OFF, STANDING, REBALANCING, EMPTY, STOPPING, ONE] = STATES.keys();
 
 class Streets {
   constructor(data) {
@@ -45,7 +46,7 @@ class Traffic {
         const edge = streets.firstEdge[node] + data.stepChoice[step];
         this.stepEdge[step] = edge;
         this.stepAt[step] = seconds;
-        seconds += data.edgeMs[edge] / 1000;
+        seconds += this.edgeMs(leg, edge) / 1000;
         node = data.edgeHead[edge];
       }
     }
@@ -54,24 +55,38 @@ class Traffic {
     this.y = new Float32Array(vehicles);
     this.state = new Uint8Array(vehicles);
     this.load = new Uint32Array(vehicles);
+    this.stopping = new Uint8Array(vehicles);
     // The point on which each waiting rider stands.
     this.waiting = [];
   }
 
+  // A leg takes the times of the period in which it was planned.
+  edgeMs(leg, edge) {
+    return this.data.edgeMs[this.data.legPeriod[leg] * this.streets.edges + edge];
+  }
+
   moveTo(time) {
-    const { data, streets, load } = this;
+    const { data, streets, load, stopping } = this;
+    const stops = (since) => since >= 0 && since < data.stopS;
     load.fill(0);
+    stopping.fill(0);
     this.waiting.length = 0;
     for (let rider = 0; rider < data.riderDue.length; rider++) {
       const since = time - data.riderDue[rider];
       const wait = data.riderWait[rider];
       if (since < 0) continue;
+      const vehicle = data.riderVehicle[rider];
+      const off = wait + data.riderRide[rider];
       if (since < wait) this.waiting.push(streets.pointOf(data.riderOrigin[rider]));
-      else if (since < wait + data.riderRide[rider]) load[data.riderVehicle[rider]]++;
+      else if (since < off) load[vehicle] += data.riderParty[rider];
+      if (vehicle >= 0 && (stops(since - wait) || stops(since - off))) stopping[vehicle] = 1;
     }
     for (let vehicle = 0; vehicle < load.length; vehicle++) {
-      const state = this.place(vehicle, time);
-      this.state[vehicle] = load[vehicle] ? ONE + Math.min(load[vehicle], 2) - 1 : state;
+      let state = this.place(vehicle, time);
+      if (stopping[vehicle]) state = STOPPING;
+      else if (load[vehicle]) state = ONE + Math.min(load[vehicle], LOADS.length) - 1;
+      else if (time < data.vehicleOn[vehicle] || time >= data.vehicleOff[vehicle]) state = OFF;
+      this.state[vehicle] = state;
     }
   }
 
@@ -89,7 +104,7 @@ class Traffic {
 
     const step = lastAtMost(this.stepAt, driven, this.firstStep[leg], end);
     const edge = this.stepEdge[step];
-    const share = Math.min(1, (1000 * (driven - this.stepAt[step])) / (data.edgeMs[edge] || 1));
+    const share = Math.min(1, (1000 * (driven - this.stepAt[step])) / (this.edgeMs(leg, edge) || 1));
     const { x, y, along } = streets;
     const last = streets.firstPoint[edge + 1] - 1;
     const metres = share * along[last];

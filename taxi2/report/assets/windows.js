@@ -1,6 +1,6 @@
 // One window: its facts, its trips, and the command that exports it. Ids are only ever set as text.
 
-const [SECOND_OFF_FIRST, EN_ROUTE, FINAL, SECOND_OPEN] = [1, 2, 4, 8];
+const [SECOND_OFF_FIRST, EN_ROUTE, FINAL, SECOND_OPEN, IN_TURN] = [1, 2, 4, 8, 16];
 
 function element(name, ...children) {
   const made = document.createElement(name);
@@ -45,9 +45,15 @@ class WindowPanel {
     if (held) replay.seek(time);
     this.describe(number);
     const pairs = trips.filter((trip) => trip.paired).length;
+    const others = trips.length - pairs;
+    const chosen = data.insert
+      ? `Inserted: ${pairs} times two riders (green), ${others} times one (amber). Lines run straight ` +
+        "from where the vehicle leaves its old route (white) through the new pick-ups (red) and " +
+        "drop-offs. Its other stops are not drawn."
+      : `Chosen: ${pairs} shared (green), ${others} solo (amber). Lines run straight ` +
+        "from the vehicle (white) through pick-ups (red) to drop-offs.";
     byId("window-count").textContent = held
-      ? `Chosen: ${pairs} shared (green), ${trips.length - pairs} solo (amber). Lines run straight ` +
-        "from the vehicle (white) through pick-ups (red) to drop-offs. Click a row to zoom to it."
+      ? `${chosen} Click a row to zoom to it.`
       : "This window is outside the replay, so its trips are not in this page.";
     this.show(number, trips);
   }
@@ -66,23 +72,29 @@ class WindowPanel {
   }
 
   describe(number) {
-    const { windows, folder } = this.replay.data;
+    const { windows, folder, insert, greedy } = this.replay.data;
     const fact = (name) => windows[name][number - 1];
     const facts = [
       ["Decided at", this.replay.clockText(this.times[number - 1])],
       ["Took", `${grouped(fact("solve_ms"))} ms`],
       ["Riders", grouped(fact("riders"))],
       ["Vehicles", grouped(fact("vehicles"))],
-      ["Feasible pairs", grouped(fact("pairs"))],
-      ["Columns kept", `${grouped(fact("columns_kept"))} of ${grouped(fact("columns_full"))}`],
       ["Objective", grouped(fact("objective"))],
-      ["Bound", `${grouped(fact("bound"))}, ${fact("proven") ? "proven" : "not proven"}`],
     ];
+    if (greedy) facts.push(["Bound", "none: greedy insertion"]);
+    else {
+      facts.push(
+        ["Bound", `${grouped(fact("bound"))}, ${fact("proven") ? "proven" : "not proven"}`],
+        [insert ? "Pairs that fit a vehicle" : "Feasible pairs", grouped(fact("pairs"))],
+        ["Columns kept", `${grouped(fact("columns_kept"))} of ${grouped(fact("columns_full"))}`],
+      );
+    }
     byId("window-facts").replaceChildren(
       ...facts.map(([name, value]) => element("div", element("dt", name), element("dd", value))),
     );
     const out = `window-${number}`;
-    byId("window-command").textContent = `taxi2 export ${folder} --window ${number} --out ${out}`;
+    const options = `--window ${number}${greedy ? " --full" : ""} --out ${out}`;
+    byId("window-command").textContent = `taxi2 export ${folder} ${options}`;
     byId("window-project").textContent = `${out}/taxi2.mzp`;
   }
 
@@ -97,15 +109,17 @@ class WindowPanel {
       ...boarding.map((rider) => data.riderOrigin[rider]),
       ...leaving.map((rider) => data.riderDestination[rider]),
     ];
+    if (flags & IN_TURN) [nodes[2], nodes[3]] = [nodes[3], nodes[2]];
     const paired = riders.length > 1;
     const notes = [
       flags & EN_ROUTE && "en route",
+      flags & IN_TURN && "one after the other",
       !(flags & FINAL) && "not final",
       flags & SECOND_OPEN && "second rider not final",
     ];
     return {
       paired,
-      pickUps: boarding.length,
+      pickUps: flags & IN_TURN ? [1, 3] : boarding.map((_, n) => n + 1),
       points: nodes.map((node) => streets.pointOf(node)),
       cells: [
         data.vehicleIds[data.tripVehicle[row]],
