@@ -87,6 +87,8 @@ class Reply:
 def invoke(call: Invocation) -> Reply:
     """Raises the bindings' MiniZincError. A thread of its own lets the caller be in any loop."""
     warnings.filterwarnings("ignore", "included file .* overrides|model inconsistency detected")
+    # MiniZinc reads our copy, and would warn of the user's own files beside it.
+    warnings.filterwarnings("ignore", "file .* included from library, but also exists")
     abandoned = threading.Event()
 
     def supervise() -> Reply:
