@@ -43,7 +43,9 @@ def test_ids_stay_text(tmp_path):
 
 def test_cuts_remove_no_assignment(tmp_path):
     model = tmp_path / "every.mzn"
-    model.write_text(MODEL.read_text().replace("solve minimize total_s;", "solve satisfy;"))
+    model.write_text(
+        MODEL.read_text().replace("solve minimize own_objective(total_s);", "solve satisfy;")
+    )
     program = random_program(3, riders=5, pairs=6)
     cuts = (Cut((0, 1, 2)), Cut((0, 3), (0,)), Cut((1, 2, 4), (1, 2)), Cut((0, 1, 2, 3, 4)))
     counts = []
@@ -59,7 +61,9 @@ def test_a_cut_counts_the_columns_that_touch_it_twice(tmp_path):
     write_dzn(replace(program, cuts=(cut,)), tmp_path / "w.dzn")
     # With the cut's limit at 0, exactly the columns that it counts are ruled out.
     text = MODEL.read_text().replace("<= (card(S) + sum(i in V)(alike[i])) div 2", "<= 0")
-    text = text.replace("solve minimize total_s;", "constraint sum(x ++ y) = 1; solve satisfy;")
+    text = text.replace(
+        "solve minimize own_objective(total_s);", "constraint sum(x ++ y) = 1; solve satisfy;"
+    )
     (tmp_path / "m.mzn").write_text(text)
     touches = [
         (k in cut.riders) + (second in cut.riders) + (i in cut.vehicles)

@@ -16,7 +16,7 @@ from tests.solvers.windows import random_program
 
 EXAMPLE = read_dzn(MODELS / "example.dzn")
 OURS = (MODELS / "taxi2.mzn").read_text()
-GOAL = "solve minimize total_s;"
+GOAL = "solve minimize own_objective(total_s);"
 GOALS = {"minimise": GOAL, "maximise": "solve maximize -total_s;", "satisfy": "solve satisfy;"}
 # Ann is served only if 36 numbers split evenly in six ways at once, which no solver settles soon.
 WEIGHTS = np.random.default_rng(0).integers(100, size=(6, 36))

@@ -15,7 +15,7 @@ from tests.solvers.windows import AWKWARD_IDS, SHAPES, brute_force, random_progr
 
 EXAMPLE = read_dzn(MODELS / "example.dzn")
 OURS = (MODELS / "taxi2.mzn").read_text()
-GOAL = "solve minimize total_s;"
+GOAL = "solve minimize own_objective(total_s);"
 
 
 @pytest.mark.parametrize("name", ["highs", "gurobi", "gecode"])
