@@ -67,14 +67,14 @@ def _parts(value: Any) -> Iterator[object]:
         yield from (value.func, value.args, value.keywords)
     elif isinstance(value, MethodType):
         yield from (value.__func__, value.__self__)
-    elif isinstance(value, property):
-        yield value.fget
+    elif isinstance(value, property | classmethod | functools.cached_property):
+        yield from (getattr(value, name, None) for name in ("fget", "__func__", "func"))
     elif isinstance(value, CodeType):
         yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
     elif isinstance(value, FunctionType) and _is_users(value.__globals__):
         yield from _function(value)
     elif isinstance(value, type) and _is_users(_globals_of(value)):
-        members = {k: v for k, v in vars(value).items() if k[:2] != "__" or k == "__call__"}
+        members = {k: v for k, v in vars(value).items() if k[:2] != "__" or callable(v)}
         yield from (value.__bases__, members)
     elif _is_users(_globals_of(type(value))):
         slots = [getattr(value, name, None) for name in getattr(value, "__slots__", ())]

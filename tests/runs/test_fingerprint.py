@@ -9,6 +9,7 @@ import pytest
 from taxi2.runs.fingerprint import fingerprint
 
 NOTEBOOK = """
+import dataclasses
 import functools
 import numpy as np
 import polars as pl
@@ -29,11 +30,20 @@ class Toll:
         self.free = 17
     def __call__(self):
         return self.rate + 18
+    @classmethod
+    def half(cls):
+        return 21
+
+@dataclasses.dataclass(frozen=True)
+class Fare:
+    base: int = 22
+    def __post_init__(self):
+        assert self.base < 23
 
 def make(extra):
     toll = Toll()
     def cost(window):
-        return [PRICE * helper(n) for n in TABLE], ZONES, FRAME, RULE, toll(), extra, np.sin
+        return [PRICE * helper(n) for n in TABLE], ZONES, FRAME, RULE, toll(), extra, np.sin, Fare
     return cost
 
 cost = make(19)
@@ -46,7 +56,7 @@ def of(source):
     return fingerprint(names["cost"])
 
 
-@pytest.mark.parametrize("old", [*map(str, range(10, 20)), "north", "sin"])
+@pytest.mark.parametrize("old", [*map(str, range(10, 20)), "21", "22", "23", "north", "sin"])
 def test_any_change_that_it_can_reach_shows(old):
     assert of(NOTEBOOK.replace(old, "20" if old.isdigit() else "cos")) != of(NOTEBOOK)
 
