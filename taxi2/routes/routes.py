@@ -44,9 +44,9 @@ class Routes:
         times = dict.fromkeys(("arrive_s", "start_s", "end_s"), time_s)
         driven = replace(begun, node=node, onboard_after=begun.onboard, **times)
         starts = after_stops(self.starts, driven)
-        return replace(
-            starts, time_s=starts.time_s.clip(now_s), serves_s=starts.serves_s.clip(now_s)
-        ), driven
+        # A wait for a rider on the same node begins while the last stop still holds the vehicle.
+        leaves_s = np.maximum(starts.time_s, self.starts.time_s).clip(now_s)
+        return replace(starts, time_s=leaves_s, serves_s=starts.serves_s.clip(now_s)), driven
 
     def extended(self, added: Stops, now_s: int, *, without_last: Ints | None = None) -> Plan:
         """The plan that puts these stops behind the others, or in place of a route's last."""

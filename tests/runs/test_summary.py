@@ -122,3 +122,12 @@ def test_metres_follow_the_very_path_among_ties(seed):
     paths = (network.edges_along(times.path(u, v)) for u, v in zip(start, end, strict=True))
     true = [network.length_m[path].sum() for path in paths]
     assert path_lengths(times, start, end, 0 * start) == pytest.approx(true)
+
+
+def test_a_stop_holds_a_vehicle_that_gives_up_its_wait_for_the_next_rider_there(city, tmp_path):
+    # a alights on node 1 from 160 to 220, and b is to board there. At 180, c must be fetched first.
+    trips = map(np.array, ([0, 0, 1], [1, 1, 2], [0, 170, 215]))
+    terms = {"booked_s": np.array([0, 170, 30]), "latest_pickup_s": np.array([0, 350, 900])}
+    city = replace(city, riders=Riders(pl.Series(list("acb")), *trips, **terms))
+    run = quick_run(city, tmp_path, **POOL | {"stop_time": 60, "time_price": 1})
+    assert run.riders["pickup_s"].to_list() == [0, 320, 480]
