@@ -72,6 +72,9 @@ def test_the_tables(original):
         assert row["runs"] == 3 and row["vht_h_ci95"] > 0
         for name in DEFINITIONS:
             values = [summary[name] for summary in three]
+            if name in ("warm_up_start_s", "warm_up_end_s"):
+                assert row[name] is None
+                continue
             half = stats.t.ppf(0.975, 2) * statistics.stdev(values) / 3**0.5
             assert (row[name], row[f"{name}_ci95"]) == pytest.approx((sum(values) / 3, half))
     for name, frame in (("runs", sweep.runs), ("means", sweep.means)):
