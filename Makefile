@@ -1,7 +1,8 @@
 # Every target first creates .venv and gets what it needs; see scripts/setup.sh.
 #
 #   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n] [ARGS=flags]
-#   make seeds | timing | fleet | policies | proofs | held-out [the same, and TRIPS=file]
+#   make seeds | timing | fleet | policies | proofs | held-out | pool [the same, and TRIPS=file]
+#   make streets [the same, and SPEEDS=file]
 #   make test      make test-lowest [ARGS=flags]      make lint
 #   make data      make bench [DATA=dir] [ARGS=flags]
 #   make minizinc      make test-current-minizinc
@@ -10,14 +11,15 @@
 
 SETUP := sh scripts/setup.sh
 BIN := .venv/bin
-STUDIES := seeds timing fleet policies proofs held-out
+STUDIES := seeds timing fleet policies proofs held-out pool
 
 # `--flag 'value'` if the variable is given. Neither make nor the shell reads the value as code.
-option = $(if $(value $(2)),$(1) '$(subst ','\'',$(value $(2)))')
-unexport DATA SOLVER OUT SEEDS TRIPS
+quoted = '$(subst ','\'',$(or $(value $(1)),$(2)))'
+option = $(if $(value $(2)),$(1) $(call quoted,$(2)))
+unexport DATA SOLVER OUT SEEDS TRIPS SPEEDS
 MAKEOVERRIDES :=
 
-.PHONY: help table1 test lint data bench $(STUDIES) test-current-minizinc test-lowest
+.PHONY: help table1 streets test lint data bench $(STUDIES) test-current-minizinc test-lowest
 .PHONY: environment dev-environment solver minizinc
 .NOTPARALLEL:
 
@@ -29,6 +31,14 @@ table1: solver
 
 $(STUDIES): solver
 	$(BIN)/taxi2 sweep experiments/$@.toml $(or $(call option,--out,OUT),--out runs/$@) $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--seeds,SEEDS) $(call option,--trips,TRIPS) $(ARGS)
+
+# On the two hours of `make data`, or on a day of TRIPS. The speeds are learnt from them, unless given.
+streets_trips = $(or $(call option,--trips,TRIPS),--trips $(call quoted,DATA,data)/trips_before.parquet --trips $(call quoted,DATA,data)/trips.parquet)
+streets: solver
+ifeq ($(value SPEEDS),)
+	$(BIN)/taxi2 speeds --network $(call quoted,DATA,data)/manhattan.graphml $(streets_trips) --default-speed "25 mph" --out runs/streets-speeds.csv --overwrite
+endif
+	$(BIN)/taxi2 sweep experiments/streets.toml --out $(call quoted,OUT,runs/streets) --data $(call quoted,DATA,data) $(streets_trips) --speeds $(call quoted,SPEEDS,runs/streets-speeds.csv) $(call option,--solver,SOLVER) $(call option,--seeds,SEEDS) $(ARGS)
 
 data: environment
 	$(BIN)/taxi2 data

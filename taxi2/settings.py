@@ -165,7 +165,7 @@ class Settings:
         "The cost of a second's lateness.")
     reposition: int = option(0, whole(0, 100), "N", POLICY,
         "Send N idle vehicles towards each rider whom nobody can take, or only after a long wait.")
-    reposition_wait: int = option(240, whole(0, DAY_S), "SECONDS", POLICY,
+    reposition_wait: int = option(260, whole(0, DAY_S), "SECONDS", POLICY,
         "A wait is long beyond this, and those vehicles stop this far away.", paper_open=True)
     rebalance: bool = option(False, SWITCH, None, POLICY,
         "Move idle vehicles towards recent demand.")

@@ -55,6 +55,7 @@ def sweep(
     data: Data = None,
     network: Annotated[Path | None, _option("PATH", "In place of the file's network.")] = None,
     trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
+    speeds: Annotated[Path | None, _option("FILE", "In place of the file's speeds.")] = None,
     solver: Solver = None,
     solver_options: SolverOptions = None,
     params: Params = None,

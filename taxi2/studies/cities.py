@@ -42,12 +42,12 @@ def _load(given: Mapping[str, Any], seed: int) -> City:
     data = options.pop("data", None)
     if data is None and "network" not in options:
         # Every street of the generated city has a speed.
-        if needless := sorted(options.keys() - {"default_speed"}):
+        if needless := sorted(options.keys() - {"default_speed", "speeds", "time_factor"}):
             raise InputError(
                 f"{needless[0]} needs real data, and there is no network and no {DEFAULT_DATA}/. "
                 "Give --data DIR, or --network and --trips."
             )
-        return generated_city(seed)
+        return generated_city(seed).with_speeds(options.get("speeds"), options.get("time_factor"))
     if data is None:
         return load_city(**options, seed=seed)
 

@@ -36,6 +36,7 @@ def run_sweep(
     data: str | Path | None = None,
     network: str | Path | None = None,
     trips: str | Path | Sequence[str | Path] | None = None,
+    speeds: str | Path | None = None,
     solver: str | None = None,
     solver_options: SolverOptions = None,
     params: SolverOptions = None,
@@ -54,7 +55,7 @@ def run_sweep(
         jobs: Runs at a time; by default one for each core.
         scheduler: The address of a Dask scheduler to run on.
         checkpoint_s: How often a cluster sends its windows back.
-        data, network, trips, solver, solver_options: In place of the file's.
+        data, network, trips, speeds, solver, solver_options: In place of the file's.
         params: Parameters of the model, in place of the file's of those names.
         seeds: A count or a list, in place of the file's.
         overwrite: Replace the sweep in `out`.
@@ -66,6 +67,7 @@ def run_sweep(
         data=data,
         network=network,
         trips=trips,
+        speeds=speeds,
         solver=solver,
         solver_options=solver_options,
         params=params,
