@@ -1,6 +1,7 @@
 """Seeded streets and riders, for when there are no real ones."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -106,7 +107,8 @@ def generate_demand(
     note = (
         f"The riders are generated (seed {seed}), evenly over the nodes; they are not real trips."
     )
-    return _riders(origin, np.concatenate(destinations), duration_s, random, note)
+    drawn = _riders(origin, np.concatenate(destinations), duration_s, random, note)
+    return replace(drawn, on_random_nodes=True)
 
 
 def grid_network(rows: int, columns: int, *, seed: int = 0) -> Network:

@@ -27,6 +27,8 @@ class Riders:
     # What a reader of the results must know, one sentence each, such as "ends were drawn in zones".
     notes: tuple[str, ...] = ()
 
+    # Whether the origins are the seed's first draw of nodes.
+    on_random_nodes: bool = False
     # Each is None unless the trips have such a column, and NOT_GIVEN where its cell is empty.
     party: Ints | None = None
     booked_s: Ints | None = None

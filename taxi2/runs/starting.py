@@ -34,7 +34,7 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     """The fleet at its start, under the rules of a run of that format."""
     if not len(city.riders):
         raise InputError("The city has no riders. `taxi2 inspect` shows what was dropped.")
-    riders, fleet = city.riders, city.fleet or _placed(city, settings)
+    riders, fleet = city.riders, city.fleet or _placed(city, settings, format_version)
     if city.fleet is not None and settings.placement != "random":
         raise InputError("--placement cannot go with --fleet, which says where the vehicles start.")
     if format_version == 1:
@@ -44,9 +44,13 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     return Engine(riders, fleet, city.times, settings, format_version)
 
 
-def _placed(city: City, settings: Settings) -> Fleet:
+def _placed(city: City, settings: Settings, format_version: int) -> Fleet:
     nodes, departure = np.arange(len(city.network)), city.riders.earliest_departure_s
     if settings.placement == "demand":
         nodes = city.riders.origin[departure < departure[0] + _PLACEMENT_S]
-    drawn = np.random.default_rng(settings.seed).integers(len(nodes), size=settings.vehicles)
+    # The same draw would start each vehicle at the door of a generated rider, as in format 1.
+    apart = city.riders.on_random_nodes and format_version > 1
+    drawn = np.random.default_rng([settings.seed, 105] if apart else settings.seed).integers(
+        len(nodes), size=settings.vehicles
+    )
     return Fleet(pl.Series(np.arange(1, settings.vehicles + 1)).cast(pl.String), nodes[drawn])

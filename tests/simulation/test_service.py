@@ -212,3 +212,8 @@ def test_vehicles_can_start_where_the_demand_is(tmp_path):
     assert set(run.fleet["node"]) == set(run.riders["origin"])
     with pytest.raises(InputError, match="--placement cannot go with --fleet"):
         served(street([("a", 0, 0, 1)], [0]), placement="demand")
+
+
+def test_vehicles_do_not_start_at_the_doors_of_generated_riders(tmp_path):
+    run = quick_run(grid_town(12), tmp_path, vehicles=12)
+    assert len(set(run.fleet["node"]) & set(run.riders["origin"])) < 4
