@@ -68,7 +68,7 @@ def _solver_name(name: object) -> str:
 
 
 _SLACK = Kind(
-    f"a percentage from 0% to 1000% or seconds, as in {FORMS}; a share up to 1 "
+    f"a percentage from 0% to 1000% or seconds, such as {FORMS}; a share up to 1 "
     "such as 0.2; or none",
     _slack,
 )

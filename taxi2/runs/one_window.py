@@ -192,6 +192,8 @@ def export_window(
         dzn = folder / name.replace(".dzn", "-full.dzn")
         write_dzn(program_of(state, settings, full=True, own=own), dzn)
     else:
+        if run.settings.matching == "greedy":
+            raise InputError(f"{run.folder} was decided greedily, so it has no .dzn. Add --full.")
         read_dzn(saved / name)
         dzn = folder / name
         with writing(dzn):

@@ -140,7 +140,7 @@ class Sweep:
         columns.append(_column("status", [status.get(run.name, "unfinished") for run in entries]))
         for field in fields(Summary):
             figures = [getattr(summaries.get(run.name), field.name, None) for run in entries]
-            kind = pl.Int64 if field.type is int else pl.Float64
+            kind = pl.Int64 if field.type in (int, int | None) else pl.Float64
             columns.append(pl.Series(field.name, figures, kind))
         for field in fields(Settings):
             if field.name not in (*self.varied, "seed"):

@@ -109,6 +109,8 @@ def test_insertions_are_those_of_plain_enumeration(case, tmp_path):
 def test_greedy_insertion_takes_one_rider_after_another(case, tmp_path):
     run = ruled_run(case, tmp_path, insert=True, matching="greedy", time_price=0.5, window=60)
     assert not run.windows["proven"].any()
+    with pytest.raises(taxi2.InputError, match=r"greedily.*--full"):
+        taxi2.export_window(run, 1, out=tmp_path / "window")
     for state, objective in zip(states(run), run.windows["objective"], strict=True):
         value = 0
         for k in state.waiting.tolist():
