@@ -79,7 +79,12 @@ class Later(taxi2.Settings):
 def test_a_new_setting_takes_the_papers_row_away_unless_it_is_left_open(changes, applies):
     riders = pl.DataFrame({"earliest_departure_s": [0, 3600] * 10_000})
     run = SimpleNamespace(
-        settings=Later(**changes), riders=riders, network=range(4000), own_plans=False
+        settings=Later(**changes),
+        riders=riders,
+        network=range(4000),
+        own_plans=False,
+        fleet=pl.DataFrame(),
+        policy=None,
     )
     assert (applicable_row(run) is not None) == applies
 

@@ -7,7 +7,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -97,7 +97,11 @@ def invoke(call: Invocation) -> Reply:
 
     with ThreadPoolExecutor(1) as thread:
         try:
-            return thread.submit(supervise).result()
+            reply = thread.submit(supervise)
+            # Polars has the system restart a wait after Ctrl-C, so an untimed one would not end.
+            while not reply.done():
+                wait([reply], timeout=0.1)
+            return reply.result()
         finally:
             abandoned.set()
 

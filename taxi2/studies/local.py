@@ -47,7 +47,10 @@ class Local:
                 threads.submit(attend, run)
             left = len(runs)
             while left:
-                update = updates.get()
+                try:
+                    update = updates.get(timeout=1)  # Only a timed wait ends at Ctrl-C.
+                except queue.Empty:
+                    continue
                 left -= update.status != "running"
                 report(update)
         finally:

@@ -90,7 +90,8 @@ def equals_brute_force(count, edges, stops):
     drives = pl.DataFrame(
         list(product(ids, ids, [0])), ["from_node", "to_node", "expected_s"], orient="row"
     )
-    assert ShortestTimes(network).between(drives).to_list() == expected.ravel().tolist()
+    found = ShortestTimes(network).between(drives)["shortest_s"]
+    assert found.to_list() == expected.ravel().tolist()
     return network
 
 

@@ -129,6 +129,7 @@ def test_later_riders_do_not_change_earlier_decisions(policy, tmp_path):
         riders.origin[:count],
         riders.destination[:count],
         riders.earliest_departure_s[:count],
+        on_random_nodes=riders.on_random_nodes,
     )
     options = {"vehicles": 60, "rebalance_beyond": 10, **POLICIES[policy]}
     first, *others = (

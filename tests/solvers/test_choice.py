@@ -65,6 +65,7 @@ def test_an_edit_of_the_shipped_file_is_a_changed_model(tmp_path, monkeypatch):
     assert list(model_files.pinned(including).hashes) == ["mine.mzn"]
     for module in ("model_files", "choice"):
         monkeypatch.setattr(f"taxi2.solvers.{module}.OURS", edited)
+    monkeypatch.setattr(model_files, "_INCLUDABLE", (edited,))
     assert list(model_files.pinned(including).hashes) == ["mine.mzn", "taxi2.mzn"]
     for name in ("highs", "highs-direct"):
         with pytest.raises(InputError, match=r"has been edited.*--model"):
