@@ -23,9 +23,9 @@ def format_1(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED / "format_1", tmp_path / "stored"))
 
 
-def given_again(folder):
+def given_again(folder, town="town", **inputs):
     settings = json.loads(Path(folder, "run.json").read_text())["settings"]
-    city = taxi2.load_city("town", "trips.csv")
+    city = taxi2.load_city(town, "trips.csv", **inputs)
     return taxi2.run(city, taxi2.Settings.from_mapping(settings), out=folder)
 
 
@@ -63,6 +63,24 @@ def test_an_unfinished_run_goes_on_under_the_rules_that_began_it(name, format_1)
     for table in ("riders", "legs", "assignments"):
         assert_frame_equal(getattr(resumed, table), getattr(unbroken, table))
     assert resumed.windows["objective"].equals(unbroken.windows["objective"])
+
+
+@pytest.mark.parametrize("name", ["pool", "model"])
+def test_a_run_of_format_2_opens_whole_and_goes_on(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "format_2", tmp_path / "stored"))
+    unbroken, resumed = (
+        given_again(folder, STORED / "format_1/town", fleet="fleet.csv", speeds="speeds.csv")
+        for folder in (name, f"{name}_unfinished")
+    )
+    for run in (unbroken, resumed):
+        assert (run.manifest["format_version"], run.summary.served) == (2, 9)
+        assert taxi2.check_run(run) == []
+    for table in ("riders", "legs", "stops", "assignments", "plans"):
+        assert_frame_equal(getattr(resumed, table), getattr(unbroken, table))
+    full = taxi2.export_window(unbroken, 3, out="window", full=True)
+    model = unbroken.settings.model and Path("window", unbroken.settings.model)
+    solved = taxi2.solve_window(full, solver=unbroken.settings.solver, model=model)
+    assert solved.objective == unbroken.windows["objective"][2]
 
 
 def test_a_sweep_of_format_1_opens_and_goes_on(format_1):

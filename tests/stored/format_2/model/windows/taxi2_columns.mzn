@@ -1,0 +1,29 @@
+% taxi2.mzn, with its columns as one list: for your own costs, rules and totals.
+%
+%     include "taxi2_columns.mzn";
+%     array[C] of int: column_empty_s;              % taxi2 writes what a model declares.
+%     constraint total(column_empty_s) <= 60 * card(R);
+
+include "taxi2.mzn";
+
+% Every column: those of X, then those of Y.
+set of int: C = 1..card(X) + card(Y);
+array[C] of var 0..1: chosen = x ++ y;
+
+% The sum of a value for each column, over the chosen ones. True counts as 1.
+function var int: total(array[int] of bool: values) =
+  assert(length(values) = card(C), "total and forbid take a value for each column of C.",
+         sum(c in C where values[c])(chosen[c]));
+function var int: total(array[int] of int: values) =
+  assert(length(values) = card(C), "total takes a value for each column of C.",
+         sum(c in C)(values[c] * chosen[c]));
+function var float: total(array[int] of float: values) =
+  assert(length(values) = card(C), "total takes a value for each column of C.",
+         sum(c in C)(values[c] * chosen[c]));
+
+% No column is chosen whose value is true.
+predicate forbid(array[int] of bool: values) = total(values) = 0;
+
+% The columns that carry a rider. One of them at most is chosen.
+function set of int: columns_of(int: rider) =
+  x_of_rider[rider] union {card(X) + c | p in pairs_of[rider], c in y_of_pair[p]};
