@@ -57,9 +57,9 @@ def _rules(city: City, settings: Settings, requests: Requests, seats: int) -> It
     if settings.parties and city.riders.party is None:
         yield "--parties finds no passenger count in the trips. Give --columns party=NAME."
     elif settings.parties and (none := int(np.count_nonzero(city.riders.party != requests.party))):
-        yield f"{none:,} records have a passenger count of 0, or none. Each takes one seat."
+        yield f"Records with a passenger count of 0, or none, take one seat each: {none:,}."
     if large := int(np.sum(requests.party > seats)):
-        yield f"{large:,} parties need more than {seats} seats, so they will be unserved."
+        yield f"Parties that need more than {seats} seats will be unserved: {large:,}."
     if long := int(np.sum(requests.ride_too_long)):
         yield (
             f"For {long:,} riders the stop time alone exceeds --max-detour, so they will be "

@@ -117,9 +117,9 @@ def test_parties_take_their_seats(policy):
     city = street(trips, [0, 0], {"passenger_count": [0, 3, 2, 5]}, {"seats": [4, 2]})
     with pytest.warns(Taxi2Warning) as said:
         run = served(city, parties=True, patience=0, **policy)
-    assert [str(warning.message)[:20] for warning in said] == [
-        "1 records have a pas",
-        "1 parties need more ",
+    assert [str(warning.message) for warning in said] == [
+        "Records with a passenger count of 0, or none, take one seat each: 1.",
+        "Parties that need more than 4 seats will be unserved: 1.",
     ]
     taken = dict(run.riders.select("request_id", "vehicle").rows())
     assert taken == {"none": "v0", "three": "v0", "two": "v1", "five": None}
