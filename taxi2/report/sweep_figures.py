@@ -153,7 +153,9 @@ def _label(setting: str, label: object) -> str:
 def _draw(ax: Axes, sweep: Sweep, figure: str, x: str | None, paper: list[PaperRow]) -> None:
     if x is not None and (places := _numbers(sweep.means[x])) is not None:
         _draw_lines(ax, sweep, figure, x, paper)
-        if len(ticks := np.unique(places)) <= 9:
+        ticks = np.unique(places)
+        # The values themselves are marked, unless their labels would run into each other.
+        if np.all(8.5 * np.diff(ticks) >= np.ptp(ticks)):
             ax.set_xticks(ticks)
         ax.xaxis.set_major_formatter(f"{{x:,.10g}}{_unit(sweep.means[x])}")
         ax.set_xlabel(f"{x} (s)" if x in _IN_SECONDS else x)

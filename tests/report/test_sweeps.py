@@ -1,5 +1,6 @@
 import json
 import shutil
+from itertools import pairwise
 
 import pytest
 from typer.testing import CliRunner
@@ -62,6 +63,14 @@ def test_a_sweep_of_the_papers_experiment_shows_its_rows(tmp_path, monkeypatch):
     monkeypatch.setattr(sweep_figures, "applicable_row", lambda run: paper_row(run.settings.slack))
     assert plot_sweep(sweep, "vht_h").lines[-1].get_xydata().tolist() == [[20, 1853], [30, 1661]]
     assert "The data are not the paper" in write_report(sweep).read_text()
+
+
+def test_the_labels_of_uneven_values_do_not_overlap(tmp_path):
+    sweep = sweep_of(tmp_path, varied="[grid]\npatience = [3500, 4000, 12000]")
+    ax = plot_sweep(sweep, "vht_h")
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) > 2 and all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
 def test_names_give_bars(sweep):
