@@ -210,6 +210,7 @@ def _riders(scan: TripScan, tables: list[Table], name: str, cells: Callable[...,
         day_second=scan.clock.day_second(zero),
         dropped=scan.drops.by_reason(),
         notes=tuple(dict.fromkeys(notes)),
+        on_random_nodes=False,
         **term_fields(rows, departure),
         columns=cells(rows["row"].to_numpy(), scan.first_rows),
     )
