@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from taxi2.declarations import python_value
 from taxi2.errors import InputError
 
 
 def as_python(value: Any) -> Any:
-    """A NumPy scalar as the Python value that it prints as. Anything else stays."""
+    """`python_value` for scalars alone, with times as Python's own instead of text."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
-    if isinstance(value, np.floating):
-        # item() would turn a float32's 0.1 into 0.10000000149.
-        return float(str(value))
-    if isinstance(value, np.datetime64 | np.timedelta64) and isinstance(value.item(), int):
+    if isinstance(value, np.datetime64 | np.timedelta64):
         # Python's times end at microseconds; finer ones would come as a bare count.
-        value = value.astype(f"{value.dtype.kind}8[us]")
-    return value.item() if isinstance(value, np.generic) else value
+        if isinstance(value.item(), int):
+            value = value.astype(f"{value.dtype.kind}8[us]")
+        return value.item()
+    return python_value(value) if isinstance(value, np.generic) else value
 
 
 def whole_number(what: str, value: Any, least: int, most: int) -> int:
