@@ -130,29 +130,30 @@ class Insertions(Assignments):
 
     @classmethod
     def of(cls, inserter: Inserter, table: Ints, vehicle: Ints, waiting: Ints) -> "Insertions":
-        number, first, second, _, *places = table
+        number, first, second, _, first_on, first_off, second_on, second_off = table
         riders, stops, starts = np.append(waiting, NOBODY), inserter.stops, inserter.starts[number]
         begin = stops.route.searchsorted(number)
-        later = np.flatnonzero(places[0])
-        before = stops[begin[later] + places[0][later] - 1]
+        later = np.flatnonzero(first_on)
+        before = stops[begin[later] + first_on[later] - 1]
         starts.node[later], starts.time_s[later] = before.node, before.end_s
         starts.serves_s[later], starts.onboard[later] = before.start_s, before.onboard_after
-        none = np.zeros_like(vehicle)
-        order = ((second != NOBODY) & (places[3] < places[1])).astype(np.int64)
         return cls(
-            *(
-                vehicle,
-                riders[first],
-                riders[second],
-                order,
-                none,
-                starts.node,
-                starts.time_s,
-                none + 1,
-                none,
-            ),
-            *(starts.serves_s, starts.onboard, stops.route.searchsorted(number, "right") - begin),
-            *places,
+            vehicle=vehicle,
+            first=riders[first],
+            second=riders[second],
+            drop_order=((second != NOBODY) & (second_off < first_off)).astype(np.int64),
+            en_route=np.zeros_like(vehicle),
+            node=starts.node,
+            depart_s=starts.time_s,
+            final=np.ones_like(vehicle),
+            second_open=np.zeros_like(vehicle),
+            serves_s=starts.serves_s,
+            onboard=starts.onboard,
+            old_stops=stops.route.searchsorted(number, "right") - begin,
+            first_on=first_on,
+            first_off=first_off,
+            second_on=second_on,
+            second_off=second_off,
         )
 
     def routes(self, state: State) -> tuple[Stops, Ints]:
