@@ -12,7 +12,7 @@ import typer
 
 from benchmarks import against_ridepy, scale, table1, variants
 from benchmarks.workload import Workload
-from taxi2.dispatch.warm_up import warm_up
+from taxi2.dispatch.compiled import load_compiled
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.runs.starting import start_engine
 from taxi2.settings import Settings
@@ -45,7 +45,7 @@ def bench(
     with tempfile.TemporaryDirectory(prefix="taxi2-bench-") as scratch:
         workload = Workload(data, Path(scratch))
         # Compiling and the travel times are paid once for an install and a map, not for each run.
-        warm_up(start_engine(workload.city, Settings()).state, Settings())
+        load_compiled(start_engine(workload.city, Settings()).state, Settings())
         print(f"Data: {workload.city.description}")
         print(f"Machine: {os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
         for name in only.split(","):

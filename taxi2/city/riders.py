@@ -43,6 +43,10 @@ class Riders:
         return len(self.origin)
 
     @property
+    def dated(self) -> bool:
+        return self.clock_start is not None
+
+    @property
     def digest(self) -> str:
         return digest_of(self.ids, self.origin, self.destination, self.earliest_departure_s)
 

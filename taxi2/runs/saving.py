@@ -35,7 +35,7 @@ def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], city: City) -
     names = [window_name(number) for number in tables["windows"]["window"]]
     write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
     settings = Settings.from_mapping(read_manifest(folder)["settings"])
-    summary = summarise(tables, settings, dated=city.riders.clock_start is not None)
+    summary = summarise(tables, settings, dated=city.riders.dated)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
 
 

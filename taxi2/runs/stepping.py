@@ -9,10 +9,10 @@ import polars as pl
 
 from taxi2.arrays import Seconds
 from taxi2.city.load import City
+from taxi2.dispatch.compiled import load_compiled
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.policy import Parts
-from taxi2.dispatch.warm_up import warm_up
 from taxi2.errors import InputError, Taxi2Warning
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
@@ -51,8 +51,7 @@ class Simulation:
         self._engine = start_engine(city, self._settings, self._format_version)
         self._policy = checked(policy, self._settings)
         self._engine.own_costs = self._policy is not None and self._policy.cost is not None
-        dated = city.riders.clock_start is not None
-        warm_up_span(city.riders.earliest_departure_s, self._settings, dated=dated)
+        warm_up_span(city.riders.earliest_departure_s, self._settings, dated=city.riders.dated)
         for caution in cautions(city, self._settings):
             warnings.warn(caution, Taxi2Warning, stacklevel=2)
         self._names = Names(self._engine.ids)
@@ -126,8 +125,7 @@ class Simulation:
     @property
     def summary(self) -> Summary:
         """The figures of the finished simulation."""
-        dated = self._city.riders.clock_start is not None
-        return summarise(self._tables, self._settings, dated=dated)
+        return summarise(self._tables, self._settings, dated=self._city.riders.dated)
 
     def save(self, out: str | Path | None = None, *, overwrite: bool = False) -> Run:
         """Write the finished simulation as a run folder, and return that run.
@@ -169,7 +167,7 @@ class Simulation:
 
     @cached_property
     def _parts(self) -> Parts:
-        warm_up(self._engine.state, self._settings)
+        load_compiled(self._engine.state, self._settings)
         ours = Parts.of(self._settings, self._format_version)
         return with_policy(ours, self._policy, self._city, self._settings, self._names)
 

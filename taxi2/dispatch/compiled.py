@@ -16,7 +16,7 @@ from taxi2.window.lateness import Lateness
 from taxi2.window.trips import Trips, find_trips
 
 
-def warm_up(state: State, settings: Settings) -> None:
+def load_compiled(state: State, settings: Settings) -> None:
     """After an install this compiles them, which would use up any time limit."""
     node = np.zeros(1, np.int64)
     find_trips(state.requests[node], state.times)
