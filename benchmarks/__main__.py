@@ -10,25 +10,33 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import against_ridepy, scale, table1, variants
+from benchmarks import against_ridepy, scale, table1, targets, variants
 from benchmarks.workload import Workload
 from taxi2.dispatch.compiled import load_compiled
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.runs.starting import start_engine
 from taxi2.settings import Settings
 
+_PARTS = "targets,hours,full,variants,ridepy,load,day,network,start"
+
 
 def bench(
     data: Annotated[Path | None, typer.Option(help="Default: data/, or a generated city.")] = None,
-    only: Annotated[str, typer.Option()] = "hours,full,variants,ridepy,load,day,network,start",
+    only: Annotated[str, typer.Option()] = _PARTS,
     windows: Annotated[int, typer.Option(min=1, help="Full windows for each slack.")] = 2,
     cap: Annotated[float, typer.Option(min=0.1, help="Seconds for a full window.")] = 60,
     ridepy_minutes: Annotated[int, typer.Option(min=1)] = 5,
     load_minutes: Annotated[int, typer.Option(min=1, max=60)] = 10,
     day: Annotated[Path | None, typer.Option(help="A day's trips on the same map.")] = None,
+    street: Annotated[
+        Path | None, typer.Option(help="A folder of network/ and trips.csv, for the short fleet.")
+    ] = None,
 ) -> None:
     """Measure speed and memory, and print Markdown tables."""
     parts: dict[str, Callable[[Workload], None]] = {
+        "targets": lambda workload: targets.targets(
+            workload, street=street, day=day, load_minutes=load_minutes
+        ),
         "hours": table1.hours,
         "full": lambda workload: table1.full_windows(workload, per_slack=windows, cap_s=cap),
         "variants": variants.variants,
@@ -40,6 +48,8 @@ def bench(
     }
     if unknown := [name for name in only.split(",") if name not in parts]:
         raise InputError(f"--only has no part {unknown[0]!r}. Choose from {', '.join(parts)}.")
+    if street and not all((street / name).exists() for name in targets.STREET_FILES):
+        raise InputError(f"--street {street} must hold {' and '.join(targets.STREET_FILES)}.")
     if data is None and Path("data").is_dir():
         data = Path("data")
     with tempfile.TemporaryDirectory(prefix="taxi2-bench-") as scratch:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.workload import Workload, print_table
+from benchmarks.workload import Measured, Workload, print_table
 from taxi2.arrays import Ints
 from taxi2.city.generated import grid_network
 from taxi2.city.load import load_city
@@ -44,15 +44,19 @@ def _copies(workload: Workload, copies: int, duration_s: int) -> Riders:
     return Riders(ids, origin[order], destination[order], departure[order])
 
 
-def load(workload: Workload, *, minutes: int) -> None:
+def tenfold(workload: Workload, minutes: int) -> Measured:
     trips = workload.saved_trips("load", _copies(workload, 10, HOUR_S))
     limits = ["--vehicles", "20000", "--end", str(60 * minutes), "--time-limit", str(_TIME_LIMIT_S)]
-    measured = workload.measure("load", [*workload.network_flags, *trips, *limits])
+    return workload.measure("load", [*workload.network_flags, *trips, *limits])
+
+
+def load(workload: Workload, *, minutes: int) -> None:
+    measured = tenfold(workload, minutes)
     summary, windows = measured.run.summary, measured.run.windows
     row = [
-        *(summary.requests, float(np.median(windows["solve_ms"])) / 1000),
+        *(summary.requests, measured.median_window_ms / 1000),
         *(summary.solve_ms_max / 1000, measured.peak_mb),
-        f"{summary.windows_proven}/{summary.windows}",
+        measured.proven,
         *(summary.worst_gap_pct, (windows["objective"] - windows["bound"]).max()),
     ]
     header = ("Riders", "Median window (s)", "Slowest (s)", "Peak (MB)", "Proven", "Worst gap (%)")
@@ -60,27 +64,28 @@ def load(workload: Workload, *, minutes: int) -> None:
     print_table(title, (*header, "Worst gap (s)"), [row])
 
 
-def day(workload: Workload, trips: Path | None) -> None:
-    """Ever more hours of a day's file, or of twelve copies of the hour."""
+def of_day(workload: Workload, trips: Path | None, *lengths_h: int) -> Iterator[Measured]:
+    """Runs of the first hours of a day's file, or of twelve copies of the hour."""
     if trips is None:
         flags, start = workload.saved_trips("day", _copies(workload, 12, 24 * HOUR_S)), None
     else:
         flags = ["--trips", str(trips)]
         start = load_city(workload.city.network, trips).riders.clock_start
+    for hours in lengths_h:
+        end = datetime.fromisoformat(start) + timedelta(hours=hours) if start else hours * HOUR_S
+        yield workload.measure(f"day{hours}", [*workload.network_flags, *flags, "--end", str(end)])
+
+
+def day(workload: Workload, trips: Path | None) -> None:
+    lengths_h = (6, 12, 18, 24)
 
     def rows() -> Iterator[list[object]]:
-        for hours in (6, 12, 18, 24):
-            end = (
-                datetime.fromisoformat(start) + timedelta(hours=hours) if start else hours * HOUR_S
-            )
-            measured = workload.measure(
-                f"day{hours}", [*workload.network_flags, *flags, "--end", str(end)]
-            )
+        for hours, measured in zip(lengths_h, of_day(workload, trips, *lengths_h), strict=True):
             summary = measured.run.summary
             yield [
                 *(hours, summary.requests, measured.wall_s),
                 *(summary.solve_ms_total / summary.requests, measured.peak_mb),
-                f"{summary.windows_proven}/{summary.windows}",
+                measured.proven,
             ]
 
     header = ("Hours", "Riders", "Run (s)", "Solve a rider (ms)", "Peak (MB)", "Proven")
@@ -95,7 +100,7 @@ def network(workload: Workload) -> None:
 
     sparse = replace(workload.city)
     vars(sparse)["times"] = TravelTimes(sparse.network, dense=False)
-    dense = workload.hour("20%", "highs-direct").run
+    dense = workload.hour("20%").run
     again = run(sparse, dense.settings)
     same = again.legs.equals(dense.legs) and again.riders.equals(dense.riders)
     print_table(
@@ -104,7 +109,7 @@ def network(workload: Workload) -> None:
         [
             [
                 *(len(grid), summary.requests, measured.wall_s, measured.peak_mb),
-                f"{summary.windows_proven}/{summary.windows}",
+                measured.proven,
                 "the same record" if same else "A DIFFERENT RECORD",
             ]
         ],

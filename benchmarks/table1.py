@@ -24,8 +24,8 @@ def hours(workload: Workload) -> None:
                 yield [
                     *(solver, slack, measured.wall_s, measured.peak_mb, summary.solve_ms_mean),
                     *(windows[f"{phase}_ms"].mean() for phase in _PHASES),
-                    summary.solve_ms_max / float(np.median(windows["solve_ms"])),
-                    f"{summary.windows_proven}/{summary.windows}",
+                    summary.solve_ms_max / measured.median_window_ms,
+                    measured.proven,
                 ]
 
     header = ("Solver", "Slack", "Hour (s)", "Peak (MB)", "Window (ms)", *_PHASES)

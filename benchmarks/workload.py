@@ -4,11 +4,12 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import polars as pl
 
 from taxi2.city.load import DATA_NETWORK, DATA_TRIPS, City, generated_city, load_data_folder
@@ -18,16 +19,26 @@ from taxi2.errors import Taxi2Error
 from taxi2.runs.run import Run
 
 SLACKS = ("20%", "30%", "40%", "50%")
+DIRECT = "highs-direct"
 _SPEED = "25 mph"
 
 
 @dataclass(frozen=True)
 class Measured:
-    """A whole `taxi2 run`, start-up included. The peak is that of its largest process."""
+    """A whole command on a run, start-up included. The peak is that of its largest process."""
 
     run: Run
     wall_s: float
+    cpu_s: float
     peak_mb: float
+
+    @property
+    def median_window_ms(self) -> float:
+        return float(np.median(self.run.windows["solve_ms"]))
+
+    @property
+    def proven(self) -> str:
+        return f"{self.run.summary.windows_proven}/{self.run.summary.windows}"
 
 
 class Workload:
@@ -38,7 +49,7 @@ class Workload:
         self.city: City = (
             generated_city() if data is None else load_data_folder(data, default_speed=_SPEED)
         )
-        self._hours: dict[tuple[str, str], Measured] = {}
+        self._runs: dict[str, Measured] = {}
 
     @cached_property
     def network_flags(self) -> list[str]:
@@ -69,37 +80,49 @@ class Workload:
         pl.DataFrame(table).write_csv(path)
         return ["--trips", str(path)]
 
-    def hour(self, slack: str, solver: str) -> Measured:
-        """A run of Table 1, made once."""
-        if (slack, solver) not in self._hours:
-            flags = [*self.network_flags, *self.trip_flags, "--slack", slack]
-            self._hours[slack, solver] = self.measure(f"{solver}-{slack}", flags, solver=solver)
-        return self._hours[slack, solver]
+    def hour(self, slack: str, solver: str = DIRECT, **more: str) -> Measured:
+        """A run of Table 1, with `more` flags by name."""
+        flags = [f"--{name.replace('_', '-')}={value}" for name, value in more.items()]
+        return self.measure(
+            "-".join([solver, slack, *more.values()]),
+            [*self.network_flags, *self.trip_flags, "--slack", slack, *flags],
+            solver=solver,
+        )
 
     def measure(
-        self, name: str, flags: Sequence[str], *, solver: str = "highs-direct", cold: bool = False
+        self, name: str, flags: Sequence[str], *, solver: str = DIRECT, cold: bool = False
     ) -> Measured:
-        """Run the command line. If `cold`, it finds no travel times in its cache."""
-        out = self.scratch / name
-        command = [sys.executable, "-m", "taxi2", "run", *flags, "--solver", solver, "--out", out]
-        cache = {"TAXI2_CACHE": str(self.scratch / f"{name}-cache")} if cold else {}
-        started = time.perf_counter()
-        # A child's peak starts from its parent's size, so a small process stands between them.
-        wrapper = [sys.executable, "-I", "-S", "-c", _PEAK_OF_CHILD, *map(str, command)]
-        done = subprocess.run(wrapper, env=os.environ | cache, stdout=subprocess.PIPE, check=False)
-        wall_s = time.perf_counter() - started
-        if done.returncode:
-            raise Taxi2Error(f"The benchmark's run {name} failed; its message is above.")
-        # Linux counts kilobytes, and macOS bytes.
-        unit = 2**20 if sys.platform == "darwin" else 2**10
-        return Measured(Run(out), wall_s, int(done.stdout) / unit)
+        """The run of that name, made once. If `cold`, it finds no travel times in its cache."""
+        if name not in self._runs:
+            out = self.scratch / name
+            cache = {"TAXI2_CACHE": str(self.scratch / f"{name}-cache")} if cold else {}
+            self._runs[name] = measured(out, ["run", *flags, "--solver", solver, "--out"], cache)
+        return self._runs[name]
 
 
-_PEAK_OF_CHILD = """
+def measured(folder: Path, arguments: Sequence[str], env: Mapping[str, str] = {}) -> Measured:
+    """Give the command `taxi2 ARGUMENTS FOLDER`."""
+    command = [sys.executable, "-m", "taxi2", *arguments, str(folder)]
+    # A child's peak starts from its parent's size, so a small process stands between them.
+    wrapper = [sys.executable, "-I", "-S", "-c", _USAGE_OF_CHILD, *command]
+    started = time.perf_counter()
+    done = subprocess.run(wrapper, env={**os.environ, **env}, stdout=subprocess.PIPE, check=False)
+    wall_s = time.perf_counter() - started
+    if done.returncode:
+        raise Taxi2Error(f"`taxi2 {arguments[0]}` failed on {folder.name}; its message is above.")
+    cpu_s, peak = map(float, done.stdout.split())
+    # Linux counts kilobytes, and macOS bytes.
+    return Measured(
+        Run(folder), wall_s, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    )
+
+
+_USAGE_OF_CHILD = """
 import resource, subprocess, sys
-status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-sys.exit(status != 0)
+done = subprocess.run(sys.argv[1:], stdout=subprocess.PIPE)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+sys.exit(done.stdout.decode() if done.returncode else 0)
 """
 
 
@@ -107,10 +130,10 @@ def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[objec
     """Print Markdown, a row as soon as it is measured."""
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
     for row in rows:
-        print(f"| {' | '.join(map(_cell, row))} |", flush=True)
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
     return f"{value:,}" if isinstance(value, int) else str(value)

@@ -1,7 +1,12 @@
 """The benchmark runs and counts rightly. Nothing here looks at a time."""
 
-from benchmarks import scale, table1
-from benchmarks.workload import Workload
+from typer.testing import CliRunner
+
+from benchmarks import scale, table1, targets
+from benchmarks import workload as workloads
+from benchmarks.workload import Measured, Workload
+from taxi2.cli.app import app
+from taxi2.runs.run import Run
 from tests.studies.town import data_folder
 
 
@@ -19,3 +24,33 @@ def test_windows_are_compared_with_the_full_ilp(tmp_path, capsys, monkeypatch):
     copies = scale._copies(workload, 10, 3600)
     assert len(copies) == 10 * len(workload.city.riders)
     assert (copies.origin != copies.destination).all()
+
+
+def test_targets_are_one_table_and_no_run_is_made_twice(tmp_path, capsys, monkeypatch):
+    commands = []
+
+    def in_this_process(folder, arguments, env=None):
+        """The real command, without a process's start-up and with figures that are known."""
+        commands.append((arguments[0], folder.name))
+        done = CliRunner().invoke(app, [*arguments, str(folder)])
+        assert done.exit_code == 0, done.output
+        size = 3.0 if folder.name in ("day24", "street") else 2.0
+        return Measured(Run(folder), wall_s=size, cpu_s=size**2, peak_mb=100 * size)
+
+    for module in (targets, workloads):
+        monkeypatch.setattr(module, "measured", in_this_process)
+    monkeypatch.setattr(targets, "SLACKS", ("20%",))
+    street = data_folder(tmp_path / "town", riders=2)
+    workload = Workload(street, tmp_path)
+    monkeypatch.setattr(scale, "_copies", lambda *_: workload.city.riders)
+    monkeypatch.setattr(targets, "STREET_FILES", ("net.npz", "trips.csv.gz"))
+    workload.city.network.save(street / "net.npz")
+
+    targets.targets(workload, street=street, day=None, load_minutes=1)
+    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")][1:]
+    assert len(rows) == 9
+    assert rows[0].startswith("| A short fleet (town) / the hour | 3 / 2 s | 1.5 | 2.25 | 8 |")
+    assert "| 300 / 200 MB | 1.5 |  | 1.25 |" in rows[4]
+    scale.load(workload, minutes=1)
+    assert targets._short_fleet(workload, None).run.summary.requests == 2
+    assert len(commands) == len(set(commands)) == 9
