@@ -43,6 +43,8 @@ def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> De
     if not budget.passed:
         plan = parts.with_moves(state, plan, chosen)
     watch.lap("dispatch_ms")
+    proof = offer.stored(answer.proof)
+    watch.lap("proof_ms")
 
     # With trips missing, all that is known is that none of the paper's costs is negative.
     least = 0.0 if isinstance(offer, TripOffer) and not settings.model else None
@@ -60,4 +62,4 @@ def decide(state: State, parts: Parts, solver: Solver, settings: Settings) -> De
         solve_ms=sum(watch.phases.values()),
         **watch.phases,
     )
-    return Decision(plan, record, chosen, program)
+    return Decision(plan, record, chosen, program, proof)

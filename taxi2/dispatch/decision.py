@@ -1,6 +1,7 @@
 """What was decided at one tick. Applying these again rebuilds a run without solving anything."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from taxi2.dispatch.assignments import Assignments
 from taxi2.routes.stops import Plan
@@ -28,6 +29,7 @@ class WindowRecord:
     write_ms: float = 0.0
     solver_ms: float = 0.0
     dispatch_ms: float
+    proof_ms: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,5 +39,6 @@ class Decision:
     plan: Plan
     record: WindowRecord | None = None
     assignments: Assignments = field(default_factory=Assignments.joined)
-    # What the solver got. It is not kept once its .dzn is written.
+    # What the solver got. Neither it nor the proof is kept once it is written.
     program: Program | None = None
+    proof: dict[str, Any] | None = None

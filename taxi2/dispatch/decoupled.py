@@ -7,7 +7,9 @@ import numpy as np
 
 from taxi2.arrays import NEVER
 from taxi2.budget import Budget
+from taxi2.dispatch.pairing import OfferedTrips
 from taxi2.dispatch.state import State
+from taxi2.optimise.proof import Proof
 from taxi2.optimise.search import Search
 from taxi2.window.implied import ImpliedColumns
 from taxi2.window.trips import Trips
@@ -17,12 +19,12 @@ from taxi2.window.trips import Trips
 class PairFirst:
     """Of these trips, only those of the best pairing are on offer."""
 
-    trips: Callable[[State, Budget], tuple[Trips, bool]]
+    trips: Callable[[State, Budget], OfferedTrips]
 
-    def __call__(self, state: State, budget: Budget) -> tuple[Trips, bool]:
-        trips, complete = self.trips(state, budget)
-        trips, optimal = pair_first(trips, budget)
-        return trips, complete and optimal
+    def __call__(self, state: State, budget: Budget) -> OfferedTrips:
+        feasible = self.trips(state, budget)
+        paired = pair_first(feasible.trips, budget)
+        return paired._replace(complete=feasible.complete and paired.complete)
 
 
 def without_vehicles(trips: Trips) -> ImpliedColumns:
@@ -37,10 +39,13 @@ def without_vehicles(trips: Trips) -> ImpliedColumns:
     )
 
 
-def pair_first(trips: Trips, budget: Budget) -> tuple[Trips, bool]:
-    """The trips that carry every rider with the least driving, and whether that is proven."""
+def pair_first(trips: Trips, budget: Budget) -> OfferedTrips:
+    """The trips that carry every rider with the least driving; complete if that is proven."""
     search = Search(without_vehicles(trips), budget)
     search.run()
     pairs = search.best.trip[search.best.trip >= trips.riders]
     alone = np.setdiff1d(np.arange(trips.riders), [trips.first[pairs], trips.second[pairs]])
-    return trips.only(np.append(alone, pairs)), search.bound >= search.best.value
+    pairing = Proof(search.columns, tuple(search.branches)).stored([np.zeros(1, np.int64)])
+    pairing["pairs"] = np.stack([trips.first[pairs], trips.second[pairs]], axis=1).tolist()
+    optimal = search.bound >= search.best.value
+    return OfferedTrips(trips.only(np.append(alone, pairs)), optimal, pairing)

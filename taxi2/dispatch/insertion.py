@@ -8,7 +8,7 @@ from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
 from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.inserting import Inserter
-from taxi2.dispatch.offer import Offer
+from taxi2.dispatch.offer import Offer, turning_at
 from taxi2.dispatch.outlook import Outlook
 from taxi2.dispatch.state import State
 from taxi2.optimise.columns import ListedColumns
@@ -74,7 +74,9 @@ class Insert:
             column_trip=trip[order],
             column_cost=table[3, order],
         )
-        return InsertionOffer(state, columns, vehicles[used], complete, inserter, table[:, order])
+        witnesses = turning_at(state, vehicles, inserter.starts.node)
+        offered = state, columns, vehicles[used], complete, witnesses
+        return InsertionOffer(*offered, inserter, table[:, order])
 
     def _offers(self, cost: Seconds) -> tuple[Ints, Ints]:
         """Each rider with its candidates, sorted by vehicle. Ties go to the earlier vehicle."""

@@ -2,14 +2,16 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.arrays import NOBODY, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.outlook import Outlook
 from taxi2.dispatch.state import State
 from taxi2.optimise.columns import Columns
+from taxi2.optimise.proof import Proof
 from taxi2.window.window import Window
 
 
@@ -23,6 +25,8 @@ class Offer(ABC):
     vehicles: Ints
     # Whether there was time to find all the trips.
     complete: bool
+    # What the check cannot work out from the record, and verifies instead. See docs/proofs.md.
+    witnesses: dict[str, Any]
 
     @property
     def entry_starts(self) -> Ints:
@@ -34,6 +38,12 @@ class Offer(ABC):
         names = tuple(ids.riders.gather(self.state.waiting)), tuple(ids.vehicles.gather(entry))
         return Window(self.state.now_s, *names, self.columns)
 
+    def stored(self, proof: Proof | None) -> dict[str, Any]:
+        """What the window's proof file holds."""
+        if proof is None or not self.complete:
+            return self.witnesses
+        return self.witnesses | proof.stored(np.split(self.vehicles, self.entry_starts[1:]))
+
     @abstractmethod
     def taken(self, entry: Ints, trip: Ints) -> Assignments:
         """These columns as final assignments, for which each vehicle leaves as soon as it can."""
@@ -41,3 +51,10 @@ class Offer(ABC):
     @abstractmethod
     def outlook(self, entry: Ints, trip: Ints) -> Outlook:
         """What each of these columns would bring about, if its vehicle left as soon as it could."""
+
+
+def turning_at(state: State, vehicle: Ints, node: Ints) -> dict[str, Any]:
+    """The witness of these vehicles' next nodes, which depend on the choice among equal paths."""
+    nodes = np.full(len(state.routes), NOBODY)
+    nodes[vehicle] = node
+    return {"next_nodes": nodes.tolist()}

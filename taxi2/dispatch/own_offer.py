@@ -62,4 +62,4 @@ class Judged:
             column_trip=trip[allowed],
             column_cost=cost,
         )
-        return OwnOffer(state, columns, offer.vehicles, offer.complete, offer)
+        return OwnOffer(state, columns, offer.vehicles, offer.complete, offer.witnesses, offer)

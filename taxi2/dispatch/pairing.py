@@ -1,13 +1,23 @@
 """Which trips: every rider alone and every feasible pair, as in the paper."""
 
+from typing import Any, NamedTuple
+
 from taxi2.budget import Budget
 from taxi2.dispatch.state import State
 from taxi2.window.limits import refuse_many_pairs
 from taxi2.window.trips import Trips, find_trips
 
 
-def all_trips(state: State, budget: Budget) -> tuple[Trips, bool]:
-    """Those that the largest vehicle could take, and whether there was time to find them all."""
+class OfferedTrips(NamedTuple):
+    trips: Trips
+    # Whether there was time to find exactly those that the policy asks for.
+    complete: bool
+    # If they were chosen among the feasible ones: the choice and its proof, as they are stored.
+    pairing: dict[str, Any] | None = None
+
+
+def all_trips(state: State, budget: Budget) -> OfferedTrips:
+    """Those that the largest vehicle could take."""
     complete = True
 
     def go_on(pairs: int) -> bool:
@@ -20,4 +30,4 @@ def all_trips(state: State, budget: Budget) -> tuple[Trips, bool]:
     trips = find_trips(
         waiting, state.times, seats=int(state.routes.starts.seats.max()), go_on=go_on
     )
-    return trips, complete
+    return OfferedTrips(trips, complete)

@@ -9,21 +9,20 @@ from taxi2.arrays import FOREVER_S, NEVER, NOBODY, Bools, Ints
 from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.en_route import Turns, join, joining_costs
-from taxi2.dispatch.offer import Offer
+from taxi2.dispatch.offer import Offer, turning_at
 from taxi2.dispatch.outlook import Outlook
+from taxi2.dispatch.pairing import OfferedTrips
 from taxi2.dispatch.state import State
 from taxi2.window.implied import EN_ROUTE, ImpliedColumns
 from taxi2.window.lateness import Lateness
 from taxi2.window.limits import refuse_large_table
-from taxi2.window.trips import Trips
 
 
 @dataclass(frozen=True)
 class OfferTrips:
     """Made of parts, each a pure function of the state."""
 
-    # Which trips are on offer, and whether there was time to find exactly those.
-    trips: Callable[[State, Budget], tuple[Trips, bool]]
+    trips: Callable[[State, Budget], OfferedTrips]
     # Which vehicles may take a trip after their route, and which may turn for a second rider.
     vehicles: Callable[[State], Bools]
     turns: Callable[[State], Turns] | None
@@ -34,12 +33,15 @@ class OfferTrips:
     def __call__(
         self, state: State, budget: Budget, watch: Stopwatch, *, merge_alike: bool
     ) -> "TripOffer":
-        (trips, complete), waiting = self.trips(state, budget), state.requests[state.waiting]
+        trips, complete, pairing = self.trips(state, budget)
+        waiting = state.requests[state.waiting]
+        witnesses = {} if pairing is None else {"pairing": pairing}
         watch.lap("pairs_ms")
         ends, free, now_s = state.routes.ends, self.vehicles(state), state.now_s
         turns, joining = Turns.joined(), None
         if self.turns is not None:
             turns = self.turns(state)
+            witnesses |= turning_at(state, turns.vehicle, turns.node)
             joining = joining_costs(state, turns, self.lateness)
             useful = np.flatnonzero((joining < NEVER).any(axis=0))
             turns, joining = turns[useful], joining[:, useful]
@@ -84,7 +86,7 @@ class OfferTrips:
             lateness=self.lateness,
             rules=(trips.limits, limits[entry]) if ruled else None,
         )
-        return TripOffer(state, columns, vehicles, complete, turns)
+        return TripOffer(state, columns, vehicles, complete, witnesses, turns)
 
 
 @dataclass(frozen=True, eq=False)

@@ -130,9 +130,11 @@ class OwnWindow:
             if found <= value:
                 chosen, value = theirs, found
         bound = own.objective(min(kept.bound, value))
-        return program, Verdict(
-            chosen, own.objective(value), bound, optimal and kept.bound >= value
-        )
+        # Prices say something of our own columns only under our own objective.
+        proof = kept.proof if self.solver.skeleton.keeps_objective else None
+        proof = proof and replace(proof, unit=float(own.unit))
+        proven = optimal and kept.bound >= value
+        return program, Verdict(chosen, own.objective(value), bound, proven, proof)
 
     def _recosted(self, budget: Budget) -> Recosted:
         skeleton, columns = self.solver.skeleton, self.window.columns
@@ -161,7 +163,7 @@ class OwnWindow:
         """Try ever shorter lists of columns until the solver finishes, and take the best answer."""
         answers: list[tuple[Program, Verdict]] = []
         method = self.solver.model.method
-        for program, least, share in self._lists(budget):
+        for program, ours, share in self._lists(budget):
             try:
                 outcome = self._solved(program, budget.share(share))
             except UnsolvedError as error:
@@ -172,7 +174,7 @@ class OwnWindow:
                     break
                 return replace(self, settings=replace(self.settings, prune="none")).decided(budget)
             if outcome.chosen is not None:
-                answers.append((program, self._verdict(program, outcome, least)))
+                answers.append((program, self._verdict(program, outcome, ours)))
             ended = budget.limit_s is None or (answers and method == minizinc.Method.SATISFY)
             if outcome.status == "optimal" or ended:
                 break
@@ -190,8 +192,8 @@ class OwnWindow:
         program = self._program(_NOTHING, _NOTHING, (), "shortlist")
         return program, Verdict(_NOTHING, int(program.penalty.sum()), None, proven=False)
 
-    def _lists(self, budget: Budget) -> Iterator[tuple[Program, int | None, float]]:
-        """Each with the least value of equation 1 if that is known, and its share of the time."""
+    def _lists(self, budget: Budget) -> Iterator[tuple[Program, Selection | None, float]]:
+        """Each with the pruning for equation 1 if that was done, and its share of the time."""
         columns, how = self.window.columns, self.settings.prune
         if how != "shortlist":
             refuse_large_full_window(columns.count)
@@ -201,23 +203,24 @@ class OwnWindow:
         if how != "none" and not budget.passed:
             ours = prune(columns, budget.share(0.3), self.settings.search_limit)
             for kept, share in ((shortlisted(columns, ours), 0.75), (incumbent_only(ours), 0.9)):
-                yield self._listing(kept), ours.bound, share
+                yield self._listing(kept), ours, share
 
     def _listing(self, kept: Selection) -> Program:
         if not kept.pruned:
             return self._program(kept.vehicle, kept.trip, (), "full")
         return self._program(kept.vehicle, kept.trip, kept.cuts, "shortlist")
 
-    def _verdict(self, program: Program, outcome: Outcome, least: int | None) -> Verdict:
+    def _verdict(self, program: Program, outcome: Outcome, ours: Selection | None) -> Verdict:
         chosen, objective, skeleton = outcome.chosen, outcome.objective, self.solver.skeleton
         assert chosen is not None and objective is not None
         if not program.pruned:
             return Verdict(chosen, objective, outcome.bound, outcome.status == "optimal")
-        if least is None or not skeleton.keeps_objective:
+        if ours is None or not skeleton.keeps_objective:
             return Verdict(chosen, objective, None, proven=False)
         # Further constraints can only raise our bound. But those of a model that looks at the
         # columns may be looser on a shortlist.
-        return Verdict(chosen, objective, least, objective <= least and not skeleton.sees_columns)
+        proven = objective <= ours.bound and not skeleton.sees_columns
+        return Verdict(chosen, objective, ours.bound, proven, ours.proof)
 
     def _program(
         self, vehicle: Ints, trip: Ints, cuts: tuple[Cut, ...], listing: Listing

@@ -8,6 +8,7 @@ LP has an integral optimum.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,18 @@ from taxi2.arrays import NOBODY, Bools, Floats, Ints
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Cheap, price
 from taxi2.optimise.relaxation import TOLERANCE, Counts, Duals
+
+
+class Split(NamedTuple):
+    """Two halves, 0 and 1, that together hold every assignment.
+
+    "unserved" and "trips": that count is at most `at`, or more.
+    "rider": the rider `at` boards second in no trip, or first in none.
+    "trip": no other trip carries a rider of the trip `at`, or that trip is not made.
+    """
+
+    kind: Literal["unserved", "trips", "rider", "trip"]
+    at: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +43,8 @@ class Branch:
     forbidden: tuple[Ints, ...] = ()
     duals: Duals | None = None
     bound: float = -math.inf
+    # The splits that led here, each with the half that was taken.
+    path: tuple[tuple[Split, int], ...] = ()
 
     def __lt__(self, other: "Branch") -> bool:
         return self.bound < other.bound
@@ -50,8 +65,16 @@ class Branch:
         allowed = self.allowed(columns) if self.forbidden else None
         return price(columns.priced(duals.rows), duals.prices, threshold, room, allowed)
 
-    def without(self, trips: Bools) -> "Branch":
-        return replace(self, forbidden=(*self.forbidden, np.flatnonzero(trips)))
+    def half(self, split: Split, half: int, **changes: Any) -> "Branch":
+        return replace(self, path=(*self.path, (split, half)), **changes)
+
+    def without(self, split: Split, *trips: Bools) -> "Halves":
+        """Each half forbids its trips."""
+        one, other = (
+            self.half(split, half, forbidden=(*self.forbidden, np.flatnonzero(some)))
+            for half, some in enumerate(trips)
+        )
+        return one, other
 
 
 Halves = tuple[Branch, Branch]
@@ -63,7 +86,8 @@ def split_by_count(branch: Branch, counts: tuple[float, ...]) -> Halves | None:
         if low < count < high and abs(count - round(count)) > 1e-4:
             ranges = (math.ceil(count), high), (low, math.floor(count))
             more, fewer = ((*branch.counts[:n], new, *branch.counts[n + 1 :]) for new in ranges)
-            return replace(branch, counts=more), replace(branch, counts=fewer)
+            split = Split("trips" if n else "unserved", math.floor(count))
+            return branch.half(split, 1, counts=more), branch.half(split, 0, counts=fewer)
     return None
 
 
@@ -81,7 +105,7 @@ def splits_by_trip(branch: Branch, columns: Columns, use: Floats) -> Iterator[Ha
     # Who boards first decides where a vehicle is needed, so it moves the bound the most.
     torn = np.flatnonzero((leads > 0) & (follows > 0))
     for rider in torn[np.argsort(np.abs(leads[torn] - 0.5), kind="stable")]:
-        yield branch.without(second == rider), branch.without(first == rider)
+        yield branch.without(Split("rider", int(rider)), second == rider, first == rider)
 
     # The extra last entry is NOBODY's.
     contested = (
@@ -92,4 +116,4 @@ def splits_by_trip(branch: Branch, columns: Columns, use: Floats) -> Iterator[Ha
         riders = [rider for rider in (first[trip], second[trip]) if rider != NOBODY]
         itself = np.arange(columns.trips) == trip
         others = (np.isin(first, riders) | np.isin(second, riders)) & ~itself
-        yield branch.without(others), branch.without(itself)
+        yield branch.without(Split("trip", int(trip)), others, itself)

@@ -10,6 +10,7 @@ from taxi2.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.cuts import Cut
 from taxi2.optimise.greedy import Assignment, greedy
+from taxi2.optimise.proof import Proof
 from taxi2.optimise.search import Search
 
 # Ties can put any number of columns into optimal assignments. This many are listed.
@@ -31,6 +32,8 @@ class Selection:
     # Whether columns were left out, and whether those of every optimal assignment are here.
     pruned: bool
     complete: bool
+    # What the bound follows from. With none, it needs no prices.
+    proof: Proof | None = None
 
 
 def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Selection:
@@ -55,7 +58,8 @@ def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Se
         keys.append(columns.key(cheap.vehicle, cheap.trip))
         cuts.update(dict.fromkeys(branch.duals.cuts))
     kept = _with(best, columns, keys)
-    return Selection(*kept, search.bound, tuple(cuts), pruned=True, complete=complete)
+    proof = Proof(columns, tuple(search.branches))
+    return Selection(*kept, search.bound, tuple(cuts), True, complete, proof)
 
 
 def full(columns: Columns, budget: Budget) -> Selection:

@@ -32,6 +32,8 @@ class Duals:
     value: float
     # The price of each further constraint.
     rows: Floats
+    # The prices of the two counts. The vehicles' prices have that of the trips taken off.
+    counts: tuple[float, float]
 
     @property
     def cuts(self) -> list[Cut]:
@@ -209,6 +211,6 @@ class Relaxation:
             value -= further @ limits + _ROUNDING * (np.abs(dual).sum() + further @ np.abs(limits))
         # Every column is one trip with one vehicle, so the vehicles can carry the trips' price.
         vehicle -= dual[self._trips_row]
-        return Duals(
-            Prices(rider, vehicle, cut, bits[:riders], bits[riders:]), float(value), further
-        )
+        prices = Prices(rider, vehicle, cut, bits[:riders], bits[riders:])
+        counts = float(dual[self._unserved_row]), float(dual[self._trips_row])
+        return Duals(prices, float(value), further, counts)

@@ -17,6 +17,7 @@ from taxi2.runs.run import (
     JOURNAL,
     MANIFEST,
     NETWORK,
+    PROOFS,
     SPEEDS,
     SUMMARY,
     TABLES,
@@ -39,7 +40,7 @@ MODEL_COPY = "model.zip"
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
 _OURS = (SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
-_WINDOW_FILE = re.compile(r"\d{4,}\.dzn")
+_WINDOW_FILES = {WINDOWS: r"\d{4,}\.dzn", PROOFS: r"\d{4,}\.json\.gz"}
 
 
 def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any]:
@@ -68,6 +69,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
                 "fleet": city.fleet and city.fleet.terms_digest,
             },
             **({} if city.speeds is None else {"speeds_sha256": city.speeds.digest}),
+            "fleet_drawn": city.fleet is None,
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
             "notes": city.notes,
@@ -171,7 +173,11 @@ def clear(folder: Path) -> None:
 def begin(folder: Path, manifest: Mapping[str, Any]) -> None:
     """Write run.json or, if the run goes on under other versions, note them in it."""
     with writing(folder):
-        for path in (*folder.iterdir(), *(folder / WINDOWS).glob("*")):
+        for path in (
+            *folder.iterdir(),
+            *(folder / WINDOWS).glob("*"),
+            *(folder / PROOFS).glob("*"),
+        ):
             if path.name.startswith(PARTIAL_PREFIX):
                 path.unlink()
     if (folder / MANIFEST).exists():
@@ -209,4 +215,5 @@ def stored_model(folder: Path) -> Files | None:
 
 def _run_files(folder: Path) -> Iterator[Path]:
     yield from (folder / name for name in _OURS if (folder / name).exists())
-    yield from (path for path in (folder / WINDOWS).glob("*") if _WINDOW_FILE.fullmatch(path.name))
+    for part, name in _WINDOW_FILES.items():
+        yield from (path for path in (folder / part).glob("*") if re.fullmatch(name, path.name))

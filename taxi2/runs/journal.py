@@ -64,6 +64,6 @@ def _line(decision: Decision) -> bytes:
         return value.tolist() if isinstance(value, np.ndarray) else vars(value)
 
     text = json.dumps(
-        replace(decision, program=None), default=plain, separators=(",", ":")
+        replace(decision, program=None, proof=None), default=plain, separators=(",", ":")
     ).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)

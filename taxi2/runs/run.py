@@ -17,13 +17,15 @@ from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+FIRST_WITH_PROOFS = 3
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"
 SPEEDS = "speeds.npz"
 JOURNAL = "journal.log"
 WINDOWS = "windows"
+PROOFS = "proofs"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
 TABLES = ("riders", "legs", "stops", "windows", "assignments", "plans", "fleet")
@@ -32,6 +34,10 @@ _NONE = pl.lit(None, pl.Int64)
 
 def window_name(number: int) -> str:
     return f"{number:04d}.dzn"
+
+
+def proof_name(number: int) -> str:
+    return f"{number:04d}.json.gz"
 
 
 @contextmanager
@@ -147,7 +153,8 @@ class Run:
     @cached_property
     def windows(self) -> pl.DataFrame:
         """A row a window: its size, proof and time."""
-        return self._table("windows")
+        windows = self._table("windows")
+        return windows if "proof_ms" in windows.columns else windows.with_columns(proof_ms=0.0)
 
     @cached_property
     def assignments(self) -> pl.DataFrame:

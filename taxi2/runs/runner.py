@@ -1,6 +1,5 @@
 """Run a simulation into a folder, or go on with the one that was interrupted there."""
 
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -19,6 +18,7 @@ from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective
 from taxi2.runs.stepping import Simulation
 from taxi2.runs.tables import record_tables
+from taxi2.runs.window_files import write_window
 from taxi2.settings import Settings
 from taxi2.solvers.answer import UnsolvedError
 from taxi2.window.dzn import write_dzn
@@ -123,8 +123,9 @@ class _InFolder(Simulation):
             try:
                 self.step()
             except UnsolvedError as error:
-                write_dzn(error.program, self._next_dzn)
-                raise SolverError(f"{error} The window is {self._next_dzn}.") from error
+                dzn = self._folder / WINDOWS / window_name(self._windows + 1)
+                write_dzn(error.program, dzn)
+                raise SolverError(f"{error} The window is {dzn}.") from error
         write_record(self._folder, record_tables(self._engine, self._journal), self._city)
         self._journal.path.unlink()
 
@@ -145,18 +146,11 @@ class _InFolder(Simulation):
         self._advance()
         return decision
 
-    @property
-    def _next_dzn(self) -> Path:
-        return self._folder / WINDOWS / window_name(self._windows + 1)
-
     def _keep(self, decision: Decision) -> None:
         assert decision.record
-        started = time.perf_counter()
-        if decision.program is not None:
-            write_dzn(decision.program, self._next_dzn)
-        write_ms = 1000 * (time.perf_counter() - started)
-        record = replace(
-            decision.record, write_ms=write_ms, solve_ms=decision.record.solve_ms + write_ms
-        )
+        number, record = self._windows + 1, decision.record
+        spent = write_window(self._folder, number, decision, self._format_version)
+        spent["solve_ms"] = sum(spent.values())
+        record = replace(record, **{k: getattr(record, k) + ms for k, ms in spent.items()})
         self._journal.append(replace(decision, record=record))
         self._windows += 1

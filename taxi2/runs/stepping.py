@@ -17,16 +17,16 @@ from taxi2.errors import InputError, Taxi2Warning
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
 from taxi2.runs.own_policy import Policy, checked, described, with_policy
-from taxi2.runs.run import FORMAT_VERSION, WINDOWS, Run, window_name
+from taxi2.runs.run import FORMAT_VERSION, Run
 from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective, start_engine
 from taxi2.runs.summary import Summary, summarise, warm_up_span
 from taxi2.runs.tables import record_tables, requests_table, stops_table
 from taxi2.runs.views import times_between, vehicles_table
+from taxi2.runs.window_files import write_window
 from taxi2.settings import Settings
 from taxi2.simulation.cautions import cautions
 from taxi2.simulation.own_plans import Names, Stop, refuse_undrivable
-from taxi2.window.dzn import write_dzn
 
 
 class Simulation:
@@ -144,10 +144,9 @@ class Simulation:
             begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})
             if self._settings.model is not None:
                 keep_model(folder, self._city, self._settings)
-            programs = (made.program for made in self._decisions if made.record is not None)
-            for number, program in enumerate(programs, start=1):
-                if program is not None:
-                    write_dzn(program, folder / WINDOWS / window_name(number))
+            windows = (made for made in self._decisions if made.record is not None)
+            for number, decision in enumerate(windows, start=1):
+                write_window(folder, number, decision, self._format_version)
             write_record(folder, tables, self._city)
         return Run(folder)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import SolverError
+from taxi2.optimise.proof import Proof
 from taxi2.optimise.pruning import Selection
 from taxi2.solvers.base import Solver
 from taxi2.window.program import Outcome, Program
@@ -19,6 +20,7 @@ class Verdict:
     objective: float
     bound: float | None
     proven: bool
+    proof: Proof | None = None
 
 
 class UnsolvedError(SolverError):
@@ -45,12 +47,14 @@ def best_answer(selection: Selection, program: Program, solver: Solver, budget: 
     assert chosen is not None
     value = program.value(chosen)
     if solver.takes_proof and selection.bound >= value:
-        return Verdict(chosen, value, value, proven=True)
+        return Verdict(chosen, value, value, proven=True, proof=selection.proof)
 
     outcome = attempt(program, solver, budget, chosen)
     if outcome.chosen is not None and program.value(outcome.chosen) <= value:
         chosen, value = outcome.chosen, program.value(outcome.chosen)
     bound = selection.bound
-    if selection.complete and outcome.bound is not None:
+    # A pruned window claims only what its stored proof shows.
+    if not selection.pruned and outcome.bound is not None:
         bound = max(bound, math.ceil(outcome.bound - 1e-4))
-    return Verdict(chosen, value, min(bound, value), outcome.status == "optimal" and bound >= value)
+    proven = outcome.status == "optimal" and bound >= value
+    return Verdict(chosen, value, min(bound, value), proven, selection.proof)

@@ -148,7 +148,7 @@ def test_decoupled_pairing_is_the_least_driving(seed):
         t: (0, {int(trips.first[t]), int(trips.second[t])} - {-1}, int(trips.cost[t]))
         for t in range(len(trips))
     }
-    kept, proven = pair_first(trips, Budget())
+    kept, proven, _ = pair_first(trips, Budget())
     offered = kept.cost < NEVER
     assert proven
     assert kept.cost[offered].sum() == optimum(range(10), [10], columns, NEVER)[0]
