@@ -1,6 +1,5 @@
 """Load the compiled loops before the first window, so that no window pays for them."""
 
-import importlib
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from taxi2.arrays import NEVER, NOBODY
 from taxi2.budget import Budget
 from taxi2.dispatch.decoupled import without_vehicles
 from taxi2.dispatch.inserting import Inserter
+from taxi2.dispatch.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.optimise.pruning import prune
 from taxi2.settings import Settings
@@ -29,7 +29,7 @@ def load_compiled(state: State, settings: Settings) -> None:
         inserter.singles()
         inserter.columns(node[:0], node[:0], pairs=True)
     if settings.rebalance or settings.reposition:
-        importlib.import_module("scipy.optimize")
+        cheapest_matching(np.zeros((1, 1), np.int32))
 
     # Three riders who can all pair need a cut, and so every step of the search.
     first, second = np.array([0, 1, 2, 0, 1, 2]), np.array([NOBODY] * 3 + [1, 2, 0])

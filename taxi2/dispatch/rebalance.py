@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Bools, Ints
+from taxi2.arrays import NEVER, Bools, Ints
 from taxi2.city.network import Network
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.routes.stops import Stops, moves
 from taxi2.settings import Settings
@@ -29,8 +30,6 @@ class TowardsDemand:
     settings: Settings
 
     def __call__(self, state: State, chosen: Assignments) -> Stops:
-        from scipy.optimize import linear_sum_assignment
-
         settings, now_s, times = self.settings, state.now_s, state.times
         known_s = state.requests.known_s
         recent = np.flatnonzero((now_s - HISTORY_S < known_s) & (known_s <= now_s))
@@ -46,8 +45,10 @@ class TowardsDemand:
         origin = state.requests.origin[recent]
         origin = origin[_spread(times.network, origin, needed)]
         drive = times.matrix_to(origin, node)
-        beyond = np.maximum(drive - settings.rebalance_beyond, 0.0)
-        target, matched = linear_sum_assignment(_MOVING_WEIGHT * beyond + drive)
+        beyond = np.maximum(drive - settings.rebalance_beyond, 0)
+        if drive.max(initial=0) > NEVER // _MOVING_WEIGHT:
+            beyond = beyond.astype(np.int64)
+        target, matched = cheapest_matching(_MOVING_WEIGHT * beyond + drive)
         far = idle[matched] & (beyond[target, matched] > 0)
         ends = zip(node[matched[far]].tolist(), origin[target[far]].tolist(), strict=True)
         return moves(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.routes.stops import PICK_UP, Stops, moves
 
@@ -21,8 +22,6 @@ class TowardsShortage:
     window_s: int
 
     def __call__(self, state: State, chosen: Assignments) -> Stops:
-        from scipy.optimize import linear_sum_assignment
-
         requests, stops = state.requests, state.routes.stops
         left = np.setdiff1d(state.waiting, np.append(chosen.first, chosen.second))
         left = left[requests.known_s[left] > state.now_s - self.window_s]
@@ -33,7 +32,7 @@ class TowardsShortage:
         idle = np.setdiff1d(np.flatnonzero(state.idle), chosen.vehicle)
         node = state.routes.ends.node[idle]
         drive_s = state.times.matrix(node, origin)
-        vehicle, target = linear_sum_assignment(drive_s)
+        vehicle, target = cheapest_matching(drive_s)
         far = drive_s[vehicle, target] > self.wait_s
         goal = []
         for start, end in zip(
