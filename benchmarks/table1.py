@@ -12,7 +12,7 @@ from taxi2.runs.replay import replayed
 from taxi2.solvers.choice import get_solver
 
 _SOLVERS = ("highs-direct", "highs")
-_PHASES = ("pairs", "candidates", "prune", "write", "solver", "dispatch")
+_PHASES = ("pairs", "candidates", "prune", "write", "solver", "dispatch", "proof")
 
 
 def hours(workload: Workload) -> None:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import scale
 from benchmarks.workload import SLACKS, Measured, Workload, cell, measured, print_table
+from taxi2.runs.run import PROOFS
 
 STREET_FILES = ("network", "trips.csv")
 # A real morning's streets and riders, against those of Table 1.
@@ -57,9 +58,8 @@ def _proofs(hours: dict[str, Measured]) -> Iterator[list[object]]:
 
     seconds, sizes = {}, {}
     for slack, hour in hours.items():
-        proof_ms = hour.run.windows.select("^proof_ms$").to_numpy().sum()
-        seconds[slack] = float(proof_ms) / 1000, hour.wall_s
-        sizes[slack] = _megabytes(hour.run.folder / "proofs"), _megabytes(hour.run.folder)
+        seconds[slack] = float(hour.run.windows["proof_ms"].sum()) / 1000, hour.wall_s
+        sizes[slack] = _megabytes(hour.run.folder / PROOFS), _megabytes(hour.run.folder)
     for case, figures, unit, target in (
         ("Making and storing proofs / the run", seconds, "s", 0.1),
         ("Proofs on disk / the run's folder", sizes, "MB", ""),

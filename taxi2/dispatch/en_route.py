@@ -1,10 +1,10 @@
 """Which vehicles, too: one with a lone rider may turn at its next node to fetch a second."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Ints, Seconds
+from taxi2.arrays import FOREVER_S, NEVER, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.state import State
 from taxi2.routes.routes import next_nodes
@@ -13,7 +13,7 @@ from taxi2.routes.timing import HARD
 from taxi2.rows import Rows
 from taxi2.window.lateness import Lateness
 from taxi2.window.limits import refuse_large_table
-from taxi2.window.trips import no_short_cuts
+from taxi2.window.sharing import Carried, might_join
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,8 @@ class Turns(Rows):
     time_s: Ints
     rider: Ints
     boarded_s: Ints
-    # The driving that is left of the leg.
+    # Where the leg began, and the driving that is left of it.
+    from_node: Ints
     spared_s: Ints
 
 
@@ -42,25 +43,27 @@ class EnRoute:
             & (stops.depart_s <= state.now_s + self.lookahead_s)
         ]
         node, time_s = next_nodes(legs, state.now_s, state.timeline)
-        return Turns(legs.route, node, time_s, legs.rider, legs.boarded_s, legs.arrive_s - time_s)[
-            node != legs.node
-        ]
+        left = legs.rider, legs.boarded_s, legs.from_node, legs.arrive_s - time_s
+        return Turns(legs.route, node, time_s, *left)[node != legs.node]
 
 
-def joining_costs(state: State, turns: Turns, lateness: Lateness) -> Seconds:
-    """[waiting rider, turn]: what it adds to fetch the rider, or NEVER."""
+def joinings(state: State, turns: Turns, lateness: Lateness) -> tuple[Ints, Ints, Ints]:
+    """Each turn and waiting rider that go together, by their places, and the cost that it adds."""
     refuse_large_table(len(state.waiting), len(turns))
-    waiting, carried = state.requests[state.waiting], state.requests[turns.rider]
-    fetch = state.times.matrix_to(waiting.origin, turns.node)
-    meet = np.maximum(turns.time_s + fetch, waiting.earliest_departure_s[:, None])
-    possible = meet <= waiting.latest_pickup_s[:, None]
-    if no_short_cuts(waiting, state.times):
-        meet = meet + state.times.matrix(waiting.origin, carried.destination)
-    due_s = np.minimum(carried.latest_arrival_s, turns.boarded_s + carried.max_ride_s)
-    rider, turn = np.nonzero(possible & (meet <= due_s))
-    cost = np.full(fetch.shape, NEVER, np.int32)
-    cost[rider, turn] = join(state, turns[turn], state.waiting[rider], lateness)[0]
-    return cost
+    waiting, riding = state.requests[state.waiting], state.requests[turns.rider]
+    due_s = np.minimum(riding.latest_arrival_s, turns.boarded_s + riding.max_ride_s)
+    carried = Carried(turns.node, turns.time_s, riding.destination, due_s, turns.from_node)
+    fetched_late = replace(
+        waiting,
+        latest_arrival_s=np.full(len(waiting), FOREVER_S),
+        max_ride_s=np.minimum(waiting.max_ride_s, waiting.allowed_s),
+    )
+    found = [np.zeros((3, 0), np.int64)]
+    for turn, rider in might_join(carried, fetched_late, state.times):
+        cost = join(state, turns[turn], state.waiting[rider], lateness)[0]
+        found.append(np.stack([turn, rider, cost])[:, cost < NEVER])
+    turn, rider, cost = np.concatenate(found, axis=1)
+    return turn, rider, cost
 
 
 def join(state: State, turns: Turns, joining: Ints, lateness: Lateness) -> tuple[Ints, Ints]:

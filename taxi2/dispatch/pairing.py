@@ -2,8 +2,13 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from taxi2.arrays import NOBODY, Ints
 from taxi2.budget import Budget
+from taxi2.city.times import TravelTimes
 from taxi2.dispatch.state import State
+from taxi2.routes.requests import Requests
 from taxi2.window.limits import refuse_many_pairs
 from taxi2.window.trips import Trips, find_trips
 
@@ -16,18 +21,37 @@ class OfferedTrips(NamedTuple):
     pairing: dict[str, Any] | None = None
 
 
-def all_trips(state: State, budget: Budget) -> OfferedTrips:
-    """Those that the largest vehicle could take."""
-    complete = True
+class AllTrips:
+    """Those that the largest vehicle could take.
 
-    def go_on(pairs: int) -> bool:
-        nonlocal complete
-        refuse_many_pairs(len(state.waiting), pairs)
-        complete = not budget.passed
-        return complete
+    A pair depends on its two riders and the travel times alone, so those of the last window are
+    kept for riders who still wait. That changes no answer.
+    """
 
-    waiting = state.requests[state.waiting]
-    trips = find_trips(
-        waiting, state.times, seats=int(state.routes.starts.seats.max()), go_on=go_on
-    )
-    return OfferedTrips(trips, complete)
+    _last: tuple[Requests, TravelTimes, Ints, Trips] | None = None
+
+    def __call__(self, state: State, budget: Budget) -> OfferedTrips:
+        complete, riders = True, len(state.waiting)
+
+        def go_on(pairs: int) -> bool:
+            nonlocal complete
+            refuse_many_pairs(riders, pairs)
+            complete = not budget.passed
+            return complete
+
+        waiting, seats = state.requests[state.waiting], int(state.routes.starts.seats.max())
+        known = self._known(state)
+        trips = find_trips(waiting, state.times, seats=seats, go_on=go_on, known=known)
+        refuse_many_pairs(riders, trips.pairs)
+        if complete:
+            self._last = state.requests, state.times, state.waiting, trips
+        return OfferedTrips(trips, complete)
+
+    def _known(self, state: State) -> tuple[Trips, Ints] | None:
+        if self._last is None:
+            return None
+        requests, times, waited, trips = self._last
+        stays = np.isin(waited, state.waiting)
+        if requests is not state.requests or times is not state.times or not stays.any():
+            return None
+        return trips, np.where(stays, state.waiting.searchsorted(waited), NOBODY)

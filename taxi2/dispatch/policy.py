@@ -12,7 +12,7 @@ from taxi2.dispatch.insertion import Insert, LazyInsertion
 from taxi2.dispatch.lazy import Lazy
 from taxi2.dispatch.lookahead import FreeWithin
 from taxi2.dispatch.offer import Offer
-from taxi2.dispatch.pairing import all_trips
+from taxi2.dispatch.pairing import AllTrips
 from taxi2.dispatch.rebalance import TowardsDemand
 from taxi2.dispatch.reposition import TowardsShortage
 from taxi2.dispatch.state import State
@@ -34,7 +34,7 @@ class MakeOffer(Protocol):
 
 @dataclass(frozen=True)
 class Parts:
-    """Each is a pure function of the state. The paper has only the first."""
+    """The answer of each depends on the state alone. The paper has only the first."""
 
     # Which trips, which vehicles, and at what cost.
     offer: MakeOffer
@@ -55,7 +55,7 @@ class Parts:
             )
             lazy = LazyInsertion(settings.window)
         else:
-            trips = PairFirst(all_trips) if settings.matching == "decoupled" else all_trips
+            trips = PairFirst(AllTrips()) if settings.matching == "decoupled" else AllTrips()
             turns = EnRoute(lookahead_s) if settings.en_route else None
             offer = OfferTrips(trips, FreeWithin(lookahead_s), turns, lateness, settings.penalty)
             lazy = Lazy(settings, loses_riders=format_version == 1)

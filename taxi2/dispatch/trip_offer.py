@@ -8,7 +8,7 @@ import numpy as np
 from taxi2.arrays import FOREVER_S, NEVER, NOBODY, Bools, Ints
 from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.en_route import Turns, join, joining_costs
+from taxi2.dispatch.en_route import Turns, join, joinings
 from taxi2.dispatch.offer import Offer, turning_at
 from taxi2.dispatch.outlook import Outlook
 from taxi2.dispatch.pairing import OfferedTrips
@@ -20,7 +20,7 @@ from taxi2.window.limits import refuse_large_table
 
 @dataclass(frozen=True)
 class OfferTrips:
-    """Made of parts, each a pure function of the state."""
+    """Made of parts, whose answers depend on the state alone."""
 
     trips: Callable[[State, Budget], OfferedTrips]
     # Which vehicles may take a trip after their route, and which may turn for a second rider.
@@ -38,13 +38,13 @@ class OfferTrips:
         witnesses = {} if pairing is None else {"pairing": pairing}
         watch.lap("pairs_ms")
         ends, free, now_s = state.routes.ends, self.vehicles(state), state.now_s
-        turns, joining = Turns.joined(), None
+        turns = Turns.joined()
         if self.turns is not None:
             turns = self.turns(state)
             witnesses |= turning_at(state, turns.vehicle, turns.node)
-            joining = joining_costs(state, turns, self.lateness)
-            useful = np.flatnonzero((joining < NEVER).any(axis=0))
-            turns, joining = turns[useful], joining[:, useful]
+            turn, joining, added = joinings(state, turns, self.lateness)
+            useful, turn = np.unique(turn, return_inverse=True)
+            turns = turns[useful]
 
         # Vehicles that are free on one node from one moment on, under the same limits, are
         # interchangeable.
@@ -62,7 +62,8 @@ class OfferTrips:
 
         refuse_large_table(len(state.waiting), len(entry))
         empty = state.times.matrix_to(waiting.origin, ends.node[entry])
-        empty[:, ~free[entry]] = NEVER
+        if not free[entry].all():
+            np.maximum(empty, np.where(free[entry], 0, NEVER).astype(np.int32), out=empty)
         ready_s, waits = (
             np.maximum(ends.time_s[entry], now_s),
             (waiting.latest_pickup_s < FOREVER_S).any(),
@@ -72,9 +73,9 @@ class OfferTrips:
         ruled = waits or waiting.stop_s.any() or (ends.off_duty_s < FOREVER_S).any()
         ruled = ruled or trips.limits[:, :, -1].max(initial=0) > ends.seats.min()
         en_route = None
-        if joining is not None:
+        if self.turns is not None:
             en_route = np.full(empty.shape, NEVER, np.int32)
-            en_route[:, np.isin(entry, turns.vehicle)] = joining
+            en_route[joining, np.flatnonzero(np.isin(entry, turns.vehicle))[turn]] = added
             en_route[trips.cost[: trips.riders] == NEVER] = NEVER
         columns = ImpliedColumns(
             **trips.fields,

@@ -106,12 +106,15 @@ def next_nodes(legs: Timetable, moment_s: int, timeline: TravelTimes) -> tuple[I
     """The first node of each leg that is reached at that moment or later, or its end; and when."""
     node, time_s = legs.from_node.copy(), legs.depart_s.copy()
     begun = np.flatnonzero(legs.depart_s < moment_s)
-    rows = np.stack([begun, node[begun], legs.node[begun], time_s[begun], legs.planned_s[begun]])
-    times_at = cache(timeline.at)
-    for n, start, end, depart_s, planned_s in rows.T.tolist():
-        path, driven_s = times_at(planned_s).passing(start, end)
-        at = min(int(driven_s.searchsorted(moment_s - depart_s)), len(path) - 1)
-        node[n], time_s[n] = path[at], depart_s + driven_s[at]
+    if len(begun):
+        rows = np.stack([node[begun], legs.node[begun], legs.planned_s[begun]]).T.tolist()
+        times_at = cache(timeline.at)
+        found = [times_at(planned_s).passing(u, v) for u, v, planned_s in rows]
+        paths, driven = zip(*found, strict=True)
+        size, driven_s = np.array([*map(len, paths)]), np.concatenate(driven)
+        first, passed = size.cumsum() - size, driven_s < (moment_s - time_s[begun]).repeat(size)
+        at = first + np.minimum(np.add.reduceat(passed, first, dtype=np.int64), size - 1)
+        node[begun], time_s[begun] = np.concatenate(paths)[at], time_s[begun] + driven_s[at]
     return node, time_s
 
 

@@ -1,8 +1,9 @@
 """Phase 1: the feasible pairs, and with the solo riders, every trip that a vehicle can take."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,7 @@ from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import trip_stops
 from taxi2.routes.timing import HARD, LATE, Starts, Timetable, time_routes
-
-_BLOCK_CELLS = 250_000
+from taxi2.window.sharing import Carried, might_join
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,51 +69,47 @@ def find_trips(
     *,
     seats: int = 2,
     go_on: Callable[[int], bool] = lambda pairs: True,
+    known: tuple[Trips, Ints] | None = None,
 ) -> Trips:
     """Every rider alone, and every ordered pair that is feasible in a vehicle of so many `seats`.
 
-    `go_on` gets the number of pairs found so far, and may end the search early.
+    `go_on` gets the number of pairs found so far, and may end the search early. `known` spares
+    work: all the trips of other riders, and the place of each among these, or NOBODY.
     """
-    riders = len(requests)
-    parts = [_trips(np.arange(riders), np.full(riders, NOBODY), requests, times, seats)]
-    block = max(1, _BLOCK_CELLS // max(1, riders))
-    found, metric = 0, no_short_cuts(requests, times)
-    for start in range(0, riders if seats > 1 else 0, block):
+    riders, everyone = len(requests), np.arange(len(requests))
+    parts = [_trips(everyone, np.full(riders, NOBODY), requests, times, seats)]
+    old, found = everyone[:0], 0
+    if known is not None:
+        trips, place = known
+        old, pairs = place[place != NOBODY], slice(trips.riders, None)
+        ends = place[trips.first[pairs]], place[trips.second[pairs]]
+        parts.append((*ends, trips.drive_s[pairs], trips.due_s[pairs], trips.limits[pairs]))
+        found = int((np.minimum(*ends) != NOBODY).sum())
+    new = np.delete(everyone, old)
+    searches = [(new, everyone), (old, new)] if seats > 1 and len(new) else []
+    for first, second in chain(*(_possible_pairs(*two, requests, times) for two in searches)):
         if not go_on(found):
             break
-        firsts = np.arange(start, min(start + block, riders))
-        pairs = _possible_pairs(firsts, requests, times, metric=metric)
-        parts.append(_trips(*pairs, requests, times, seats))
+        parts.append(_trips(first, second, requests, times, seats))
         found += len(parts[-1][0])
-    return Trips(riders, *(np.concatenate(column) for column in zip(*parts, strict=True)))
 
-
-def no_short_cuts(requests: Requests, times: TravelTimes) -> bool:
-    """Whether a drive by way of these riders' stops is never quicker than the direct one.
-
-    Then most routes need no timing. It can be quicker through a node that only stopping vehicles
-    may enter, or where a rider keeps the direct time of quicker streets.
-    """
-    now_s = times.between(requests.origin, requests.destination)
-    return not (times.network.stop_only.any() or (requests.direct_s < now_s).any())
+    first, second, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
+    here = riders + np.flatnonzero(np.minimum(first, second)[riders:] != NOBODY)
+    order = np.append(everyone, here[np.argsort((first * riders + second)[here], kind="stable")])
+    return Trips(riders, *(column.take(order, axis=0) for column in (first, second, *others)))
 
 
 def _possible_pairs(
-    firsts: Ints, requests: Requests, times: TravelTimes, *, metric: bool
-) -> tuple[Ints, Ints]:
-    """The pairs with these first riders that one or two travel times do not rule out."""
-    o, d, ed = requests.origin, requests.destination, requests.earliest_departure_s
-    la, latest_pickup = requests.latest_arrival_s, requests.latest_pickup_s
-    due = np.minimum(la, ed + requests.max_ride_s)
-    if metric:
-        latest_pickup = np.minimum(latest_pickup, la - times.between(o, d))
-    meet = np.maximum(ed[firsts, None] + times.matrix(o[firsts], o), ed)
-    possible = (meet <= due[firsts, None]) & (meet <= latest_pickup)
-    possible[np.arange(len(firsts)), firsts] = False
-    row, second = np.nonzero(possible)
-    first = firsts[row]
-    near = meet[row, second] + metric * times.between(o[second], d[first]) <= due[first]
-    return first[near], second[near]
+    firsts: Ints, seconds: Ints, requests: Requests, times: TravelTimes
+) -> Iterator[tuple[Ints, Ints]]:
+    """Some at a time, the pairs of these riders that travel times alone do not rule out."""
+    asked = requests[firsts]
+    earliest_s = asked.earliest_departure_s
+    due_s = np.minimum(asked.latest_arrival_s, earliest_s + asked.max_ride_s)
+    carried = Carried(asked.origin, earliest_s, asked.destination, due_s, 0 * firsts + NOBODY)
+    for k, m in might_join(carried, requests[seconds], times):
+        if (two := firsts[k] != seconds[m]).any():
+            yield firsts[k[two]], seconds[m[two]]
 
 
 def _trips(

@@ -80,7 +80,8 @@ def equals_brute_force(count, edges, stops):
         assert np.array_equal(times.matrix_to(nodes, nodes), expected.T)
         assert np.array_equal(times.between(nodes[:, None], nodes), expected)
     for u, v in np.ndindex(expected.shape):
-        assert np.array_equal(dense.path(u, v), hubs.path(u, v))
+        assert np.array_equal(dense.passing(u, v), hubs.passing(u, v))
+        assert np.array_equal(dense.passing(u, v)[1], expected[u, dense.path(u, v)])
         path = [kept[node] for node in dense.path(u, v)]
         assert (path[0], path[-1]) == (kept[u], kept[v])
         assert not stops & set(path[1:-1])

@@ -16,7 +16,8 @@ from tests.window.samples import grid, lookup, plain_orders, random_requests
 
 @pytest.mark.parametrize("seed", range(12))
 def test_pairs_are_those_that_plain_enumeration_finds(seed, monkeypatch):
-    monkeypatch.setattr("taxi2.window.trips._BLOCK_CELLS", 200)
+    monkeypatch.setattr("taxi2.window.sharing._BLOCK_CELLS", 200)
+    monkeypatch.setattr("taxi2.window.sharing._AT_ONCE", 20)
     times = grid()
     if seed % 3 == 0:
         # Stopping at these nodes is a short cut, so the triangle inequality fails.

@@ -12,7 +12,7 @@ from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.city.times.dense import DenseTimes
 from taxi2.city.times.hubs import HubTimes
-from taxi2.city.times.search import adjacency, quickest_path
+from taxi2.city.times.search import adjacency, timed_path
 from taxi2.errors import InputError
 
 # Up to here the matrix takes at most 130 MB and some seconds to fill.
@@ -76,14 +76,13 @@ class TravelTimes:
 
     def path(self, u: int, v: int) -> Ints:
         """The nodes of a quickest drive from u to v, both included; always the same one."""
-        if not (0 <= u < len(self.network) and 0 <= v < len(self.network)):
-            raise self._no_such_node()
-        return quickest_path(*self._edges, int(u), int(v))
+        return self._passing(u, v)[0]
 
     def _passing(self, u: int, v: int) -> tuple[Ints, Ints]:
         """The nodes of `path`, and the time from u to each."""
-        path = self.path(u, v)
-        return path, self._table.between(np.full(len(path), u), path)
+        if not (0 <= u < len(self.network) and 0 <= v < len(self.network)):
+            raise self._no_such_node()
+        return timed_path(self._edges, int(u), int(v), self._table.all_to(v))
 
     def _nodes(self, indices: ArrayLike) -> Ints:
         nodes = np.array(indices, dtype=np.int64).reshape(-1)

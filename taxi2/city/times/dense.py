@@ -19,6 +19,9 @@ class DenseTimes:
     def __init__(self, network: Network) -> None:
         (self._to,) = cached(f"dense1-{network.digest}", lambda: [_all_times_to(network)])
 
+    def all_to(self, v: int) -> NDArray[Any]:
+        return np.asarray(self._to[v])
+
     def between(self, us: Ints, vs: Ints) -> Ints:
         return self._to[vs, us].astype(np.int64)
 

@@ -5,12 +5,13 @@ A quickest drive from u to v passes a hub that is in both u's first label and v'
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from taxi2.arrays import Ints, Seconds
 from taxi2.city.network import NS_PER_S, Network
 from taxi2.city.times.cache import Arrays, cached
 from taxi2.city.times.labelling import HubLabels, build_labels
-from taxi2.city.times.search import UNREACHED_NS, adjacency
+from taxi2.city.times.search import UNGUIDED, UNREACHED_NS, adjacency
 from taxi2.compiled import compiled
 
 
@@ -24,6 +25,10 @@ class HubTimes:
 
         arrays = cached(f"hubs1-{network.digest}", build)
         self._leaving, self._arriving = HubLabels(*arrays[:4]), HubLabels(*arrays[4:])
+
+    def all_to(self, v: int) -> NDArray[np.uint16]:
+        """None of them: they would cost more than the search that they could guide."""
+        return UNGUIDED
 
     def between(self, us: Ints, vs: Ints) -> Ints:
         return _pairs(self._leaving, us, self._arriving, vs)

@@ -1,15 +1,18 @@
 """Dijkstra's search, compiled, for what SciPy's cannot do: stop early."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from taxi2.arrays import Bools, Ints
-from taxi2.city.network import Network
+from taxi2.city.network import NS_PER_S, Network
 from taxi2.compiled import compiled
 
 # Above any time, and still safe to add to itself.
 UNREACHED_NS = 1 << 61
+# Of the type of a dense table's row, so that the search is compiled once.
+UNGUIDED = np.frombuffer(b"", np.uint16)
 
 
 class Adjacency(NamedTuple):
@@ -57,16 +60,42 @@ def pop(keys: Ints, nodes: Ints, size: int) -> int:
     return size
 
 
-@compiled
 def quickest_path(
     start: Ints, neighbour: Ints, time_ns: Ints, stop_only: Bools, source: int, target: int
 ) -> Ints:
     """The nodes of a quickest drive, both ends included."""
-    best = np.full(len(stop_only), UNREACHED_NS)
-    parent = np.empty_like(best)
+    return timed_path(Adjacency(start, neighbour, time_ns, stop_only), source, target)[0]
+
+
+def timed_path(
+    edges: Adjacency, source: int, target: int, left_s: NDArray[Any] = UNGUIDED
+) -> tuple[Ints, Ints]:
+    """The nodes of `quickest_path`, and the seconds to each.
+
+    `left_s`, each node's seconds to the target, keeps the search on the way and changes no path.
+    """
+    found = _search(*edges, source, target, left_s)
+    if not found.size:
+        found = _search(*edges, source, target, left_s[:0])
+    return found[0], found[1]
+
+
+@compiled
+def _search(
+    start: Ints,
+    neighbour: Ints,
+    time_ns: Ints,
+    stop_only: Bools,
+    source: int,
+    target: int,
+    left_s: NDArray[Any],
+) -> Ints:
+    """A guided search gives no path that has a tie, which only the whole search's queue settles."""
+    best, tied = np.full(len(stop_only), UNREACHED_NS), np.empty(len(stop_only), np.bool_)
+    parent, guided = np.empty_like(best), len(left_s) > 0
     keys, nodes = np.empty(len(neighbour) + 1, np.int64), np.empty(len(neighbour) + 1, np.int64)
     best[source], parent[source], keys[0], nodes[0] = 0, source, 0, source
-    size, last = 1, source
+    size, last, within_s = 1, source, np.int64(left_s[source]) + 1 if guided else 0
     while size:
         key, node = keys[0], nodes[0]
         size = pop(keys, nodes, size)
@@ -79,13 +108,21 @@ def quickest_path(
             continue
         for edge in range(start[node], start[node + 1]):
             other, arrival = neighbour[edge], key + time_ns[edge]
+            if guided and arrival >= (within_s - left_s[other]) * NS_PER_S:
+                continue
             if arrival < best[other]:
-                best[other], parent[other] = arrival, node
+                # Over an edge of no time, the search may end before it sees the other predecessor.
+                best[other], parent[other], tied[other] = arrival, node, arrival == key
                 size = push(keys, nodes, size, arrival, other)
+            elif arrival == best[other] and key == best[parent[other]]:
+                tied[other] = True
     count, node = 1, last
     while node != source:
+        if guided and tied[node]:
+            return np.empty((2, 0), np.int64)
         count, node = count + 1, parent[node]
-    path = np.empty(count, np.int64)
+    path = np.empty((2, count), np.int64)
     for step in range(count - 1, -1, -1):
-        path[step], last = last, parent[last]
+        path[0, step], path[1, step] = last, (best[last] + NS_PER_S - 1) // NS_PER_S
+        last = parent[last]
     return path
