@@ -117,6 +117,6 @@ def clear_runs(folder: Path, plan: SweepPlan) -> None:
         # Windows refuses to remove a lock that is held.
         with suppress(OSError):
             (run / LOCK).unlink()
-        for emptied in (windows, run):
+        for emptied in (windows, run / run_format.PROOFS, run):
             with suppress(OSError):
                 emptied.rmdir()
