@@ -81,6 +81,9 @@ solver: environment
 ifeq ($(value SOLVER),gurobi)
 	@$(SETUP) python gurobi
 endif
+ifeq ($(value SOLVER),scip)
+	@$(SETUP) python scip
+endif
 ifneq ($(value SOLVER),highs-direct)
 	@$(SETUP) minizinc || true
 endif

@@ -41,7 +41,8 @@ def test_table1_installs_only_what_its_solver_needs():
         return [" ".join(command[2:4]) for command in commands("table1", *words)[:-1]]
 
     assert steps() == ["python", "minizinc ||"]
-    assert steps("SOLVER=gurobi") == ["python", "python gurobi", "minizinc ||"]
+    for extra in ("gurobi", "scip"):
+        assert steps(f"SOLVER={extra}") == ["python", f"python {extra}", "minizinc ||"]
     assert steps("SOLVER=highs-direct") == ["python"]
 
 
@@ -49,6 +50,6 @@ def test_the_lowest_versions_are_the_bounds_of_every_dependency():
     pins = subprocess.check_output([sys.executable, ROOT / "scripts/lowest.py"], text=True).split()
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
     bounds = {name.partition(",")[0].replace(">=", "==") for name in wanted}
-    assert bounds - set(pins) == {"tzdata"}
+    assert bounds - set(pins) == {"tzdata"} and any(pin.startswith("pyscipopt==") for pin in pins)
     steps = commands("test-lowest")
     assert ["sh", "scripts/setup.sh", "lowest"] in steps and ".venv-lowest/bin/python" in steps[-1]

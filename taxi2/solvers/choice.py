@@ -26,6 +26,7 @@ DIRECT = "highs-direct"
 _HOW_TO_GET = {
     "highs": "Reinstall it with `pip install --force-reinstall highspy`.",
     "gurobi": "Install it with `pip install gurobipy`; large windows need a full licence.",
+    "scip": "Install it with `pip install pyscipopt`, which is the extra taxi2[scip].",
 }
 _GUROBI_DLL = "MiniZinc 2.10 finds Gurobi up to 13 by itself, while pip installs 14."
 _EXAMPLE = MODELS / "example.dzn"
@@ -82,7 +83,7 @@ class Trial:
 
 def try_solvers(only: str | None = None, options: SolverOptions = None) -> Iterator[Trial]:
     """Try ours and each that MiniZinc lists, or `only` one, on the example window."""
-    names = ["highs", DIRECT, "gurobi"] if only is None else [only.lower()]
+    names = ["highs", DIRECT, "scip", "gurobi"] if only is None else [only.lower()]
     if only is None and (executable := find_minizinc()):
         try:
             listed = _listed(executable)
@@ -123,7 +124,7 @@ def _working(name: str, executable: Path, options: tuple[tuple[str, str], ...]) 
             route = solver.route
             if name == "gurobi" and not solver.listed and _has_small_licence(solver.options):
                 route += f", under pip's licence for {_PIP_VARIABLES:,} variables at most"
-            if refusals:
+            if refusals and name == "gurobi":  # Only there may the routes differ in licence.
                 route += "; MiniZinc's own interface was refused, as `taxi2 solvers` explains"
             return replace(solver, route=route, passed_over=" ".join(refusals))
         refusals.append(refusal)
@@ -188,12 +189,13 @@ def _routes(name: str, executable: Path, options: Options) -> Iterator[ThroughMi
             yield ThroughMiniZinc(name, route, known, executable, Model(), listed, options)
         elif name not in PACKAGES:
             raise SolverError(
-                f"There is no solver named {name!r} for windows. Use highs, {DIRECT}, gurobi, or "
-                "another that `taxi2 solvers` lists."
+                f"There is no solver named {name!r} for windows. Use highs, {DIRECT}, scip, "
+                "gurobi, or another that `taxi2 solvers` lists."
             )
     if name in PACKAGES and launcher.RUNS_HERE and (version := _installed(PACKAGES[name])):
         route = f"MiniZinc, then our FlatZinc bridge to {PACKAGES[name]}"
-        known = {**versions, name: version}
+        # PySCIPOpt's version is not SCIP's.
+        known = {**versions, PACKAGES[name] if name == "scip" else name: version}
         yield ThroughMiniZinc(name, route, known, executable, Model(), options=options)
 
 

@@ -82,6 +82,7 @@ class Reply:
     status: minizinc.Status = minizinc.Status.UNKNOWN
     solution: SimpleNamespace | None = None
     bound: float | None = None
+    search_s: float | None = None
 
 
 def invoke(call: Invocation) -> Reply:
@@ -143,6 +144,8 @@ async def _listen(call: Invocation, driver: "_Driver", reply: Reply) -> None:
         reply.solution = result.solution or reply.solution
         with suppress(KeyError, TypeError, ValueError):
             reply.bound = float(result.statistics["objectiveBound"])  # type: ignore[arg-type]
+        if isinstance(took := result.statistics.get("solveTime"), timedelta):
+            reply.search_s = took.total_seconds()
 
 
 class _Instance(minizinc.Instance):

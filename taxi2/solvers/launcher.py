@@ -10,11 +10,11 @@ from pathlib import Path
 from taxi2 import __version__
 from taxi2.solvers.bridge.options import VARIABLE
 
-PACKAGES = {"highs": "highspy", "gurobi": "gurobipy"}
+PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
 # The bridge is started by a shell script.
 RUNS_HERE = sys.platform != "win32"
 FLAGS = ("-a", "-i", "-s", "-t")
-_TITLES = {"highs": "HiGHS", "gurobi": "Gurobi"}
+_TITLES = {"highs": "HiGHS", "gurobi": "Gurobi", "scip": "SCIP"}
 
 
 def script(

@@ -15,8 +15,10 @@ Options = Mapping[str, str]
 # those, a solver's bound stays true, and decides whether a window is proven.
 _REFUSED = {
     r"tol$|tolerance|cutoff|objectivebound|relaxation|^solver$|^infinite|matrixvalue|^user.*scale"
-    r"|^step$": "it changes what counts as a solution or a bound, so a proof could be false",
-    r"^(solver)?time(limit)?$": "--time-limit bounds a window's time",
+    r"|^step$|^numerics/|^lp/check|/countsols/": (
+        "it changes what counts as a solution or a bound, so a proof could be false"
+    ),
+    r"^(solver)?time(limit)?$|^limits/(soft)?time$|^timing/": "--time-limit bounds a window's time",
     r"logtoconsole": "the console carries the solver's answers; name a log file",
     r"secret|password|authtoken": "options are written into run.json; put it in the licence file",
 }

@@ -34,6 +34,17 @@ class ModelRefusedError(SolverError):
     """The model has no solution in a window, or MiniZinc finds a fault in it."""
 
 
+class UnsatisfiableError(ModelRefusedError):
+    """The solver claims that the model has no optimum in a window."""
+
+
+@dataclass(frozen=True, eq=False)
+class TimedOutcome(Outcome):
+    """With the time that the solver says it took, which leaves out MiniZinc and starting."""
+
+    search_s: float | None = None
+
+
 @dataclass(frozen=True)
 class ThroughMiniZinc:
     """A solver that MiniZinc lists, or with `listed` None, the bridge for `name`."""
@@ -85,7 +96,8 @@ class ThroughMiniZinc:
             except (minizinc.MiniZincError, OSError) as error:
                 kind = ModelRefusedError if getattr(error, "location", None) else SolverError
                 raise kind(self._failure(error, dzn)) from error
-        return self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
+        outcome = self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
+        return TimedOutcome(**vars(outcome), search_s=reply.search_s)
 
     def _refuse_other_pruning(self, program: Program, dzn: Path | None) -> None:
         kept, name = "keeps the optimum of our model only, not of", self.model.name
@@ -124,7 +136,7 @@ class ThroughMiniZinc:
     ) -> Outcome:
         said, model = reply.status, self.model
         if said in (_Said.UNSATISFIABLE, _Said.UNBOUNDED):
-            raise ModelRefusedError(
+            raise UnsatisfiableError(
                 f"{self.name} finds {model.name} unsatisfiable or unbounded on {window}. "
                 "A model must allow an assignment in every window: let riders stay unserved."
             )

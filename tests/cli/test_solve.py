@@ -50,7 +50,8 @@ def test_a_senseless_time_limit_is_refused(limit):
 
 def test_solvers_tells_which_work():
     rows = {line.split()[0]: line.split()[1] for line in taxi2("solvers").splitlines()}
-    assert {rows[name] for name in ("highs", "highs-direct", "gurobi", "gecode")} == {"works"}
+    names = "highs", "highs-direct", "scip", "gurobi", "gecode"
+    assert {rows[name] for name in names} == {"works"}
     assert rows["cplex"] in ("works", "unusable")
 
 
@@ -59,6 +60,12 @@ def test_options_and_any_letter_case_reach_the_solver(tmp_path):
     options = "--solver-option", "output_flag=true", "--solver-option", f"log_file={log}"
     assert "proven optimal (highs," in taxi2("solve", EXAMPLE, "--solver", "HiGHS", *options)
     assert "Optimal" in log.read_text()
+
+
+def test_scip_writes_its_log_to_a_file(tmp_path):
+    option = "--solver-option", f"log_file={tmp_path / 'a.log'}"
+    assert "proven optimal (scip," in taxi2("solve", EXAMPLE, "--solver", "SCIP", *option)
+    assert "SCIP Status" in (tmp_path / "a.log").read_text()
 
 
 def test_solvers_says_why_minizincs_own_interface_was_refused():

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taxi2.solvers import launcher
-from taxi2.solvers.bridge import linear, with_gurobi
+from taxi2.solvers.bridge import linear, with_gurobi, with_scip
 from taxi2.solvers.bridge.flatzinc import FlatModel
 from taxi2.solvers.bridge.linear import BridgeError
 
@@ -42,7 +42,7 @@ def bridge(folder, text, *flags, backend="highs", script=None):
     return subprocess.run(command, capture_output=True, text=True, timeout=60)
 
 
-@pytest.mark.parametrize("backend", ["highs", "gurobi"])
+@pytest.mark.parametrize("backend", ["highs", "gurobi", "scip"])
 @pytest.mark.parametrize("flags", [(), ("-i", "-t", "60000")])
 def test_floats_booleans_and_arrays_are_solved_and_printed(tmp_path, backend, flags):
     assert bridge(tmp_path, MIXED, *flags, backend=backend).stdout.splitlines()[-7:] == [
@@ -67,8 +67,9 @@ def test_floats_booleans_and_arrays_are_solved_and_printed(tmp_path, backend, fl
         ("var float: a; solve minimize a;", "=====UNBOUNDED=====\n"),
     ],
 )
-def test_each_verdict(tmp_path, text, printed):
-    said = bridge(tmp_path, text).stdout
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_each_verdict(tmp_path, text, printed, backend):
+    said = bridge(tmp_path, text, backend=backend).stdout
     assert said.startswith(printed) and said.count("\n") == max(1, printed.count("\n"))
 
 
@@ -89,6 +90,14 @@ def test_the_rest_is_refused(tmp_path, text, cause):
     assert cause in done.stderr and "Traceback" not in done.stderr
 
 
+@pytest.mark.parametrize("backend", ["highs", "gurobi", "scip"])
+def test_a_sum_of_millions_is_kept_to_the_second(tmp_path, backend):
+    text = "var 0..1: a; var 0..1: b; var 0..1: c; var 0..9: z:: output_var;"
+    text += "constraint int_lin_le([10000001,10000003,7000003],[a,b,c],20000003);"
+    text += "constraint int_lin_eq([3,3,1,-1],[a,b,c,z],0); solve maximize z;"
+    assert bridge(tmp_path, text, backend=backend).stdout == "z = 4;\n----------\n==========\n"
+
+
 def test_it_starts_with_no_heavy_import(tmp_path):
     script = launcher.script("highs").replace(" -I ", " -X importtime -I ")
     done = bridge(tmp_path, MIXED, script=script)
@@ -100,7 +109,7 @@ def test_it_starts_with_no_heavy_import(tmp_path):
 WEIGHTS = st.lists(st.integers(-4, 4), min_size=3, max_size=3)
 
 
-@pytest.mark.parametrize("backend", ["highs", "gurobi"])
+@pytest.mark.parametrize("backend", ["highs", "gurobi", "scip"])
 @settings(seeded, max_examples=25)
 @given(
     rows=st.lists(st.tuples(WEIGHTS, st.integers(-2, 9)), max_size=3),
@@ -132,7 +141,8 @@ def test_the_optimum_is_that_of_brute_force(
         said = bridge(tmp_path_factory.mktemp("flat"), text).stdout
     else:
         model = FlatModel(text)
-        answer = with_gurobi.solve(model.problem, until_s=sys.maxsize, tell=print, every=False)
+        solve = with_scip.solve if backend == "scip" else with_gurobi.solve
+        answer = solve(model.problem, until_s=sys.maxsize, tell=print, every=False)
         said = (model.solution(answer.values) if answer.values else "") + answer.verdict + "\n"
     if reachable:
         assert said == f"z = {goal(reachable)};\n----------\n==========\n"

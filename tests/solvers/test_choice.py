@@ -41,6 +41,16 @@ def test_where_the_bridge_cannot_run_minizinc_needs_its_own_highs(monkeypatch):
             get_solver("highs")
 
 
+def test_a_missing_package_is_named(monkeypatch):
+    monkeypatch.setitem(launcher.PACKAGES, "scip", "no-such-package")
+    monkeypatch.setattr(choice, "_working", choice._working.__wrapped__)
+    (trial,) = try_solvers("scip")
+    if trial.solver:  # This machine has a library that MiniZinc finds.
+        assert "own interface" in trial.solver.route
+    else:
+        assert "pip install pyscipopt" in trial.problem
+
+
 def test_without_minizinc_only_the_default_changes(empty_path):
     assert get_solver(None).name == "highs-direct"
     for name, model in [("highs", None), (None, MODELS / "taxi2.mzn")]:

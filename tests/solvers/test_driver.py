@@ -80,7 +80,12 @@ def under_way(scratch):
 
 @pytest.mark.parametrize(
     ("solver", "ending"),
-    [("highs", signal.SIGINT), ("highs", signal.SIGKILL), ("gecode", signal.SIGKILL)],
+    [
+        ("highs", signal.SIGINT),
+        ("scip", signal.SIGINT),
+        ("highs", signal.SIGKILL),
+        ("gecode", signal.SIGKILL),
+    ],
 )
 def test_nothing_outlives_the_caller(solving, solver, ending):
     process, scratch = solving("--solver", solver)

@@ -28,6 +28,7 @@ EARLY = {
     "highs": [{"mip_max_nodes": 1}, {"mip_rel_gap": 0.9}, {"mip_max_improving_sols": 1}],
     "gurobi": [{"NodeLimit": 1}, {"MIPGap": 0.9}, {"SolutionLimit": 1}],
     "gecode": [{"node": 300}, {"fail": 20}, {"node": 1}],
+    "scip": [{"limits/nodes": 1}, {"limits/absgap": 90_000}, {"limits/solutions": 1}],
 }
 
 
@@ -52,7 +53,7 @@ CASES = [
     (route, goal, list(EARLY)[(i + j) % 3])
     for i, route in enumerate(ROUTES)
     for j, goal in enumerate(GOALS)
-]
+] + [(route, goal, "scip") for route, goal in zip(ROUTES, GOALS, strict=True)]
 
 
 def assert_unproven(outcome, goal):
@@ -94,6 +95,7 @@ def test_an_option_that_stops_early_is_no_proof(tmp_path, name, way):
         ("highs", "random_seed=2"),
         ("highs-direct", "Random_Seed=2"),
         ("gurobi", "seed=2"),
+        ("scip", "Randomization/RandomSeedShift=2"),
         ("gecode", "random-seed=2"),
     ],
 )
@@ -133,6 +135,11 @@ def test_highs_direct_proves_nothing_within_a_users_gap(option, most_columns, mo
         ("gurobi", "nonesuch=1", "no parameter nonesuch"),
         ("gurobi", "MIPFocus=9", "refuses '9'"),
         ("gurobi", "MIPGap=much", "refuses 'much'"),
+        ("scip", "numerics/epsilon=0.001", "proof could be false"),
+        ("scip", "limits/time=5", "--time-limit"),
+        ("scip", "nonesuch=1", "no parameter nonesuch"),
+        ("scip", "limits/nodes=-7", "refuses '-7'"),
+        ("scip", "lp/presolving=perhaps", "refuses 'perhaps'"),
         ("gecode", "cmdline-data=a=1", "no option 'cmdline-data'"),
         ("gecode", "restart=--help", "dash"),
     ],

@@ -18,7 +18,7 @@ OURS = (MODELS / "taxi2.mzn").read_text()
 GOAL = "solve minimize own_objective(total_s);"
 
 
-@pytest.mark.parametrize("name", ["highs", "gurobi", "gecode"])
+@pytest.mark.parametrize("name", ["highs", "gurobi", "scip", "gecode"])
 @pytest.mark.parametrize("seed", range(len(SHAPES)))
 def test_every_solver_finds_the_optimum(name, seed):
     program = random_program(seed, **SHAPES[seed])
@@ -28,7 +28,7 @@ def test_every_solver_finds_the_optimum(name, seed):
     assert outcome.bound == outcome.objective
 
 
-@pytest.mark.parametrize("name", ["highs", "gurobi"])
+@pytest.mark.parametrize("name", ["highs", "gurobi", "scip"])
 def test_a_fractional_window_is_proven_to_the_second_under_huge_penalties(name):
     # Nine riders in pairs only: one is unserved, and any relative gap would hide the driving.
     full = random_program(2, riders=9, vehicles=5, pairs=20, pruned=False, cuts=0)
@@ -147,6 +147,13 @@ def test_a_faulty_model_gets_a_clear_error(tmp_path, text, kind, cause):
     with pytest.raises(kind, match=cause) as error:
         changed(tmp_path, text).solve(EXAMPLE)
     assert "my model.mzn" in str(error.value) and "\n" not in str(error.value)
+
+
+def test_scip_takes_fractions_and_finds_a_model_unsatisfiable(tmp_path):
+    solver = changed(tmp_path, OURS.replace(GOAL, "solve maximize -total_s / 4;"), "scip")
+    assert solver.solve(EXAMPLE).bound == -5_227.5
+    with pytest.raises(SolverError, match="unsatisfiable"):
+        changed(tmp_path, OURS + "constraint sum(N) = 0;", "scip").solve(EXAMPLE)
 
 
 def test_a_changed_model_needs_a_full_window_and_minizinc(tmp_path):

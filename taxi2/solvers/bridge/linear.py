@@ -71,6 +71,15 @@ class Problem:
     def rounded(self, values: list[float]) -> list[float]:
         return [round(x) if self.integral[at] else x for at, x in enumerate(values)]
 
+    def breaks_a_row(self, values: list[float]) -> bool:
+        """Whether rounding does: to a solver 0.9999999 is 1, though its weight be ten million."""
+        rounded = self.rounded(values)
+        for row in self.rows:
+            total = sum([weight * rounded[at] for at, weight in row.terms.items()])
+            if not row.lower - 0.5 < total < row.upper + 0.5 and self._always_integral(row.terms):
+                return True
+        return False
+
     def value(self, values: list[float]) -> float:
         return self.offset + sum(cost * values[at] for at, cost in self.cost.items())
 

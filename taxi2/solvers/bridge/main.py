@@ -1,4 +1,4 @@
-"""The bridge as a program: `highs|gurobi [--until CLOCK] [-t MS] [-a] [-i] [-s] FILE.fzn`."""
+"""The bridge as a program: `highs|gurobi|scip [--until CLOCK] [-t MS] [-a] [-i] [-s] FILE.fzn`."""
 
 import _thread
 import gc
@@ -60,12 +60,18 @@ def _run(backend: str, *arguments: str) -> None:
 
     if backend == "gurobi":
         from .with_gurobi import solve
+    elif backend == "scip":
+        from .with_scip import solve
     else:
         from .with_highs import solve
 
     printer = _Printer(model, statistics="-s" in flags)
     every = bool(flags & {"-a", "-i"})
-    printer.close(solve(model.problem, until_s=until_s, tell=printer.tell, every=every))
+    started_s = time.monotonic()
+    answer = solve(model.problem, until_s=until_s, tell=printer.tell, every=every)
+    if "-s" in flags:
+        print(f"%%%mzn-stat: solveTime={time.monotonic() - started_s:.6f}\n%%%mzn-stat-end")
+    printer.close(answer)
 
 
 class _Printer:
@@ -83,13 +89,19 @@ class _Printer:
             print(f"%%%mzn-stat: objectiveBound={sign * answer.bound!r}\n%%%mzn-stat-end")
         if answer.values is not None:
             value = problem.value(problem.rounded(answer.values))
-            if value < self._best:
+            if value < self._best and not problem.breaks_a_row(answer.values):
                 self._best = value
                 sys.stdout.write(self._model.solution(answer.values))
         sys.stdout.flush()
 
     def close(self, answer: Answer) -> None:
         self.tell(answer)
+        problem, values = self._model.problem, answer.values
+        if values is not None and problem.value(problem.rounded(values)) < self._best:
+            raise BridgeError(
+                "The solver's answer breaks a constraint whose numbers are too large for its "
+                "tolerance. Scale them down, or use another --solver."
+            )
         # After a solution, FlatZinc's only closing line says that no other is left to find.
         if self._best == inf or (answer.verdict == linear.OPTIMAL and self._model.sign):
             print(answer.verdict, flush=True)

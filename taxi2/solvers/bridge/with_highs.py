@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # A pruned window is small and nearly integral: preparing its search costs more than it saves.
 _FEW_COLUMNS = 5000
+# How far from a whole number counts as one: HiGHS's default, and for very large weights less.
+_TOLERANCES = (1e-6, 1e-9)
 _VERDICTS = {
     "kOptimal": linear.OPTIMAL,
     "kModelEmpty": linear.OPTIMAL,
@@ -39,6 +41,10 @@ def _core() -> ModuleType:
     return import_module("highspy._core")
 
 
+# Loaded with this module, like the other solvers, so that it is no part of the time to solve.
+_CORE = _core()
+
+
 def solve(
     problem: Problem, *, until_s: float, tell: Callable[[Answer], None], every: bool
 ) -> Answer:
@@ -53,10 +59,13 @@ def solve(
         if integral and problem.value(rounded) - bound <= problem.closed_gap():
             return Answer(linear.OPTIMAL, rounded, bound)
         tell(Answer(linear.STOPPED, None, bound))
-    search = _Attempt(problem, integral=True)
-    if every:
-        search.on_improvement(tell)
-    answer = search.until(until_s)
+    for tolerance in _TOLERANCES:
+        search = _Attempt(problem, integral=True, tolerance=tolerance)
+        if every:
+            search.on_improvement(tell)
+        answer = search.until(until_s)
+        if answer.values is None or not problem.breaks_a_row(answer.values):
+            break
     answer.bound = max(answer.bound, bound)
     return options.judged(answer, problem)
 
@@ -64,8 +73,10 @@ def solve(
 class _Attempt:
     """One solve, loaded through the few calls of highspy that take no NumPy arrays."""
 
-    def __init__(self, problem: Problem, *, integral: bool) -> None:
-        self._core = core = _core()
+    def __init__(
+        self, problem: Problem, *, integral: bool, tolerance: float = _TOLERANCES[0]
+    ) -> None:
+        self._core = core = _CORE
         self._highs = highs = core._Highs()
         self._offset = problem.offset
         self._mip = integral and any(problem.integral)
@@ -74,6 +85,7 @@ class _Attempt:
         binary = all(problem.upper[at] - problem.lower[at] <= 1 for at in problem.cost)
         if not integral or (binary and len(problem.integral) <= _FEW_COLUMNS):
             self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
+        self._set(mip_feasibility_tolerance=tolerance)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
         for name, value in options.given().items():
             if highs.setOptionValue(name.lower(), value) == core.HighsStatus.kError:
