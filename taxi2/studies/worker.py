@@ -21,6 +21,7 @@ from pathlib import Path
 from typing import IO, Literal
 
 from taxi2.city.load import City
+from taxi2.compiled import NOTICES, tell_of_compiling
 from taxi2.errors import Taxi2Error, Taxi2Warning
 from taxi2.lifeline import from_parent
 from taxi2.modelling.own_model import ModelWarning
@@ -57,6 +58,10 @@ class Update:
     cause: str | None = None
 
 
+class _Compiling:
+    """A worker's word that Numba is at work. The parent tells the user, once for them all."""
+
+
 class Workers:
     """As many processes as there are threads that call `run` at once. Each is used again."""
 
@@ -77,8 +82,11 @@ class Workers:
         assert process.stdin and process.stdout
         try:
             _send(order, process.stdin)
-            while isinstance(reply := pickle.load(process.stdout), Progress):
-                progress(reply)
+            while isinstance(reply := pickle.load(process.stdout), Progress | _Compiling):
+                if isinstance(reply, Progress):
+                    progress(reply)
+                else:
+                    tell_of_compiling()
         except (OSError, EOFError, pickle.UnpicklingError):
             with suppress(subprocess.TimeoutExpired):
                 process.wait(timeout=5)
@@ -150,6 +158,12 @@ def serve() -> None:
     warnings.simplefilter("ignore", Taxi2Warning)  # The sweep has given them already.
     warnings.simplefilter("default", ModelWarning)  # Only a window can show these.
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {printable(str(message))}\n"
+
+    def pass_on(_: object) -> bool:
+        _send(_Compiling(), replies)
+        return False
+
+    NOTICES.addFilter(pass_on)
     orders: queue.SimpleQueue[RunOrder] = queue.SimpleQueue()
     pipe = from_parent()
 
