@@ -65,6 +65,8 @@ python_packages() {
     say "Installing taxi2${1:+[$1]} and its packages in $venv; the first time takes a minute or two."
     extra=${1:+[$1]}
     set -- --editable ".$extra"
+    # Python then compiles only the modules that are imported, which are few of those installed.
+    if [ -z "${PYTHONDONTWRITEBYTECODE:-}" ]; then set -- "$@" --no-compile; fi
     if [ "$venv" = .venv-lowest ]; then
         "$venv/bin/python" scripts/lowest.py >"$venv/lowest.txt"
         set -- "$@" --prefer-binary --requirement "$venv/lowest.txt"
