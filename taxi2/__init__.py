@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from taxi2.runs.summary import Summary
     from taxi2.settings import Settings
     from taxi2.simulation.own_plans import Stop
+    from taxi2.studies.comparison import compare_solvers
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
     from taxi2.studies.table1 import run_table1
@@ -41,6 +42,7 @@ _HOMES = {
     "settings": ("Settings",),
     "report.writing": ("export_tables", "save_figures", "write_report"),
     "check.run": ("check_run",),
+    "studies.comparison": ("compare_solvers",),
     "studies.folder": ("Sweep", "open_sweep"),
     "studies.sweep": ("run_sweep",),
     "studies.table1": ("run_table1",),
@@ -64,6 +66,7 @@ __all__ = [
     "Taxi2Error",
     "build_window",
     "check_run",
+    "compare_solvers",
     "estimate_speeds",
     "export_tables",
     "export_window",

@@ -9,6 +9,7 @@ import typer
 from taxi2 import __version__
 from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
+from taxi2.cli.compare import compare
 from taxi2.cli.inspect import inspect
 from taxi2.cli.report import report
 from taxi2.cli.speeds import speeds
@@ -45,5 +46,6 @@ app.command()(check)
 app.command()(run.export)
 app.command()(solve.solve)
 app.command()(solve.solvers)
+app.command()(compare)
 app.command()(fetch.fetch)
 app.command()(fetch.data)

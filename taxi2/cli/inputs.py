@@ -35,6 +35,12 @@ def tell_fallback(asked: str | None, used: str) -> None:
         typer.echo(NO_MINIZINC, err=True)
 
 
+def print_table(rows: list[list[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for cells in rows:
+        say("  ".join(map(str.rjust, cells, widths)).rstrip())
+
+
 def say(line: str) -> None:
     """Print a line in which text from a user's file cannot act as markup or a terminal code."""
     typer.echo(printable(line))

@@ -7,7 +7,7 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
-from taxi2.cli.inputs import say
+from taxi2.cli.inputs import print_table, say
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies.folder import Sweep
 from taxi2.studies.means import with_interval
@@ -78,11 +78,9 @@ def print_means(sweep: Sweep) -> None:
     for row in sweep.means.iter_rows(named=True):
         figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in shown.items()]
         rows.append([*(str(row[name]) for name in (*sweep.varied, "runs")), *figures])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     typer.echo()
     say(sweep.title)
-    for cells in rows:
-        say("  ".join(cell.rjust(width) for cell, width in zip(cells, widths, strict=True)))
+    print_table(rows)
     if (sweep.means["runs"] > 1).any():
         say("Means over seeds, ± half the width of the 95% confidence interval.")
     if greedy := sweep.runs["windows_greedy"].sum():

@@ -2,7 +2,9 @@
 
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -38,7 +40,7 @@ from taxi2.window.program import Program, Stamp, Status
 
 # One window by hand may take less or more than a run's range allows.
 _ABOVE_0 = accepting("a number of seconds above 0", lambda s: type(s) in (int, float) and s > 0)
-_TIME_LIMIT = replace(SETTING_OPTIONS["time_limit"], kind=_ABOVE_0)
+TIME_LIMIT = replace(SETTING_OPTIONS["time_limit"], kind=_ABOVE_0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def build_window(
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
-    engine.visit(_whole("time_s", time_s))
+    engine.visit(whole_number("time_s", time_s))
     asks = settings.model is not None and open_names(pinned(settings.model).files)
     full = full or settings.prune == "none" or settings.model is not None
     own = effective(city, settings)[1] if asks else None
@@ -95,7 +97,7 @@ def solve_window(
     window. After `time_limit` seconds, the best assignment so far is returned.
     """
     asked = Settings(solver=solver, model=model, solver_options=solver_options, params=params)
-    time_limit = _TIME_LIMIT.checked(time_limit)
+    time_limit = TIME_LIMIT.checked(time_limit)
     program = window if isinstance(window, Program) else read_dzn(Path(window))
     dzn = None if isinstance(window, Program) else Path(window)
     used = get_solver(asked.solver, model=asked.model, options=asked.solver_options)
@@ -166,7 +168,7 @@ def export_window(
     With `full`, it is the paper's whole ILP, built again from the run's record. Another `model`,
     or `params` in place of the run's, imply `full`.
     """
-    count, number = run.summary.windows, _whole("The window's number", number)
+    count, number = run.summary.windows, whole_number("The window's number", number)
     if not 1 <= number <= count:
         raise InputError(f"{run.folder} has windows 1 to {count}, so no window {number}.")
     folder, name = Path(out), window_name(number)
@@ -175,22 +177,13 @@ def export_window(
             f"{folder} is part of a run, which must stay as it is. Give another --out."
         )
     saved = run.folder / WINDOWS
-    settings = _with_model(run, model, option_texts(params))
+    settings = with_model(run, model, option_texts(params))
     files = None if settings.model is None else pinned(settings.model).files
     if full or model or params:
-        if run.policy and run.policy["parts"] != ["rebalancer"]:
-            raise InputError(
-                f"{run.folder} had a cost or filter in Python, which it does not hold, so its "
-                "windows cannot be built again. Export the window as it was solved, or run the "
-                "policy with prune='none', which saves full windows."
-            )
-        own = None
-        if files and (params or open_names(files)):
-            solver = get_solver("highs", model=settings.model)
-            own = supplied(solver, run.folder / MODEL_COPY, settings)
+        rebuilt = rebuilder(run, settings)
         (state,) = replayed(run, [number])
         dzn = folder / name.replace(".dzn", "-full.dzn")
-        write_dzn(program_of(state, settings, full=True, own=own), dzn)
+        write_dzn(rebuilt(state), dzn)
     else:
         if run.settings.matching == "greedy":
             raise InputError(f"{run.folder} was decided greedily, so it has no .dzn. Add --full.")
@@ -203,7 +196,22 @@ def export_window(
     return dzn
 
 
-def _with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> Settings:
+def rebuilder(run: Run, settings: Settings) -> Callable[[State], Program]:
+    """What makes the full window of a replayed state of `run`, for the model of `settings`."""
+    if run.policy and run.policy["parts"] != ["rebalancer"]:
+        raise InputError(
+            f"{run.folder} had a cost or filter in Python, which it does not hold, so its "
+            "windows cannot be built again. Leave out --full to get them as they were solved, or "
+            "run the policy with prune='none', which saves full windows."
+        )
+    own = None
+    if settings.model is not None and (settings.params or open_names(pinned(settings.model).files)):
+        solver = get_solver("highs", model=settings.model)
+        own = supplied(solver, run.folder / MODEL_COPY, settings)
+    return partial(program_of, settings=settings, full=True, own=own)
+
+
+def with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> Settings:
     """The run's settings with this model and these parameters; by default, with the stored ones."""
     if model is not None:
         return replace(run.settings, model=pinned(model), params=params)
@@ -212,7 +220,7 @@ def _with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> S
     return replace(run.settings, model=stored, params=option_texts(run.settings.params) | params)
 
 
-def _whole(name: str, value: object) -> int:
+def whole_number(name: str, value: object) -> int:
     number = python_value(value)
     if isinstance(number, bool) or not isinstance(number, int | float) or number % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {number!r}.")
