@@ -41,7 +41,7 @@ def greedy(columns: Columns, budget: Budget) -> tuple[Assignment, Prices]:
     The prices are those of the last step, and a good first guess at the relaxation's.
     """
     riders = columns.riders
-    alone = _least_alone(columns, np.zeros(columns.vehicles, np.int64))
+    alone = _least_alone(columns, np.zeros(columns.vehicles))
     saving = -price(columns, Prices.without_cuts(alone, np.zeros(columns.vehicles)), 0.0).trip_best
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
     order = worthwhile[np.argsort(-saving[worthwhile], kind="stable")]
@@ -65,7 +65,7 @@ def with_vehicles(columns: Columns, chosen: Ints, budget: Budget) -> tuple[Assig
     paid[served] = cost[served, vehicle[served]] + dual[vehicle[served]]
 
     # The two riders of a pair split its price in proportion to what each would pay alone.
-    alone = np.maximum(_least_alone(columns, dual[:-1]), 1)
+    alone = np.maximum(_least_alone(columns, dual[:-1].astype(float)), 1)
     first, second = columns.first[chosen], columns.second[chosen]
     paired = second != NOBODY
     rider_price = alone.copy()
@@ -82,22 +82,29 @@ def _penalties(columns: Columns, trip: Ints) -> Ints:
     return penalty[columns.first[trip]] + penalty[columns.second[trip]]
 
 
-def _least_alone(columns: Columns, vehicle_price: Ints) -> Floats:
-    """What each rider would pay for the cheapest vehicle, or for none."""
-    least = columns.penalty.copy()
-    for start in range(0, columns.riders, _TRIPS_AT_ONCE):
-        some = np.arange(start, min(start + _TRIPS_AT_ONCE, columns.riders))
-        _lower(least[start:], columns.table(some), vehicle_price)
-    return least.astype(float)
+def nearest_vehicles(columns: Columns, vehicle_price: Floats) -> Ints:
+    """For each rider, the vehicle whose approach and price add up to the least."""
+    return _nearest(columns.least_approach, vehicle_price)
+
+
+def _least_alone(columns: Columns, vehicle_price: Floats) -> Floats:
+    """What each rider would pay for the nearest vehicle, or for none."""
+    if not columns.vehicles:
+        return columns.penalty.astype(float)
+    vehicle = nearest_vehicles(columns, vehicle_price)
+    paid = columns.cost(vehicle, np.arange(columns.riders)) + vehicle_price[vehicle]
+    return np.minimum(paid, columns.penalty)
 
 
 @compiled
-def _lower(least: Ints, table: Seconds, vehicle_price: Ints) -> None:
-    for k in range(len(table)):
-        row, value = table[k], least[k]
-        for i in range(len(row)):
-            value = min(value, row[i] + vehicle_price[i])
-        least[k] = value
+def _nearest(approach: Seconds, vehicle_price: Floats) -> Ints:
+    nearest = np.zeros(len(approach), np.int64)
+    for k in range(len(approach)):
+        least = np.inf
+        for i in range(len(vehicle_price)):
+            if approach[k, i] + vehicle_price[i] < least:
+                nearest[k], least = i, approach[k, i] + vehicle_price[i]
+    return nearest
 
 
 @compiled
@@ -125,34 +132,54 @@ def _augment(
     """
     nobody = cost.shape[1]
     distance, via = np.empty(nobody + 1, np.int64), np.empty(nobody + 1, np.int64)
+    # The vehicles that the search has passed through, and the trips that each vehicle has.
+    done, last, before = np.empty(nobody, np.int64), np.full(nobody + 1, -1), np.full(end, -1)
+    for trip in range(start):
+        before[trip], last[vehicle[trip]] = last[vehicle[trip]], trip
+    # Twice the distance, and 1 more for a vehicle that is taken: the least is the next to visit.
+    rank, passed = np.empty(nobody, np.int64), 2**62
     for new in range(start, end):
-        distance[:nobody], distance[nobody] = cost[new] + dual[:nobody], unserved[new]
-        via[:] = new
-        done = np.zeros(nobody + 1, np.bool_)
+        for j in range(nobody):
+            distance[j], via[j] = cost[new, j] + dual[j], new
+            rank[j] = 2 * distance[j] + (free[j] == 0)
+        distance[nobody], via[nobody], visits = unserved[new], new, 0
         while True:
-            at, least = nobody, distance[nobody]
+            least = passed
             for j in range(nobody):
-                if distance[j] <= least and not done[j] and (distance[j] < least or free[j] > 0):
-                    at, least = j, distance[j]
+                least = min(least, rank[j])
+            if least > 2 * distance[nobody]:
+                at = nobody
+                break
+            at = 0
+            while rank[at] != least:
+                at += 1
             if free[at] > 0:
                 break
-            done[at] = True
-            for trip in range(new):
-                if vehicle[trip] != at:
-                    continue
-                base = least - cost[trip, at] - dual[at]
+            done[visits], rank[at], trip = at, passed, last[at]
+            visits += 1
+            while trip >= 0:
+                base, row = distance[at] - cost[trip, at] - dual[at], cost[trip]
                 for j in range(nobody):
-                    further = base + cost[trip, j] + dual[j]
-                    if further < distance[j] and not done[j]:
-                        distance[j], via[j] = further, trip
+                    if base + row[j] + dual[j] < distance[j]:
+                        distance[j], via[j] = base + row[j] + dual[j], trip
+                        rank[j] = 2 * distance[j] + (free[j] == 0)
                 if base + unserved[trip] < distance[nobody]:
                     distance[nobody], via[nobody] = base + unserved[trip], trip
-        for j in range(nobody):
-            if done[j]:
-                dual[j] += least - distance[j]
+                trip = before[trip]
+        for n in range(visits):
+            dual[done[n]] += distance[at] - distance[done[n]]
         free[at] -= 1
         while True:
-            trip = int(via[at])
-            vehicle[trip], at = at, vehicle[trip]
+            trip = via[at]
+            left = vehicle[trip]
+            if trip != new and last[left] == trip:
+                last[left] = before[trip]
+            elif trip != new:
+                after = last[left]
+                while before[after] != trip:
+                    after = before[after]
+                before[after] = before[trip]
+            vehicle[trip], before[trip], last[at] = at, last[at], trip
             if trip == new:
                 break
+            at = left

@@ -18,7 +18,7 @@ from taxi2.optimise.relaxation import TOLERANCE, Relaxation
 from taxi2.optimise.smoothing import smoothed_prices
 
 # These numbers were tuned on Table 1. They change the time that a proof takes, never the optimum.
-SMOOTH_FROM_RIDERS = 1000
+LARGE_FROM_RIDERS = 1000
 ROOT_CUT_ROUNDS = 30
 BRANCH_CUT_ROUNDS = 4
 # Once this many branches are settled the search is a long one, and trying splits out pays.
@@ -43,6 +43,8 @@ class Search:
         self.branches = [Branch(((0, columns.riders),) * 2, columns.least_value)]
         self._lp = Relaxation(columns)
         self._splits = 0
+        # Riders for whom no vehicle is left keep their penalty as a price, and add little work.
+        self._large = min(columns.riders, 2 * columns.alike.sum()) >= LARGE_FROM_RIDERS
 
     @property
     def bound(self) -> int:
@@ -80,7 +82,7 @@ class Search:
     def _first_columns(self) -> None:
         columns, lp = self.columns, self._lp
         lp.add_columns(self.best.vehicle, self.best.trip)
-        if columns.riders < SMOOTH_FROM_RIDERS:
+        if not self._large:
             self._add_columns(price(columns, self._greedy_prices, _GREEDY_MARGIN))
             return
         prices = smoothed_prices(columns, self.budget.share(0.5))
@@ -110,7 +112,7 @@ class Search:
             integral = self._take_if_integral()
             if self._add_columns(found):
                 continue
-            if not reached and not self._splits and columns.riders >= SMOOTH_FROM_RIDERS:
+            if not reached and not self._splits and self._large:
                 # Cuts take long here, and a time limit should find more than the greedy start.
                 self._round(self._use())
             reached.append(lp.objective)

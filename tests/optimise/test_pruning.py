@@ -29,7 +29,7 @@ from tests.window.samples import (
 # Each shortcut of the search is forced on windows too small to reach it by themselves.
 SHORTCUTS = {
     "as shipped": {},
-    "smoothing": {"SMOOTH_FROM_RIDERS": 0},
+    "smoothing": {"LARGE_FROM_RIDERS": 0},
     "splits alone": {"ROOT_CUT_ROUNDS": 0, "BRANCH_CUT_ROUNDS": 0},
     "tried splits": {"ROOT_CUT_ROUNDS": 0, "BRANCH_CUT_ROUNDS": 0, "TRY_SPLITS_AFTER": 0},
     "cuts after a split": {"ROOT_CUT_ROUNDS": 0},
