@@ -170,7 +170,7 @@ def _augment(
             dual[done[n]] += distance[at] - distance[done[n]]
         free[at] -= 1
         while True:
-            trip = via[at]
+            trip = int(via[at])
             left = vehicle[trip]
             if trip != new and last[left] == trip:
                 last[left] = before[trip]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from taxi2.arrays import Bools, Floats, Ints
+from taxi2.arrays import NEVER, NOBODY, Bools, Floats, Ints
 from taxi2.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.columns import Columns
-from taxi2.optimise.cuts import Cut, violated_odd_sets
+from taxi2.optimise.cuts import Cut, alone, packed, unpacked, violated_odd_sets
 from taxi2.optimise.ilp import Ilp, checked, counted
 from taxi2.optimise.pricing import Prices
 
@@ -18,9 +18,16 @@ TOLERANCE = 1e-6
 Counts = tuple[tuple[int, int], ...]
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX = 1, 4, 1
 _ENDS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+# Undoing these after each of our many short solves takes more steps than they save.
+_PERTURBATIONS = (
+    "dual_simplex_cost_perturbation_multiplier",
+    "primal_simplex_bound_perturbation_multiplier",
+)
 # In penalties.
 _SHORTFALL_COST = 20
 _KEPT_COLUMNS_PER_RIDER = 5
+# A pair keeps its best column up to this reduced cost, and a rider alone at any.
+_KEPT_PAIR_MARGIN = 200
 _ROUNDING = 1e-12
 
 
@@ -38,10 +45,7 @@ class Duals:
     @property
     def cuts(self) -> list[Cut]:
         """The cuts that have a price."""
-        riders, vehicles = (
-            np.unpackbits(bits.view(np.uint8), axis=1, bitorder="little").T
-            for bits in (self.prices.rider_cuts, self.prices.vehicle_cuts)
-        )
+        riders, vehicles = unpacked(self.prices.rider_cuts).T, unpacked(self.prices.vehicle_cuts).T
         return [
             Cut(*(tuple(np.flatnonzero(inside[cut]).tolist()) for inside in (riders, vehicles)))
             for cut in range(len(self.prices.cut))
@@ -63,6 +67,7 @@ class Relaxation:
             presolve="off",
             simplex_scale_strategy=0,
             simplex_dual_edge_weight_strategy=_DEVEX,
+            **dict.fromkeys(_PERTURBATIONS, 0.0),
         )
         self._highs, self.size = ilp.highs, ilp.size
         self.vehicle = self.trip = np.zeros(0, np.int64)
@@ -72,7 +77,8 @@ class Relaxation:
         self._in_cut, self._cut_limit = ilp.in_cut([]), np.zeros(0, np.int64)
         self._allowed = np.ones(columns.trips, np.bool_)
         self._primal = False
-        self._known: set[int] = set()
+        # The columns' keys in order, and then one above any.
+        self._known = np.array([2**62])
         self._counts: Counts = ((0, riders), (0, riders))
 
         upper = np.append(np.full(2, np.inf), columns.limits)
@@ -90,19 +96,24 @@ class Relaxation:
             checked(self._highs.addCol(dear, 0, np.inf, 1, *entry), "add a column")
 
     def add_columns(self, vehicle: Ints, trip: Ints) -> int:
-        """Add those of these columns that are new, and count them."""
+        """Add those of these columns that exist and are new, and count them."""
         columns = self.columns
-        keys = sorted(set(columns.key(vehicle, trip).tolist()) - self._known)
-        if not keys:
+        keys = np.sort(columns.key(vehicle, trip))
+        keys = keys[
+            (np.diff(keys, prepend=-1) > 0) & (self._known[self._known.searchsorted(keys)] != keys)
+        ]
+        vehicle, trip = columns.of_key(keys)
+        cost = columns.cost(vehicle, trip)
+        keys, vehicle, trip, cost = (each[cost < NEVER] for each in (keys, vehicle, trip, cost))
+        if not len(keys):
             return 0
-        self._known.update(keys)
-        vehicle, trip = columns.of_key(np.array(keys))
+        self._known = np.sort(np.append(self._known, keys), kind="stable")
         members = self._ilp.members(columns.first[trip], columns.second[trip], vehicle)
         rows = np.column_stack([members, np.full(len(keys), self._trips_row)])
         more: Ints | Bools = counted(self._in_cut, members)
         if len(columns.limits):
             more = np.hstack([columns.weights_of(vehicle, trip), more], dtype=np.int64)
-        self._ilp.add_columns(columns.cost(vehicle, trip), rows, more=more)
+        self._ilp.add_columns(cost, rows, more=more)
         self.vehicle, self.trip = np.append(self.vehicle, vehicle), np.append(self.trip, trip)
         self.members = np.vstack([self.members, members])
         return len(keys)
@@ -121,31 +132,46 @@ class Relaxation:
 
     def add_cuts(self) -> int:
         """Add cuts that the solution breaks, and count them."""
+        riders, rows = self.columns.riders, len(self.size)
+        solution = self._highs.getSolution()
+        reduced = np.array(solution.col_dual)
+        # Leaving a rider unserved or a vehicle idle is a way round a cut too.
+        idle = -np.array(solution.row_dual[riders:rows])
+        order = np.argsort(
+            np.concatenate([reduced[self._first_column :], reduced[:riders], idle]), kind="stable"
+        )
+        cheap = np.vstack([self.members, alone(np.arange(rows))])[order]
         used = np.flatnonzero(self.value > TOLERANCE)
-        members, value = self.members[used], self.value[used]
-        # A cut on riders alone holds whichever vehicle is priced in next, so those come first.
-        sets = violated_odd_sets(np.ascontiguousarray(members[:, :2]), value, self.size)
-        sets += violated_odd_sets(members, value, self.size)
-        sets = list(dict.fromkeys(sets))[: 40 + self.columns.riders // 10]
+        members, value, most = self.members[used], self.value[used], 20 + riders // 20
+        # A cut on riders alone holds whichever vehicle is priced in next, so it needs no reshaping.
+        on_riders = np.where(members < riders, members, NOBODY)
+        found = (
+            *violated_odd_sets(on_riders, value, self.size, cheap[:0], most),
+            *violated_odd_sets(members, value, self.size, cheap, most),
+        )
+        sets = list({inside.tobytes(): inside for inside in found}.values())
         if not sets:
             return 0
-        in_cut = self._ilp.in_cut(sets)
+        self._shed(reduced[self._first_column :], np.array(solution.row_value[self._first_cut :]))
+        in_cut = np.pad(np.transpose(sets), ((0, 1), (0, 0)))
         limit = self._ilp.add_cuts(in_cut, self.members, self._first_column)
         self._in_cut = np.hstack([self._in_cut, in_cut])
         self._cut_limit = np.append(self._cut_limit, limit)
         self._primal = False
         return len(sets)
 
-    def shed(self) -> None:
+    def _shed(self, reduced: Floats, cut_value: Floats) -> None:
         """Drop the slack cuts and the dearest columns, which only slow the LP down."""
         riders, rows = self.columns.riders, self._first_cut
-        solution = self._highs.getSolution()
-        slack = np.array(solution.row_value)[rows:] < self._cut_limit - 0.6
-        reduced = np.array(solution.col_dual)[self._first_column :]
+        slack = cut_value < self._cut_limit - 0.6
         dear = np.zeros(len(reduced), np.bool_)
         kept = _KEPT_COLUMNS_PER_RIDER * riders
         if len(reduced) > 1.4 * kept:
             dear = reduced > max(1.0, np.partition(reduced, kept)[kept])
+            # With no other trip to turn to, a cut would drive its riders' prices up to the penalty.
+            order = np.lexsort((reduced, self.trip))
+            best = order[np.diff(self.trip[order], prepend=-1) > 0]
+            dear[best[(self.trip[best] < riders) | (reduced[best] < _KEPT_PAIR_MARGIN)]] = False
         if slack.any():
             gone = (rows + np.flatnonzero(slack)).astype(np.int32)
             checked(self._highs.deleteRows(len(gone), gone), "drop cuts")
@@ -155,7 +181,7 @@ class Relaxation:
             checked(self._highs.deleteCols(len(gone), gone), "drop columns")
             self.vehicle, self.trip = self.vehicle[~dear], self.trip[~dear]
             self.members, self.value = self.members[~dear], self.value[~dear]
-            self._known = set(self.columns.key(self.vehicle, self.trip).tolist())
+            self._known = np.sort(np.append(self.columns.key(self.vehicle, self.trip), 2**62))
 
     def solve(self, budget: Budget) -> Duals | None:
         """Solve the LP over the columns so far. None if the time ran out."""
@@ -168,6 +194,8 @@ class Relaxation:
         if highs.getModelStatus() not in _ENDS:
             # A warm start can end in numerical trouble that a cold one avoids.
             highs.clearSolver()
+            for name in _PERTURBATIONS:
+                highs.setOptionValue(name, 1.0)
             highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
             checked(highs.run(), "solve the relaxation")
         status = highs.getModelStatus()
@@ -195,9 +223,7 @@ class Relaxation:
         vehicle = np.maximum(-dual[riders:rows], 0.0)
         priced = np.flatnonzero(dual[self._first_cut :] < -1e-9)
         cut = -dual[self._first_cut + priced]
-        in_cut = np.zeros((rows, -(-len(priced) // 64) * 64), np.bool_)
-        in_cut[:, : len(priced)] = self._in_cut[:rows, priced]
-        bits = np.packbits(in_cut, axis=1, bitorder="little").view(np.uint64)
+        bits = packed(self._in_cut[:rows, priced])
         value = rider.sum() - (vehicle * self.columns.alike).sum()
         value -= (cut * self._cut_limit[priced]).sum()
         for row, (low, high) in enumerate(self._counts, self._unserved_row):

@@ -12,7 +12,7 @@ from taxi2.budget import Budget
 from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_trip
 from taxi2.optimise.closing import close
 from taxi2.optimise.columns import Columns
-from taxi2.optimise.greedy import Assignment, disjoint, greedy, with_vehicles
+from taxi2.optimise.greedy import Assignment, disjoint, greedy, nearest_vehicles, with_vehicles
 from taxi2.optimise.pricing import Cheap, price
 from taxi2.optimise.relaxation import TOLERANCE, Relaxation
 from taxi2.optimise.smoothing import smoothed_prices
@@ -118,9 +118,12 @@ class Search:
             reached.append(lp.objective)
             if integral or self._settled(branch) or self._enough_cuts(reached):
                 return branch, True
-            lp.shed()
             if not lp.add_cuts():
                 return branch, True
+            if len(reached) == 1 and not self._splits:
+                # A cut leaves one rider of an odd set without a partner.
+                solo = np.arange(columns.riders)
+                lp.add_columns(nearest_vehicles(columns, duals.prices.vehicle), solo)
         return branch, False
 
     def _enough_cuts(self, reached: list[float]) -> bool:
