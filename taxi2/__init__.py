@@ -8,7 +8,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from taxi2.check.run import check_run
+    from taxi2.check.run import Verification, check_run, verify_run
     from taxi2.city.load import City, generated_city, load_city
     from taxi2.city.traffic.estimate import estimate_speeds
     from taxi2.errors import InputError, PlanError, SolverError, Taxi2Error
@@ -41,8 +41,8 @@ _HOMES = {
     "runs.summary": ("Summary",),
     "settings": ("Settings",),
     "report.writing": ("export_tables", "save_figures", "write_report"),
-    "check.run": ("check_run",),
     "studies.comparison": ("compare_solvers",),
+    "check.run": ("Verification", "check_run", "verify_run"),
     "studies.folder": ("Sweep", "open_sweep"),
     "studies.sweep": ("run_sweep",),
     "studies.table1": ("run_table1",),
@@ -64,6 +64,7 @@ __all__ = [
     "Summary",
     "Sweep",
     "Taxi2Error",
+    "Verification",
     "build_window",
     "check_run",
     "compare_solvers",
@@ -79,6 +80,7 @@ __all__ = [
     "run_table1",
     "save_figures",
     "solve_window",
+    "verify_run",
     "write_report",
 ]
 

@@ -52,7 +52,8 @@ def test_imports_flow_one_way():
 
 
 def test_the_check_trusts_only_the_file_readers():
-    readers = {("runs", "run"), ("city", "network"), ("city", "speeds")}
+    readers = {("runs", "run"), ("city", "network"), ("city", "speeds"), ("city", "progress")}
+    readers |= {("window", "dzn"), ("window", "dzn_syntax"), ("window", "program")}
     for module, tree in TREES.items():
         for imported in imports(tree) if module[0] == "check" else ():
             assert imported[0] == "check" or imported[0] not in LAYER or imported[:2] in readers

@@ -6,14 +6,13 @@ import polars as pl
 from polars import col
 
 from taxi2.check.record import Record, finding
-from taxi2.runs.run import WINDOWS
 
 _TRIP = "window vehicle first second"
 
 
 def problems(record: Record) -> Iterator[str]:
     ours = () if record.own_plans else (_moments, _policies, _agreement, _objectives)
-    for part in (*ours, _proofs):
+    for part in (*ours, _bounds):
         yield from part(record)
 
 
@@ -175,7 +174,7 @@ def _with_riders(record: Record, trips: pl.DataFrame) -> pl.DataFrame:
 
 
 def _objectives(record: Record) -> Iterator[str]:
-    """Equation 1, where it is the objective and every chosen trip was driven as it was chosen."""
+    """Equation 1 from the drives, where it is the objective and each trip was driven as chosen."""
     settings = record.settings
     own_costs = settings.model is not None or "cost" in record.own_parts
     if own_costs or settings.en_route or settings.dispatch == "lazy":
@@ -225,7 +224,7 @@ def _added_up(record: Record) -> Iterator[str]:
         )
 
 
-def _proofs(record: Record) -> Iterator[str]:
+def _bounds(record: Record) -> Iterator[str]:
     settings, windows, shown = record.settings, record.windows, "window objective bound"
     closed = (col("bound") >= col("objective")).fill_null(False)
     wrong = windows.filter(col("proven") & ~closed)
@@ -243,7 +242,3 @@ def _proofs(record: Record) -> Iterator[str]:
     wrong = windows.filter(col("columns_kept") > col("columns_full"))
     shown = "window columns_kept columns_full"
     yield from finding("windows", "more columns are kept than there are", wrong, shown)
-
-    files = [f"{WINDOWS}/{number:04d}.dzn" for number in windows["window"]]
-    lost = [name for name in files if not (record.folder / name).is_file()]
-    yield from finding("windows", "a window has no file", pl.DataFrame({"file": lost}), "file")

@@ -2,21 +2,23 @@
 
 import hashlib
 import json
-import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
+from fractions import Fraction
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import polars as pl
 
+from taxi2.arrays import Ints
 from taxi2.check.times import Timeline
 from taxi2.errors import InputError
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run
 from taxi2.settings import Settings
 
 EVER = 2**62
+_Seconds = TypeVar("_Seconds", int, Ints)
 # Each table's columns by type. Those marked ? may hold nulls, and those named own_ may be missing.
 _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "riders": {
@@ -33,7 +35,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     },
     "stops": {pl.String: "vehicle node", pl.Int64: "start_s end_s boarding alighting load"},
     "windows": {
-        pl.Int64: "window time_s riders vehicles pairs columns_full columns_kept",
+        pl.Int64: "window time_s riders vehicles pairs columns_full columns_kept cuts",
         pl.Float64: "objective bound? solve_ms",
         pl.Boolean: "proven",
     },
@@ -49,10 +51,14 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     },
     "plans": {
         pl.String: "vehicle? kind? request_id? node?",
-        pl.Int64: "time_s",
+        pl.Int64: "time_s leave_s?",
         pl.Boolean: "own",
     },
 }
+
+
+class ContradictionError(Exception):
+    """A window cannot have been as the record says. The message is a clause that says why."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +73,9 @@ class Record:
     own_parts: list[str]
     # Whether second 0 has a date.
     dated: bool
+    # Whether the seed placed the vehicles. Runs before format 3 do not say.
+    fleet_drawn: bool
+    nodes: pl.Series
     settings: Settings
     times: Timeline
     riders: pl.DataFrame
@@ -89,6 +98,7 @@ class Record:
             .with_columns(
                 pl.when(fixed).then("second"),
                 pl.col("second_off_first") & fixed,
+                order=pl.col("second_off_first").cast(pl.Int64),
                 left_open=pl.when(~fixed).then("second"),
             )
             .join(run.windows.select("window", "time_s"), on="window", maintain_order="left")
@@ -99,6 +109,8 @@ class Record:
             run.own_plans,
             run.policy["parts"] if run.policy else [],
             run.manifest["inputs"].get("clock_start") is not None,
+            bool(run.manifest["inputs"].get("fleet_drawn")),
+            run.network.node_ids,
             run.settings,
             Timeline(run.network, run.speeds),
             **tables,
@@ -125,6 +137,14 @@ class Record:
             .then(pl.lit("max_detour"))
         )
 
+    def rows_of(self, name: str) -> pl.Expr:
+        """A column of ids, as their rows among the riders, the vehicles or the nodes."""
+        riders = self.riders["request_id"]
+        homes = dict.fromkeys(("request_id", "first", "second"), riders)
+        ids = (homes | {"vehicle": self.fleet["vehicle"]}).get(name, self.nodes)
+        rows = pl.int_range(len(ids), eager=True)
+        return pl.col(name).replace_strict(ids, rows, return_dtype=pl.Int64)
+
     def with_vehicles(self, rows: pl.DataFrame) -> pl.DataFrame:
         """The rows with their vehicles' seats and shifts."""
         return rows.join(self.fleet.drop("node"), on="vehicle", maintain_order="left")
@@ -133,10 +153,21 @@ class Record:
         """What a rider's time and lateness cost, by the columns of riders.parquet."""
         settings, arrival_s, due_s = self.settings, rider["arrival_s"], rider["latest_arrival_s"]
         delay_s = arrival_s - rider["earliest_departure_s"] - rider["direct_s"]
-        cost = math.ceil(Decimal(str(settings.time_price)) * delay_s)
+        cost = priced(delay_s, settings.time_price)
         if due_s is not None and (late_s := arrival_s - due_s) > 0:
-            cost += settings.late_penalty + math.ceil(Decimal(str(settings.late_rate)) * late_s)
+            cost += settings.late_penalty + priced(late_s, settings.late_rate)
         return int(cost)
+
+
+def priced(seconds: _Seconds, rate: float) -> _Seconds:
+    """Seconds at a rate, rounded up."""
+    numerator, denominator = _fraction(rate)
+    return -(-seconds * numerator // denominator)
+
+
+@cache
+def _fraction(rate: float) -> tuple[int, int]:
+    return Fraction(rate).limit_denominator(10**9).as_integer_ratio()
 
 
 def finding(table: str, fault: str, rows: pl.DataFrame, shown: str) -> Iterator[str]:

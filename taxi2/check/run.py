@@ -1,39 +1,135 @@
-"""Verify a run from its record alone.
+"""Verify a run from its record alone, and say how far that got.
 
-This package shares no code with the simulator, its travel times or its summary, so a
-fault there cannot hide itself here.
+This package shares no code with the simulator, its travel times, its optimiser or its summary, so
+a fault there cannot hide itself here.
 """
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from taxi2.check import decisions, drives, promises, reasons, summary, terms
+from taxi2.check import decisions, drives, files, promises, reasons, summary, terms
 from taxi2.check.record import Record, malformed
+from taxi2.check.windows import WindowCheck
+from taxi2.city.progress import step
 from taxi2.errors import InputError
-from taxi2.runs.run import Run
+from taxi2.runs.run import FIRST_WITH_PROOFS, Run
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What the check found. The run passes if there are no `problems`."""
+
+    # One sentence for each kind.
+    problems: list[str]
+    # The windows that the record calls proven, and those of them whose proofs were verified.
+    proofs: int = 0
+    proofs_verified: int = 0
+    # Sentences on what was verified, and on what was not and why.
+    verified: tuple[str, ...] = ()
+    unverified: tuple[str, ...] = ()
+
+    @property
+    def headline(self) -> str:
+        if not self.proofs:
+            return "no proof to verify"
+        return f"{self.proofs_verified:,} of {self.proofs:,} proofs verified"
 
 
 def check_run(run: Run | str | Path) -> list[str]:
-    """The problems of a finished run, one sentence for each kind; empty if there are none.
+    """The problems of a finished `run`, one sentence for each kind; empty if there are none.
 
-    A folder that holds no finished run raises `InputError`.
+    That need not mean that its proofs could be verified, which `verify_run` tells.
+    """
+    return verify_run(run).problems
+
+
+def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
+    """Check a finished `run`, or its folder; any other folder raises `InputError`.
+
+    Without `proofs`, no window is built again, which takes most of the time.
     """
     # A Run keeps the tables that it has read, and it is the files that are checked.
     # It must outlive the check, since a temporary folder goes with it.
-    return _problems(Run(run.folder if isinstance(run, Run) else run))
+    opened = Run(run.folder if isinstance(run, Run) else run)
+    if problems := list(malformed(opened)):
+        return Verification(problems)
+    record = Record.of(opened)
+    proven = set(record.windows.filter("proven")["window"])
+    obstacle = _obstacle(record, proofs=proofs)
+    problems = [*_record_problems(record, opened), *files.problems(record, read=bool(obstacle))]
+    if problems:
+        return Verification(problems, len(proven))
+
+    verified, unverified = ["the drives, riders, seats and limits, and the summary's figures"], []
+    if record.own_plans:
+        unverified.append("what your own plans decided, which need only be drivable")
+    else:
+        verified.append("that the decisions keep the settings, and why riders are unserved")
+    if record.legs["rebalancing"].any() and not record.own_plans:
+        unverified.append("where idle vehicles were sent, for which no optimum is claimed")
+    if obstacle:
+        return Verification([], len(proven), 0, tuple(verified), (*unverified, obstacle))
+
+    keeps_objective = files.keeps_objective(opened)
+    windows = WindowCheck(record, keeps_objective=keeps_objective)
+    with step("Verifying the windows") as tell:
+        problems = list(windows.problems(tell))
+    if problems:
+        return Verification(problems, len(proven))
+    verified.append("that each window's chosen trips are feasible, and its .dzn the one solved")
+    if keeps_objective and "cost" not in record.own_parts:
+        verified.append("that each objective is the cost of those trips")
+    if count := len(proven & windows.verified):
+        verified.append(f"that no assignment costs less, in {_many(count, 'proven window')}")
+    if bounded := len(windows.verified - proven):
+        verified.append(f"the bound, in {_many(bounded, 'unproven window')}")
+    unverified += _own_limits(record, len(proven) - count, keeps_objective=keeps_objective)
+    return Verification([], len(proven), count, tuple(verified), tuple(unverified))
 
 
-def _problems(run: Run) -> list[str]:
-    if problems := list(malformed(run)):
-        return problems
-    record = Record.of(run)
-    problems += terms.problems(record)
-    problems += drives.problems(record)
-    problems += decisions.problems(record)
-    if not record.own_plans:
-        problems += promises.problems(record)
-        problems += reasons.problems(record)
+def _record_problems(record: Record, run: Run) -> Iterator[str]:
+    ours = () if record.own_plans else (promises, reasons)
+    for part in (terms, drives, decisions, *ours):
+        yield from part.problems(record)
     try:
-        problems += summary.problems(record, run.summary)
+        yield from summary.problems(record, run.summary)
     except InputError as error:
-        problems.append(str(error))
-    return problems
+        yield str(error)
+
+
+def _obstacle(record: Record, *, proofs: bool) -> str | None:
+    """Why no window is built again."""
+    if record.settings.matching == "greedy":
+        return "that each greedy insertion was the cheapest; such windows claim no optimum"
+    if record.format_version < FIRST_WITH_PROOFS:
+        return (
+            f"the proofs, because a run of format {record.format_version} stores none. Run it "
+            "again with --overwrite to get them"
+        )
+    return None if proofs else "the proofs and the windows' columns, as you asked"
+
+
+def _own_limits(record: Record, left: int, *, keeps_objective: bool) -> Iterator[str]:
+    """What a user's choices keep from being verified, with `left` proofs unverified."""
+    settings, proofs = record.settings, f"{_many(left, 'proof')}, because"
+    if settings.model is not None:
+        what = "constraints" if keeps_objective else "objective and constraints"
+        yield f"your model's {what}, which only MiniZinc can read"
+    if "cost" in record.own_parts:
+        yield "your policy's costs, which are taken from the .dzn files"
+    if not left:
+        return
+    if settings.prune == "none":
+        yield f"{proofs} --prune none stores none; only the solver's word is on record"
+    elif settings.model is not None:
+        yield f"{proofs} without your model no prices show the optimum"
+    else:
+        yield (
+            f"{proofs} your policy is known only for the columns in the .dzn files. For those, "
+            "the bounds hold"
+        )
+
+
+def _many(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from decimal import Decimal
 
+import numpy as np
 import polars as pl
 from polars import col
 
@@ -14,6 +15,7 @@ _EARLIEST, _NONE = col("earliest_departure_s"), pl.lit(None, pl.Int64)
 
 def problems(record: Record) -> Iterator[str]:
     yield from _derived(record)
+    yield from _drawn(record)
     yield from _kept(record)
 
 
@@ -63,6 +65,19 @@ def _derived(record: Record) -> Iterator[str]:
         wrong = record.fleet.filter(col(name).ne_missing(col(f"own_{name}").fill_null(usual)))
         fault = f"{name} does not follow from the settings or the fleet's table"
         yield from finding("fleet", fault, wrong, f"vehicle {name}")
+
+
+def _drawn(record: Record) -> Iterator[str]:
+    if not record.fleet_drawn:
+        return
+    nodes, seed = record.nodes, record.settings.seed
+    if record.settings.placement == "demand":
+        nodes = record.riders.filter(_EARLIEST - _EARLIEST.first() < 1800)["origin"]
+    # Beside generated riders, the fleet has a stream of its own.
+    draws = (np.random.default_rng(stream) for stream in (seed, [seed, 105]))
+    starts = (nodes.gather(draw.integers(len(nodes), size=len(record.fleet))) for draw in draws)
+    if not any(record.fleet["node"].equals(drawn) for drawn in starts):
+        yield "fleet.parquet: the vehicles do not start where the seed and the placement put them."
 
 
 def _kept(record: Record) -> Iterator[str]:

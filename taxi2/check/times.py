@@ -1,17 +1,22 @@
 """The check's own shortest paths: a plain search from each node that a drive starts on."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property, lru_cache
 
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from taxi2.arrays import Floats, Ints
+from taxi2.arrays import NEVER, Bools, Floats, Ints
+from taxi2.check.tables import slices
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 
 _CELLS_AT_ONCE = 2_000_000
+# The times to so many nodes are kept that they fill at most 512 MB: all of them, up to 8,000.
+_CELLS_KEPT = 64_000_000
+_PERIODS_KEPT = 3
 _SECOND_NS = 10**9
 # What a drive takes where no street leads.
 NO_WAY_S = 2**40
@@ -19,7 +24,7 @@ _FOUND = {"shortest_s": pl.Int64, "least_m": pl.Float64, "most_m": pl.Float64}
 
 
 class ShortestTimes:
-    """Whole seconds, rounded up. No table is kept, so memory does not grow with the network."""
+    """Whole seconds, rounded up."""
 
     def __init__(self, network: Network) -> None:
         self._ids = network.node_ids
@@ -38,6 +43,7 @@ class ShortestTimes:
         self._first = self._arrival[network.head][self._into].searchsorted(
             np.arange(self._size + 1)
         )
+        self._row, self._rows = np.full(len(network), -1), 0
 
     def between(self, drives: pl.DataFrame, *, measured: bool = False) -> pl.DataFrame:
         """The time of each row's drive from `from_node` to `to_node`, and if `measured` the least
@@ -60,10 +66,64 @@ class ShortestTimes:
 
     def to_each(self, starts: pl.Series, ends: pl.Series) -> Iterator[Ints]:
         """For each end in turn, the time to it from every start."""
-        start, backwards = self._places(starts), self._graph.T.tocsr()
-        for end in self._places(ends):
-            time_ns = dijkstra(backwards, indices=self._arrival[end])[start]
-            yield _seconds(np.where(start == end, 0, time_ns))
+        start = self._places(starts)
+        return (self.table(start, end[None])[0] for end in self._places(ends))
+
+    def seconds(self, start: Ints, end: Ints) -> Ints:
+        """The time of each drive, between nodes that are counted as in the network."""
+        return -(-self._nanoseconds(start.ravel(), end.ravel()) // _SECOND_NS).reshape(start.shape)
+
+    def table(self, starts: Ints, ends: Ints) -> Ints:
+        """[end, start]: the time of every drive between these."""
+        time_ns = np.empty((len(ends), len(starts)), np.int64)
+        for some in slices(len(ends), len(self._to)):
+            time_ns[some] = self._to[self._rows_of(ends[some])[:, None], starts]
+        return -(-time_ns // _SECOND_NS)
+
+    def is_next(self, start: Ints, node: Ints, end: Ints, driven_s: Ints) -> Bools:
+        """Whether on a quickest path, `node` is the first at `driven_s` or later, or the end."""
+        time_ns, network = self._nanoseconds(start, node), self._network
+        on_way = time_ns + self._nanoseconds(node, end) == self._nanoseconds(start, end)
+        early_ns = (driven_s - 1) * _SECOND_NS
+        at, edge = self._edges_into(self._arrival[node])
+        before_ns = self._nanoseconds(start[at], network.tail[edge])
+        last_street = (before_ns + self._time_ns[edge] == time_ns[at]) & (before_ns <= early_ns[at])
+        first = np.isin(np.arange(len(node)), at[last_street]) | (start == end)
+        return np.asarray(on_way & first & ((time_ns > early_ns) | (node == end)))
+
+    def _nanoseconds(self, start: Ints, end: Ints) -> Ints:
+        if len(self._to) < len(self._network) and len(ends := np.unique(end)) > len(self._to):
+            time_ns, low = np.empty_like(end), end < ends[len(ends) // 2]
+            for half in (low, ~low):
+                time_ns[half] = self._nanoseconds(start[half], end[half])
+            return time_ns
+        return self._to.take(self._rows_of(end) * len(self._network) + start)
+
+    @cached_property
+    def _to(self) -> Ints:
+        """A row has the times from every node to one. It takes no memory until it is filled."""
+        nodes = len(self._network)
+        return np.empty((min(nodes, _CELLS_KEPT // nodes), nodes), np.int64)
+
+    def _rows_of(self, ends: Ints) -> Ints:
+        if (rows := self._row[ends]).min(initial=0) >= 0:
+            return rows
+        new = np.unique(ends[rows < 0])
+        if self._rows + len(new) > len(self._to):
+            self._row[:], self._rows, new = -1, 0, np.unique(ends)
+        for some in np.array_split(new, 1 + len(new) * self._size // _CELLS_AT_ONCE):
+            found = dijkstra(self._graph.T, indices=self._arrival[some])[:, : len(self._network)]
+            found[np.arange(len(some)), some] = 0
+            self._row[some] = self._rows + np.arange(len(some))
+            self._to[self._row[some]] = np.minimum(found, NEVER * _SECOND_NS)
+            self._rows += len(some)
+        return self._row[ends]
+
+    def _edges_into(self, node: Ints) -> tuple[Ints, Ints]:
+        """Each edge that enters one of these nodes, after that node's place among them."""
+        count = self._first[node + 1] - self._first[node]
+        at = np.arange(len(node)).repeat(count)
+        return at, self._into[(self._first[node + 1] - count.cumsum())[at] + np.arange(len(at))]
 
     def _places(self, nodes: pl.Series) -> Ints:
         places = pl.int_range(len(self._ids), eager=True)
@@ -95,9 +155,7 @@ class ShortestTimes:
         result = np.full((2, len(start)), [[np.inf], [0]])
         node, (least, most) = end[drive], np.zeros((2, len(drive)))
         while len(drive):
-            count = self._first[node + 1] - self._first[node]
-            at = np.arange(len(node)).repeat(count)
-            edge = self._into[(self._first[node + 1] - count.cumsum())[at] + np.arange(len(at))]
+            at, edge = self._edges_into(node)
             rows, tail = row[drive[at]], network.tail[edge]
             tight = found[rows, tail] + self._time_ns[edge] == found[rows, node[at]]
             at, edge = at[tight], edge[tight]
@@ -124,18 +182,22 @@ class Timeline:
     """The shortest times of each moment of a run."""
 
     def __init__(self, network: Network, speeds: Speeds | None) -> None:
-        self._network, self._speeds = network, speeds
+        self._speeds = speeds
+        self._in_period: Callable[[int], ShortestTimes] = lru_cache(_PERIODS_KEPT)(
+            lambda period: ShortestTimes(network if speeds is None else speeds.network_at(period))
+        )
         self.changing = speeds is not None and len(speeds) > 1
 
+    def period_of(self, moment_s: Ints) -> Ints:
+        return 0 * moment_s if self._speeds is None else self._speeds.period_of(moment_s)
+
     def at(self, moment_s: int) -> ShortestTimes:
-        if self._speeds is None:
-            return ShortestTimes(self._network)
-        return ShortestTimes(self._speeds.network_at(self._speeds.period_of(moment_s)))
+        return self._in_period(int(self.period_of(np.asarray(moment_s))))
 
     def between(self, drives: pl.DataFrame, moment: str, *, measured: bool = False) -> pl.DataFrame:
         """The drives with what `ShortestTimes.between` finds in the period of their `moment`."""
         moment_s, drives = drives[moment].to_numpy(), drives.with_row_index("drive")
-        period = 0 * moment_s if self._speeds is None else self._speeds.period_of(moment_s)
+        period = self.period_of(moment_s)
         parts = [drives.clear().hstack(pl.DataFrame(schema=_FOUND))]
         for its in (period == each for each in np.unique(period)):
             some, times = drives.filter(its), self.at(moment_s[its][0])

@@ -1,46 +1,54 @@
 """`taxi2 check`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from taxi2.cli.inputs import say
 from taxi2.errors import InputError
 
+if TYPE_CHECKING:
+    from taxi2.check.run import Verification
+
+Proofs = Annotated[
+    bool, typer.Option(help="Build every window again and verify its proof: most of the time.")
+]
+
 
 def check(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run, or a sweep.")],
+    proofs: Proofs = True,
 ) -> None:
-    """Verify a run's record with code that the simulator does not share."""
-    from taxi2.check.run import check_run
+    """Verify a run's record and its proofs, with no solver and with code of its own."""
+    from taxi2.check.run import Verification, verify_run
     from taxi2.studies.folder import is_sweep, open_sweep
 
     if not is_sweep(folder):
-        raise typer.Exit(0 if _passes(folder, check_run(folder)) else 1)
-    sweep, passed = open_sweep(folder), 0
+        found = verify_run(folder, proofs=proofs)
+        _show(folder, found, whole=True)
+        raise typer.Exit(1 if found.problems else 0)
+    sweep, runs = open_sweep(folder), []
     for run in sweep.run_folders:
         try:
-            problems = check_run(run)
+            runs.append(verify_run(run, proofs=proofs))
         except InputError as error:
-            problems = [str(error)]
-        passed += _passes(run, problems)
-    missing = [*(failure.run for failure in sweep.failures), *sweep.unfinished]
-    for name in missing:
-        _passes(sweep.folder / name, ["The run did not finish. Give the sweep's command again."])
-    runs = len(sweep.run_folders) + len(missing)
-    say(f"{passed} of {runs} runs passed.")
-    raise typer.Exit(0 if passed == runs else 1)
+            runs.append(Verification([str(error)]))
+        _show(run, runs[-1])
+    for name in (*(failure.run for failure in sweep.failures), *sweep.unfinished):
+        runs.append(Verification(["The run did not finish. Give the sweep's command again."]))
+        _show(sweep.folder / name, runs[-1])
+    passed = sum(not run.problems for run in runs)
+    total = Verification([], sum(r.proofs for r in runs), sum(r.proofs_verified for r in runs))
+    say(f"{passed} of {len(runs)} runs passed, {total.headline}.")
+    raise typer.Exit(0 if passed == len(runs) else 1)
 
 
-def _passes(folder: Path, problems: list[str]) -> bool:
-    from taxi2.runs.run import Run
-
-    say(f"{folder}: {'FAILED' if problems else 'passed'}")
-    if not problems and Run(folder).own_plans:
-        say("  It follows plans of your own, so only the physical checks were made.")
-    elif not problems and "cost" in (Run(folder).policy or {}).get("parts", ()):
-        say("  Its costs are your own, so the objectives were not worked out again.")
-    for problem in problems:
+def _show(folder: Path, found: "Verification", *, whole: bool = False) -> None:
+    say(f"{folder}: {'FAILED' if found.problems else f'passed, {found.headline}'}")
+    for problem in found.problems:
         say(f"  {problem}")
-    return not problems
+    for part in found.verified if whole else ():
+        say(f"  Verified: {part}.")
+    for part in found.unverified:
+        say(f"  Not verified: {part}.")

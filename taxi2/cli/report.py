@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from taxi2.cli.check import Proofs
 from taxi2.cli.inputs import say
 
 
@@ -27,11 +28,12 @@ def report(
             metavar="PATH", help="An .html file or a folder for the page, in place of RUN."
         ),
     ] = None,
+    proofs: Proofs = True,
 ) -> None:
     """Write RUN/report.html: figures and a replay on the map, or a sweep's runs compared."""
     from taxi2.report.writing import export_tables, save_figures, write_report
 
-    page = write_report(folder, out=out, replay_from_s=replay_from)
+    page = write_report(folder, out=out, replay_from_s=replay_from, proofs=proofs)
     say(f"Wrote {page} ({page.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
     for write, into in ((save_figures, figures), (export_tables, tables)):
         if into is not None:

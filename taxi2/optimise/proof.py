@@ -26,12 +26,15 @@ class Proof:
 
     def stored(self, vehicles: list[Ints]) -> dict[str, Any]:
         """In the form of docs/proofs.md. `vehicles` has those that each entry stands for."""
-        priced = dict.fromkeys(branch.duals for branch in self.branches if branch.duals)
-        number = {duals: n for n, duals in enumerate(priced)}
-        tree = [
-            self._split(node) if isinstance(node, Split) else node.duals and number[node.duals]
-            for node in self._preorder()
-        ]
+        priced, tree = dict[Duals, int](), list[object]()
+        for node in self._preorder():
+            if isinstance(node, Split):
+                tree.append(self._split(node))
+            elif node.duals is None or node.bound < self.columns.least_value:
+                # That value is the bound with no prices at all.
+                tree.append(None)
+            else:
+                tree.append(priced.setdefault(node.duals, len(priced)))
         return {"tree": tree, "prices": [self._prices(duals, vehicles) for duals in priced]}
 
     def _preorder(self) -> Iterator[Split | Branch]:

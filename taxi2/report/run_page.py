@@ -5,7 +5,7 @@ from pathlib import PureWindowsPath
 
 from matplotlib.figure import Figure
 
-from taxi2.check.run import check_run
+from taxi2.check.run import verify_run
 from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import page, plain
 from taxi2.report.measures import span_s
@@ -35,8 +35,8 @@ _CAPTIONS = {
 }
 
 
-def run_page(run: Run, period: Period) -> bytes:
-    """The page of `run`, whose replay holds `period`."""
+def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
+    """The page of `run`, whose replay holds `period`. Its check verifies the `proofs` or not."""
     settings, default = run.settings.as_mapping(), Settings().as_mapping()
     changed = {name: value for name, value in settings.items() if value != default[name]}
     # Any option may be a path, absolute or not. Windows' kind takes both slashes.
@@ -49,7 +49,7 @@ def run_page(run: Run, period: Period) -> bytes:
         title=run.folder.resolve().name,
         run=run,
         inputs=run.manifest["inputs"],
-        problems=check_run(run),
+        check=verify_run(run, proofs=proofs),
         headlines=compared(run),
         paper=applicable_row(run),
         part=_part(run, period),

@@ -26,12 +26,14 @@ def write_report(
     *,
     out: str | Path | None = None,
     replay_from_s: int | None = None,
+    proofs: bool = True,
 ) -> Path:
     """Write the page of `source`, a run or a sweep or its folder, and return its path.
 
     `out` is an .html file, or a folder for report.html; by default, that of the run or sweep.
     `replay_from_s` is the second at which a run's replay starts. By default it holds the whole
-    run or, if that is too large, its busiest part.
+    run or, if that is too large, its busiest part. Without `proofs`, the run's check is quick and
+    leaves them unverified.
     """
     opened = _open(source)
     if isinstance(opened, Sweep) and replay_from_s is not None:
@@ -40,7 +42,8 @@ def write_report(
     with atomic(path, remedy="Give --out a place that you may write to.") as scratch:
         scratch.touch()  # Fail before the work rather than after it.
         if isinstance(opened, Run):
-            scratch.write_bytes(run_page(opened, choose_period(opened, start_s=replay_from_s)))
+            period = choose_period(opened, start_s=replay_from_s)
+            scratch.write_bytes(run_page(opened, period, proofs=proofs))
         else:
             scratch.write_bytes(sweep_page(opened, path.parent))
     return path

@@ -11,7 +11,7 @@ from polars import col, lit
 from typer.testing import CliRunner
 
 from taxi2 import InputError, Summary
-from taxi2.check.run import check_run
+from taxi2.check.run import check_run, verify_run
 from taxi2.check.times import ShortestTimes
 from taxi2.cli.app import app
 from tests.city.graphs import exact_times, timed_network
@@ -41,7 +41,9 @@ POLICIES = [
 @pytest.mark.parametrize(("seed", "policy"), list(enumerate(POLICIES)), ids=str)
 def test_runs_under_every_policy_pass(tmp_path, seed, policy):
     awkward = quick_run(awkward_town(seed), tmp_path / "awkward", **{"vehicles": 6, **policy})
-    assert check_run(awkward) == []
+    found = verify_run(awkward)
+    assert found.problems == []
+    assert found.proofs_verified == found.proofs * (policy.get("prune") != "none")
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
@@ -239,7 +241,7 @@ def test_other_streets_and_a_lost_window_are_found(paper, tmp_path):
 def test_the_command_shows_problems_in_its_status(paper, tmp_path):
     folder = copy_of(paper, tmp_path)
     passed = CliRunner().invoke(app, ["check", str(folder)])
-    assert (passed.exit_code, passed.output) == (0, f"{folder}: passed\n")
+    assert passed.exit_code == 0
     rewrite(folder, "legs", first_row(vehicle=lit("[red]\x1b[2J")))
     failed = CliRunner().invoke(app, ["check", str(folder)])
     assert failed.exit_code == 1

@@ -15,11 +15,12 @@ RULES = {"stop_time": 20, "max_wait": 200, "max_detour": "40%+42s", "seats": 4, 
 SERVED = col("vehicle").is_not_null()
 
 
-@pytest.mark.parametrize("seed", range(10))
+# The last two need a leg that is quicker than it would be now, and a cost below nothing.
+@pytest.mark.parametrize("seed", [*range(10), 82, 209])
 def test_a_random_combination_passes(seed):
     # Nothing but the check holds on to the temporary run.
-    problems = taxi2.check_run(taxi2.run(*random_service(seed)))
-    assert problems == []
+    found = taxi2.verify_run(taxi2.run(*random_service(seed)))
+    assert (found.problems, found.proofs_verified) == ([], found.proofs)
 
 
 @pytest.fixture(scope="module")

@@ -137,7 +137,7 @@ def test_check_goes_through_every_run(sweep, tmp_path):
     assert result.exit_code == 1
     failed = [line for line in result.output.splitlines() if "FAILED" in line]
     assert failed == [f"{run}: FAILED" for run in (first, second, last)]
-    assert result.output.endswith("5 of 8 runs passed.\n")
+    assert result.output.splitlines()[-1].startswith("5 of 8 runs passed, ")
 
 
 def test_rules_of_service_have_their_own_figures_and_axes(tmp_path):

@@ -1,0 +1,177 @@
+"""The heart of the check: from a stored proof, a value that no assignment falls below.
+
+docs/proofs.md gives the argument. Nothing in a proof is trusted: any prices give a true bound, and
+any set gives a valid cut. All arithmetic is on whole numbers.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from taxi2.arrays import NOBODY, Bools, Ints
+
+# With costs under 2**30, these keep every sum for a column within 64 bits.
+_MOST_SCALE, _MOST_PRICE = 2**30, 2**59
+
+
+class Block(NamedTuple):
+    """Some columns. `second` is NOBODY for a rider alone."""
+
+    vehicle: Ints
+    first: Ints
+    second: Ints
+    cost: Ints
+
+
+class Choices(NamedTuple):
+    """Give each rider one column or the penalty, and each vehicle at most `capacity` columns.
+
+    `columns(by_rider, by_vehicle)` yields at least every column that costs less than its riders'
+    and its vehicle's entries together. NOBODY's entry is the last of `by_rider`, and is 0.
+    """
+
+    riders: int
+    penalty: int
+    capacity: Ints
+    columns: Callable[[Ints, Ints], Iterable[Block]]
+
+
+def least_value(problem: Choices, proof: dict[str, Any]) -> int:
+    """The least of the branches' bounds. Raises ValueError or the like if it is no proof."""
+    prices = {n: _Prices(problem, stored) for n, stored in enumerate(proof.get("prices", ()))}
+    priced = prices | {None: _Prices(problem, {})}
+    branches = [(priced[n], b) for n, b in _branches(problem.riders, proof.get("tree", [None]))]
+
+    # A column that is cheap at no branch's prices changes no bound.
+    by_rider = np.max([-(-p.rider // p.scale) for p, _ in branches], axis=0)
+    by_vehicle = np.max([-((p.vehicle - p.trips) // p.scale) for p, _ in branches], axis=0)
+    # A rider is unserved, or boards first in one column, or adds nothing to the sum.
+    gains = [np.minimum(p.left_unserved, 0) for p, _ in branches]
+    for block in problem.columns(by_rider, by_vehicle):
+        for (p, branch), gain in zip(branches, gains, strict=True):
+            cheap, reduced = p.cheap(block)
+            allowed = branch.allows(cheap.first, cheap.second)
+            np.minimum.at(gain, cheap.first[allowed], reduced[allowed])
+
+    def bound(p: _Prices, branch: _Branch, gain: Ints) -> int:
+        total = p.value + sum(gain.tolist())
+        for price, (low, high) in ((p.unserved, branch.unserved), (p.trips, branch.trips)):
+            total += min(price * low, price * high)
+        # Costs are whole numbers, so the bound rounds up.
+        return int(-(-total // p.scale))
+
+    return min(bound(p, branch, gain) for (p, branch), gain in zip(branches, gains, strict=True))
+
+
+class _Branch(NamedTuple):
+    """The assignments with counts in these ranges, whose trips all pass the `rules`."""
+
+    unserved: tuple[int, int]
+    trips: tuple[int, int]
+    rules: tuple[Callable[[Ints, Ints], Bools], ...] = ()
+
+    def allows(self, first: Ints, second: Ints) -> Bools:
+        allowed = np.ones(len(first), np.bool_)
+        for rule in self.rules:
+            allowed &= rule(first, second)
+        return allowed
+
+    def halves(self, riders: int, kind: str, *at: int) -> list["_Branch"]:
+        """Two branches that together hold all of this one, since a rider is in one trip at most."""
+        if kind in ("unserved", "trips"):
+            (low, high), (count,) = getattr(self, kind), whole(at, 0, riders).tolist()
+            ranges = (low, min(high, count)), (max(low, count + 1), high)
+            return [self._replace(**{kind: each}) for each in ranges]
+        k, *other = *whole(at[:1], 0, riders - 1), *whole(at[1:], NOBODY, riders - 1)
+
+        def itself(first: Ints, second: Ints) -> Bools:
+            return np.asarray((first == k) & (second == other[0]))
+
+        def apart(first: Ints, second: Ints) -> Bools:
+            theirs = [rider for rider in (k, *other) if rider != NOBODY]
+            return ~(np.isin(first, theirs) | np.isin(second, theirs))
+
+        rules: dict[str, list[Callable[[Ints, Ints], Bools]]] = {
+            "rider": [lambda _, second: second != k, lambda first, _: first != k],
+            "trip": [lambda *trip: itself(*trip) | apart(*trip), lambda *trip: ~itself(*trip)],
+        }
+        return [self._replace(rules=(*self.rules, rule)) for rule in rules[kind]]
+
+
+def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branch]]:
+    """Each leaf's prices and branch. The check makes the halves, so none can be left out."""
+    waiting = [_Branch((0, riders), (0, riders))]
+    for node in tree:
+        branch = waiting.pop()
+        if isinstance(node, list):
+            waiting += reversed(branch.halves(riders, *node))
+        else:
+            yield node, branch
+    if waiting:
+        raise ValueError("its splits leave a branch without a bound")
+
+
+class _Prices:
+    """In units of 1 / `scale`. What is not stored is 0."""
+
+    def __init__(self, problem: Choices, stored: dict[str, Any]) -> None:
+        riders, vehicles = problem.riders, len(problem.capacity)
+
+        def prices(values: list[int], *, least: int = -_MOST_PRICE) -> Ints:
+            return whole(values, least, _MOST_PRICE)
+
+        (self.scale,) = whole([stored.get("scale", 1)], 1, _MOST_SCALE).tolist()
+        self.rider = np.append(prices(stored.get("riders", [0] * riders)).reshape(riders), 0)
+        self.unserved, self.trips = prices([stored.get(n, 0) for n in _Branch._fields[:2]]).tolist()
+        # The rows of vehicles and cuts are upper limits, so their prices cannot be negative.
+        self.vehicle = np.zeros(vehicles, np.int64)
+        dear = whole(stored.get("vehicles", []), 0, vehicles - 1)
+        self.vehicle[dear] = prices(stored.get("vehicle_prices", []), least=0)
+        cuts = stored.get("cuts", [])
+        self.cut = prices([price for price, _, _ in cuts], least=0)
+        prices([sum(self.cut.tolist())])
+
+        # [cut, member], with the riders first, then the vehicles, then NOBODY.
+        sets = [
+            np.union1d(whole(some, 0, riders - 1), riders + whole(others, 0, vehicles - 1))
+            for _, some, others in cuts
+        ]
+        size = np.append(np.ones(riders, np.int64), problem.capacity)
+        limits = [int(size[members].sum()) // 2 for members in sets]
+        member = np.concatenate([dear[:0], *sets])
+        cut = np.arange(len(sets)).repeat([len(members) for members in sets])
+        self._in_cut = csr_array((np.ones_like(cut), (member, cut)), (len(size) + 1, len(sets)))
+
+        self.left_unserved = problem.penalty * self.scale - self.rider[:-1] - self.unserved
+        self.value: int = sum(self.rider.tolist())
+        for price, limit in (
+            (self.vehicle[np.unique(dear)], size[riders:][np.unique(dear)]),
+            (self.cut, limits),
+        ):
+            self.value -= sum(
+                int(one) * int(other) for one, other in zip(price, limit, strict=True)
+            )
+
+    def cheap(self, block: Block) -> tuple[Block, Ints]:
+        """Columns among which are all with a negative reduced cost, and their reduced costs."""
+        reduced = block.cost * self.scale - self.rider[block.first] - self.rider[block.second]
+        reduced += self.vehicle[block.vehicle] - self.trips
+        some = np.flatnonzero(reduced < 0)
+        block, reduced = Block(*(values[some] for values in block)), reduced[some]
+        if len(self.cut) and len(some):
+            members = block.first, block.second, len(self.rider) - 1 + block.vehicle
+            first, second, vehicle = (self._in_cut[rows] for rows in members)
+            reduced += ((first + second + vehicle) >= 2).astype(np.int64) @ self.cut
+        return block, reduced
+
+
+def whole(values: Iterable[Any], least: int, most: int) -> Ints:
+    """Whole numbers within these limits, and nothing else."""
+    values = list(values)
+    if values and not (
+        set(map(type, values)) == {int} and least <= min(values) <= max(values) <= most
+    ):
+        raise ValueError(f"it has a value that is no whole number from {least} to {most}")
+    return np.array(values, np.int64)

@@ -1,0 +1,168 @@
+"""A window's columns as the paper has them, and those of vehicles that may turn for a rider.
+
+Riders are counted among those who wait, and vehicles within the fleet.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from taxi2.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.check.bounds import Block
+from taxi2.check.fleet import Replay
+from taxi2.check.tables import find, joined, slices, take
+from taxi2.check.timetable import DROP_OFF, NO_LIMIT_S, Place, Visits
+
+# So many cells of a table, or so many routes, are worked on at once.
+_CELLS, _ROUTES = 2**20, 2**14
+# Beside the two drop-off orders, 0 and 1: the rider joins the one on board, in either order.
+TURNS = 2
+
+
+class PaperColumns:
+    def __init__(self, fleet: Replay, waiting: Ints, next_nodes: Ints) -> None:
+        self._moment = moment = fleet.moment
+        self._ends, self._riders = moment.ends(waiting), take(moment.riders, waiting)
+        self._horizon_s, (begin, end) = moment.now_s + moment.settings.lookahead, fleet.spans
+
+        # A vehicle takes part from where and when it finishes its route.
+        place = fleet.after_stops(fleet.places, np.arange(len(end)), end - begin)
+        self._is_free = (place.leaves_s <= self._horizon_s) & (moment.now_s < place.shift_end_s)
+        ready_s = np.maximum(place.leaves_s, moment.now_s)
+        self._free = place._replace(serves_s=ready_s, leaves_s=ready_s)
+        self._phase_1(int(place.seats.max()))
+        self._turns, self._turn_costs = self._joining(fleet, next_nodes)
+        self.vehicles = len(np.union1d(np.flatnonzero(self._is_free), self._turns.vehicle))
+
+    def _phase_1(self, seats: int) -> None:
+        """Each rider alone, and each pair that could be on time from the first rider's door."""
+        riders, each = self._riders, np.arange(len(self._riders.origin))
+        ed, zero = riders.earliest_departure_s, 0 * each
+        door = Place(riders.origin, ed, ed, zero, zero + seats, zero + NO_LIMIT_S)
+        due_s = np.minimum(riders.latest_arrival_s, ed + riders.max_ride_s)
+        first, second = self._within_reach(door, riders.destination, due_s)
+        first, second = (
+            np.append(each, first[first != second]),
+            np.append(zero + NOBODY, second[first != second]),
+        )
+        drive_s = np.full((2, len(first)), NEVER)
+        for order, some, stops in self._routes(first, second):
+            timed, keeps = self._moment.follow(take(door, first[some]), stops)
+            keeps &= (second[some] == NOBODY) | ~self._moment.late_s(timed).any(axis=0)
+            drive_s[order, some[keeps]] = timed.leg_s.sum(axis=0)[keeps]
+        self._trips(first, second, drive_s, drive_s.min(axis=0) < NEVER)
+
+    def _trips(self, first: Ints, second: Ints, drive_s: Ints, kept: Bools) -> None:
+        self.first, self.second, self._drive_s = first[kept], second[kept], drive_s[:, kept]
+        self.drive_s = self._drive_s.min(axis=0)
+        self.pairs = int((self.second != NOBODY).sum())
+
+    def only(self, first: Ints, second: Ints) -> None:
+        """Offer no trips but these."""
+        kept = np.isin(np.arange(len(self.first)), self.trip_of(first, second))
+        self._trips(self.first, self.second, self._drive_s, kept)
+        alone = np.isin(self._turns.first, self.first[self.second == NOBODY])
+        self._turns, self._turn_costs = take(self._turns, alone), self._turn_costs[:, alone]
+
+    def trip_of(self, first: Ints, second: Ints) -> Ints:
+        """The number of each of these trips, or NOBODY if it is not on offer."""
+        return find((first, second), (self.first, self.second))
+
+    def costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
+        """[way, column]: the cost in each drop-off order, without and with a turn; or NEVER."""
+        costs, trip = np.full((4, len(first)), NEVER), self.trip_of(first, second)
+        offered = np.flatnonzero((trip != NOBODY) & self._is_free[vehicle])
+        for order, some, stops in self._routes(first[offered], second[offered]):
+            some = offered[some]
+            timed, keeps = self._moment.follow(take(self._free, vehicle[some]), stops)
+            keeps &= self._drive_s[order, trip[some]] < NEVER
+            cost = (timed.leg_s + self._moment.lateness(self._moment.late_s(timed))).sum(axis=0)
+            costs[order, some[keeps]] = np.minimum(cost, NEVER)[keeps]
+        turn = find((vehicle, first, second), self._turns[:3])
+        costs[TURNS:, turn != NOBODY] = self._turn_costs[:, turn[turn != NOBODY]]
+        return costs
+
+    def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
+        """As `Choices.columns`. A column costs at least its empty drive and its trip's driving."""
+        yield self._turns
+        free, riders = np.flatnonzero(self._is_free), self._riders
+        room = by_rider[self.first] + by_rider[self.second] - self.drive_s
+        for some in slices(len(riders.origin), _CELLS // max(1, len(free))):
+            empty_s = self._moment.times.table(self._free.node[free], riders.origin[some])
+            approach = empty_s - by_vehicle[free]
+            trips = np.flatnonzero((some[0] <= self.first) & (self.first <= some[-1]))
+            nearest = approach.min(axis=1, initial=NO_LIMIT_S)
+            trips = trips[nearest[self.first[trips] - some[0]] < room[trips]]
+            for these in slices(len(trips), _CELLS // max(1, len(free))):
+                trip = trips[these]
+                row, at = np.nonzero(approach[self.first[trip] - some[0]] < room[trip, None])
+                columns = free[at], self.first[trip[row]], self.second[trip[row]]
+                block = Block(*columns, self.costs(*columns).min(axis=0))
+                yield take(block, block.cost < NEVER)
+
+    def _routes(self, first: Ints, second: Ints) -> Iterator[tuple[int, Ints, Visits]]:
+        """A drop-off order, some of these trips, and their stops in that order."""
+        for order, alone, template in (
+            (0, True, lambda k, _: [k, k + 1]),
+            (0, False, lambda k, m: [k, m, k + 1, m + 1]),
+            (1, False, lambda k, m: [k, m, m + 1, k + 1]),
+        ):
+            trips = np.flatnonzero((second == NOBODY) == alone)
+            for some in (trips[these] for these in slices(len(trips), _ROUTES)):
+                rows = np.stack(template(2 * first[some], 2 * second[some]))  # type: ignore[no-untyped-call]
+                yield order, some, take(self._ends, rows)
+
+    def _within_reach(self, start: Place, goal: Ints, due_s: Ints) -> tuple[Ints, Ints]:
+        """Each start with the riders who are on its way to the goal, if stops took no time."""
+        riders, times, found = self._riders, self._moment.times, [np.zeros((2, 0), np.int64)]
+        ride_s = np.minimum(times.seconds(riders.origin, riders.destination), riders.direct_s)
+        for some in slices(len(goal), _CELLS // len(ride_s)):
+            meet_s = start.serves_s[some] + times.table(start.node[some], riders.origin)
+            meet_s = np.maximum(meet_s, riders.earliest_departure_s[:, None])
+            rider, at = np.nonzero(
+                meet_s <= np.minimum(due_s[some], riders.latest_pickup_s[:, None])
+            )
+            meet_s, at = meet_s[rider, at], some[at]
+            on_s = times.seconds(riders.origin[rider], goal[at])
+            round_s = ride_s[rider] + times.seconds(riders.destination[rider], goal[at])
+            found.append(np.stack([at, rider])[:, meet_s + np.minimum(on_s, round_s) <= due_s[at]])
+        at, rider = np.hstack(found)
+        return at, rider
+
+    def _joining(self, fleet: Replay, next_nodes: Ints) -> tuple[Block, Ints]:
+        """The columns of turns, and their costs in each drop-off order.
+
+        A vehicle may turn off a last leg that begins within the look-ahead and ends on time.
+        """
+        moment, (begin, end) = self._moment, fleet.spans
+        vehicle = np.flatnonzero((begin < end) & moment.settings.en_route)
+        legs = take(fleet.stops, end[vehicle] - 1)
+        may = (
+            (legs.kind == DROP_OFF)
+            & (moment.late_s(legs) == 0)
+            & (legs.depart_s <= self._horizon_s)
+        )
+        vehicle, legs = vehicle[may], take(legs, may)
+        node, time_s = fleet.passing(legs, next_nodes[vehicle])
+        carried = take(moment.riders, legs.rider)
+        start = Place(node, time_s, time_s, carried.party, *take(fleet.places, vehicle)[-2:])
+        due_s = np.minimum(carried.latest_arrival_s, legs.boarded_s + carried.max_ride_s)
+        # The leg stays as it was planned if the new rider boards where it begins.
+        due_s += np.maximum(moment.times.seconds(legs.from_node, legs.node) - legs.leg_s, 0)
+        due_s[node == legs.node] = -NO_LIMIT_S
+        turn, rider = self._within_reach(start, legs.node, due_s)
+
+        stops = joined(self._ends, legs._replace(leave_s=np.full_like(node, -NO_LIMIT_S)))
+        on, off, old = 2 * rider, 2 * rider + 1, len(self._ends.node) + turn
+        spared_s, costs = legs.depart_s + legs.leg_s - time_s, np.full((2, len(turn)), NEVER)
+        for order, route in enumerate(([on, old, off], [on, off, old])):
+            for some in slices(len(turn), _ROUTES):
+                rows = np.stack(route)[:, some]
+                timed, keeps = moment.follow(take(start, turn[some]), take(stops, rows))
+                first, second = take(timed, 1 + order), take(timed, 2 - order)
+                keeps &= (moment.late_s(first) == 0) & ~moment.rides_too_long(second)
+                added_s = np.maximum(timed.leg_s.sum(axis=0) - spared_s[turn[some]], 0)
+                cost = np.minimum(added_s + moment.lateness(moment.late_s(second)), NEVER)
+                costs[order, some[keeps]] = cost[keeps]
+        turns = Block(vehicle[turn], rider, np.full_like(rider, NOBODY), costs.min(axis=0))
+        return take(turns, turns.cost < NEVER), costs[:, turns.cost < NEVER]
