@@ -14,10 +14,10 @@ from taxi2.runs.journal import Journal
 from taxi2.runs.lock import locked
 from taxi2.runs.own_policy import Policy, checked, described
 from taxi2.runs.run import JOURNAL, MANIFEST, SUMMARY, WINDOWS, Run, read_manifest, window_name
-from taxi2.runs.saving import in_temporary_folder, write_record
+from taxi2.runs.saving import complete, in_temporary_folder, write_tables
 from taxi2.runs.starting import effective
 from taxi2.runs.stepping import Simulation
-from taxi2.runs.tables import record_tables
+from taxi2.runs.tables import record_slices
 from taxi2.runs.window_files import write_window
 from taxi2.settings import Settings
 from taxi2.solvers.answer import UnsolvedError
@@ -126,7 +126,10 @@ class _InFolder(Simulation):
                 dzn = self._folder / WINDOWS / window_name(self._windows + 1)
                 write_dzn(error.program, dzn)
                 raise SolverError(f"{error} The window is {dzn}.") from error
-        write_record(self._folder, record_tables(self._engine, self._journal), self._city)
+        write_tables(self._folder, record_slices(self._engine, self._journal), self._city)
+        # The summary takes the memory that this leaves.
+        del self._engine
+        complete(self._folder, self._city)
         self._journal.path.unlink()
 
     def _replay(self) -> None:

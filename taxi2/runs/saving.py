@@ -5,38 +5,78 @@ import json
 import shutil
 import tempfile
 import weakref
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
 from dataclasses import asdict
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
 
 from taxi2.city.load import City
-from taxi2.files import write_file
+from taxi2.files import write_file, writing
 from taxi2.runs.folder import stored_model
-from taxi2.runs.run import NETWORK, SPEEDS, SUMMARY, WINDOWS, Run, read_manifest, window_name
+from taxi2.runs.run import (
+    NETWORK,
+    SPEEDS,
+    SUMMARY,
+    TABLES,
+    WINDOWS,
+    Run,
+    read_manifest,
+    window_name,
+)
 from taxi2.runs.summary import summarise
-from taxi2.runs.tables import own_columns
+from taxi2.runs.tables import SLICE_ROWS, Tables, own_columns
 from taxi2.settings import Settings
 from taxi2.solvers.project import write_project
 
 
-def write_record(folder: Path, tables: Mapping[str, pl.DataFrame], city: City) -> None:
+def write_record(folder: Path, tables: Tables, city: City) -> None:
     """All but run.json and the windows, which are there by now."""
+    write_tables(folder, [tables], city)
+    complete(folder, city)
+
+
+def write_tables(folder: Path, slices: Iterable[Tables], city: City) -> None:
+    """From `record_slices`. A table is only ever whole in its packed form."""
     own = own_columns(city.fleet, ("seats", "shift_start_s", "shift_end_s"))
-    for name, table in {**tables, "fleet": tables["fleet"].with_columns(own)}.items():
-        # Polars would report a full disk in a way of its own.
-        content = io.BytesIO()
-        table.write_parquet(content)
-        write_file(folder / f"{name}.parquet", content.getvalue())
+    for names, group in groupby(slices, key=tuple):
+        packed: dict[str, list[bytes]] = {name: [] for name in names}
+        for tables in group:
+            for name, table in tables.items():
+                packed[name].append(_packed(table.with_columns(own) if name == "fleet" else table))
+        for name in names:
+            write_file(folder / f"{name}.parquet", _joined(packed.pop(name)))
+
+
+def complete(folder: Path, city: City) -> None:
+    """Add the rest to the tables, and last of all the summary, which marks a finished run."""
     city.network.save(folder / NETWORK)
     if city.speeds is not None:
         city.speeds.save(folder / SPEEDS)
-    names = [window_name(number) for number in tables["windows"]["window"]]
-    write_project(folder / WINDOWS, model=stored_model(folder), windows=names)
     settings = Settings.from_mapping(read_manifest(folder)["settings"])
-    summary = summarise(tables, settings, dated=city.riders.dated)
+    with writing(folder), ExitStack() as stack:
+        # Polars would take some paths for patterns, and refuse others.
+        files = {n: stack.enter_context((folder / f"{n}.parquet").open("rb")) for n in TABLES}
+        written = {name: pl.scan_parquet(file) for name, file in files.items()}
+        summary = summarise(written, settings, dated=city.riders.dated)
+    windows = [window_name(number + 1) for number in range(summary.windows)]
+    write_project(folder / WINDOWS, model=stored_model(folder), windows=windows)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
+
+
+def _packed(table: pl.DataFrame) -> bytes:
+    # Polars would report a full disk in a way of its own.
+    table.write_parquet(content := io.BytesIO())
+    return content.getvalue()
+
+
+def _joined(parts: list[bytes]) -> bytes:
+    if len(parts) == 1:
+        return parts[0]
+    pl.scan_parquet(parts).sink_parquet(content := io.BytesIO(), row_group_size=SLICE_ROWS)
+    return content.getvalue()
 
 
 def in_temporary_folder(write: Callable[[Path], Run]) -> Run:

@@ -4,6 +4,11 @@ import polars as pl
 from polars import col
 
 
+def by_id(ids: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """The keys that put 9 before 10."""
+    return ids.str.len_bytes(), ids
+
+
 def made_stops(riders: pl.DataFrame, stop_time: int) -> pl.DataFrame:
     """A row a stop, by vehicle and time. Riders on one node whose times touch share a stop."""
     served, none = riders.drop_nulls("vehicle"), pl.lit(0, pl.Int64)
@@ -13,7 +18,7 @@ def made_stops(riders: pl.DataFrame, stop_time: int) -> pl.DataFrame:
             ("origin", "pickup_s", col("party"), none),
             ("destination", "arrival_s", none, col("party")),
         )
-    ).sort(col("vehicle").str.len_bytes(), "vehicle", "time_s", "node")
+    ).sort(*by_id(col("vehicle")), "time_s", "node")
     place = pl.struct("vehicle", "node").rle_id()
     apart = (place.diff() != 0) | (col("time_s").diff() > stop_time)
     # Each vehicle ends empty, so one sum serves them all.

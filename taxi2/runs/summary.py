@@ -61,6 +61,7 @@ DEFINITIONS = {
     "warm_up_end_s": ("Warm-up end (s)", "the second from which riders and driving count"),
 }
 _UNSERVED = [name for name in DEFINITIONS if name.startswith("unserved_")]
+_RIDERS_SORTED_AT_ONCE = 65_536
 _DELAYS = ("delayed_pct", "delay_pct", "worst_delay_s")
 
 
@@ -170,63 +171,94 @@ def warm_up_span(departure_s: Ints, settings: Settings, *, dated: bool) -> tuple
     return start_s, start_s + settings.warm_up
 
 
-def summarise(tables: Mapping[str, pl.DataFrame], settings: Settings, *, dated: bool) -> Summary:
-    """The figures that follow from the riders, legs and windows. A share of nothing is 0."""
-    riders, legs, windows = tables["riders"], tables["legs"], tables["windows"]
-    pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")
-    earliest, latest = pl.col("earliest_departure_s"), pl.col("latest_arrival_s")
-    # In pick-up order, a ride is shared if it starts before an earlier one ends, or the reverse.
-    shared = (pickup < arrival.cum_max().shift()) | (pickup.shift(-1) < arrival)
-    served = riders.drop_nulls("arrival_s").sort("vehicle", "pickup_s", "arrival_s")
-    served = served.with_columns(shared=shared.over("vehicle"))
-    driven, metres = pl.col("arrive_s") - pl.col("depart_s"), pl.col("length_m")
-    span = warm_up_span(riders["earliest_departure_s"].to_numpy(), settings, dated=dated)
-    if span is not None:
-        riders, served = (rows.filter(earliest >= span[1]) for rows in (riders, served))
-        whole, driven = driven, (pl.col("arrive_s") - pl.col("depart_s").clip(span[1])).clip(0)
-        metres *= pl.when(pl.col("depart_s") >= span[1]).then(1).otherwise(driven / whole.clip(1))
-    timed, late = served.drop_nulls("latest_arrival_s"), (arrival - latest).clip(lower_bound=0)
-    due, measured = riders["latest_arrival_s"].count() > 0, not legs["length_m"].has_nulls()
-    empty, reasons = pl.col("onboard") == 0, "unserved_" + riders["unserved_reason"]
-    unproven = windows.filter(~pl.col("proven"))
-    unanswered = unproven.filter(pl.col("bound").is_null(), columns_kept=0)
-    gap = (pl.col("objective") - pl.col("bound")).abs() / pl.col("objective").abs().clip(1)
+def summarise(
+    tables: Mapping[str, pl.DataFrame | pl.LazyFrame], settings: Settings, *, dated: bool
+) -> Summary:
+    """The figures that follow from the riders, legs and windows. A share of nothing is 0.
 
-    def figure(frame: pl.DataFrame, expression: pl.Expr) -> Any:
-        return frame.select(expression).item() or 0
+    Each reads only the columns that it needs, so the tables may stay on disk.
+    """
+
+    def column(frame: pl.LazyFrame, expression: pl.Expr) -> pl.Series:
+        # Streaming would add up fractions in any order, and so would many chunks.
+        return frame.select(expression).collect(engine="in-memory").to_series()
+
+    def figure(frame: pl.LazyFrame, expression: pl.Expr) -> Any:
+        return column(frame, expression).item() or 0
 
     def share(part: float, total: float) -> float:
         return 100 * part / total if total else 0.0
 
+    everyone, legs = tables["riders"].lazy(), tables["legs"].lazy()
+    windows = tables["windows"].lazy().collect().rechunk().lazy()
+    pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")
+    earliest, latest = pl.col("earliest_departure_s"), pl.col("latest_arrival_s")
+    driven, metres = pl.col("arrive_s") - pl.col("depart_s"), pl.col("length_m")
+    span, counts = (
+        warm_up_span(column(everyone, earliest).to_numpy(), settings, dated=dated),
+        pl.lit(True),
+    )
+    if span is not None:
+        counts = earliest >= span[1]
+        whole, driven = driven, (pl.col("arrive_s") - pl.col("depart_s").clip(span[1])).clip(0)
+        metres *= pl.when(pl.col("depart_s") >= span[1]).then(1).otherwise(driven / whole.clip(1))
+    riders = everyone.filter(counts)
+    served = riders.drop_nulls("arrival_s")
+    timed, late = served.drop_nulls("latest_arrival_s"), (arrival - latest).clip(lower_bound=0)
+    due, measured = (
+        figure(riders, latest.count()),
+        not figure(legs, pl.col("length_m").null_count()),
+    )
+    empty = pl.col("onboard") == 0
+    reasons = "unserved_" + column(riders, pl.col("unserved_reason").drop_nulls())
+    unproven = windows.filter(~pl.col("proven"))
+    unanswered = unproven.filter(pl.col("bound").is_null(), columns_kept=0)
+    gap = (pl.col("objective") - pl.col("bound")).abs() / pl.col("objective").abs().clip(1)
+    requests, arrived, decided = (figure(rows, pl.len()) for rows in (riders, served, windows))
+
+    # In pick-up order, a ride is shared if it starts before an earlier one ends, or the reverse.
+    shared = (pickup < arrival.cum_max().shift()) | (pickup.shift(-1) < arrival)
+    paired, groups = 0, 1 + requests // _RIDERS_SORTED_AT_ONCE
+    for group in range(groups):
+        rides = everyone.drop_nulls("arrival_s").filter(pl.col("vehicle").hash() % groups == group)
+        rides = rides.sort("vehicle", pickup, arrival)
+        paired += figure(rides, (shared.over("vehicle") & counts).sum())
+
+    def kilometres(which: pl.Expr) -> float | None:
+        each = column(legs, which).rechunk().to_frame()
+        return (each.select(pl.all().sum()).item() or 0) / 1000 if measured else None
+
     allowed_s, driven_s = figure(timed, (latest - earliest).sum()), figure(legs, driven.sum())
     return Summary(
-        requests=len(riders),
-        served=len(served),
-        service_pct=share(len(served), len(riders)),
-        delayed_pct=share(figure(timed, (late > 0).sum()), len(timed)) if due else None,
+        requests=requests,
+        served=arrived,
+        service_pct=share(arrived, requests),
+        delayed_pct=share(figure(timed, (late > 0).sum()), figure(timed, pl.len()))
+        if due
+        else None,
         delay_pct=share(figure(timed, late.sum()), allowed_s) if due else None,
         worst_delay_s=figure(timed, late.max()) if due else None,
         mean_wait_s=float(figure(served, (pickup - earliest).mean())),
         vht_h=driven_s / 3600,
         empty_vht_h=figure(legs, driven.filter(empty).sum()) / 3600,
         rebalancing_vht_h=figure(legs, driven.filter(pl.col("rebalancing")).sum()) / 3600,
-        paired_pct=share(figure(served, pl.col("shared").sum()), len(served)),
+        paired_pct=share(paired, arrived),
         solve_ms_mean=float(figure(windows, pl.col("solve_ms").mean())),
         solve_ms_max=float(figure(windows, pl.col("solve_ms").max())),
         solve_ms_total=float(figure(windows, pl.col("solve_ms").sum())),
-        windows=len(windows),
-        windows_proven=len(windows) - len(unproven),
-        windows_unanswered=len(unanswered) if settings.model else 0,
+        windows=decided,
+        windows_proven=decided - figure(unproven, pl.len()),
+        windows_unanswered=figure(unanswered, pl.len()) if settings.model else 0,
         worst_gap_pct=(
             None if figure(unproven, gap.null_count()) else 100.0 * figure(unproven, gap.max())
         ),
         passengers_served=figure(served, pl.col("party").sum()),
         mean_ride_s=float(figure(served, (arrival - pickup).mean())),
         occupancy=figure(legs, (driven * pl.col("onboard")).sum()) / (driven_s or 1),
-        vkt_km=figure(legs, metres.sum()) / 1000 if measured else None,
-        empty_vkt_km=figure(legs, metres.filter(empty).sum()) / 1000 if measured else None,
-        windows_greedy=len(windows) * (settings.matching == "greedy"),
-        warm_up_riders=len(tables["riders"]) - len(riders),
+        vkt_km=kilometres(metres),
+        empty_vkt_km=kilometres(metres.filter(empty)),
+        windows_greedy=decided * (settings.matching == "greedy"),
+        warm_up_riders=figure(everyone, pl.len()) - requests,
         warm_up_start_s=span[0] if span else None,
         warm_up_end_s=span[1] if span else None,
         **{name: int((reasons == name).sum()) for name in _UNSERVED},

@@ -1,7 +1,9 @@
 """The record of a run as tables under the user's own ids, and back again."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
+from operator import itemgetter
 
 import numpy as np
 import polars as pl
@@ -14,10 +16,14 @@ from taxi2.dispatch.state import Ids
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
 from taxi2.runs.run import Run
-from taxi2.runs.stops import made_stops
-from taxi2.simulation.engine import Engine, Legs
+from taxi2.runs.stops import by_id, made_stops
+from taxi2.simulation.engine import LEG_FIELDS, Engine
 from taxi2.simulation.unserved import REASONS
 
+Tables = dict[str, pl.DataFrame]
+SLICE_ROWS = 16_384
+# A decision's own arrays take the memory of about so many rows.
+_ROWS_OF_DECISION = 40
 _KINDS = pl.Series(KINDS)
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
 # What a user's trips may say of a rider. Where they do, it is kept as `own_...`.
@@ -43,18 +49,39 @@ def indices(ids: pl.Series, names: pl.Series) -> Ints:
     return places.fill_null(NOBODY).to_numpy().copy()
 
 
-def record_tables(engine: Engine, decisions: Iterable[Decision]) -> dict[str, pl.DataFrame]:
+def record_tables(engine: Engine, decisions: Iterable[Decision]) -> Tables:
     """Every table of a finished run, by name."""
-    ids = engine.ids
-    fleet = pl.DataFrame({"vehicle": ids.vehicles, "node": ids.nodes.gather(engine.starts.node)})
-    fleet = fleet.with_columns(
-        seats=engine.starts.seats,
-        shift_start_s=_or_null(engine.starts.time_s),
-        shift_end_s=_or_null(engine.starts.off_duty_s),
-    )
-    made = {"riders": _riders(engine), "legs": _legs(engine), "fleet": fleet}
-    made["stops"] = made_stops(made["riders"], engine.settings.stop_time)
-    return made | _decision_tables(decisions, ids)
+    parts = defaultdict(list)
+    for tables in record_slices(engine, decisions):
+        for name, table in tables.items():
+            parts[name].append(table)
+    return {name: pl.concat(slices) for name, slices in parts.items()}
+
+
+def record_slices(engine: Engine, decisions: Iterable[Decision]) -> Iterator[Tables]:
+    """Those tables some rows at a time, so that a long run needs little more memory than a short.
+
+    The slices of a table follow one another, and there is at least one.
+    """
+    ids, starts = engine.ids, engine.starts
+    fleet = pl.DataFrame({"vehicle": ids.vehicles, "node": ids.nodes.gather(starts.node)})
+    shifts = {"shift_start_s": _or_null(starts.time_s), "shift_end_s": _or_null(starts.off_duty_s)}
+    yield {"fleet": fleet.with_columns(seats=starts.seats, **shifts)}
+    yield from ({"riders": _riders(engine, rows)} for rows in _sliced(np.arange(len(ids.riders))))
+    yield from ({"stops": stops} for stops in _stops(engine))
+    yield from ({"legs": legs} for legs in _legs(engine))
+    some, rows, windows = [], 0, 0
+    for decision in decisions:
+        some.append(decision)
+        rows += _ROWS_OF_DECISION + len(decision.plan.stops) + len(decision.assignments)
+        if rows >= SLICE_ROWS:
+            yield (tables := _decision_tables(some, ids, windows))
+            some, rows, windows = [], 0, windows + len(tables["windows"])
+    yield _decision_tables(some, ids, windows)
+
+
+def _sliced(rows: Ints) -> list[Ints]:
+    return np.split(rows, range(SLICE_ROWS, len(rows), SLICE_ROWS))
 
 
 def requests_table(requests: Requests, riders: Ints, ids: Ids) -> pl.DataFrame:
@@ -89,49 +116,71 @@ def stops_table(stops: Stops, ids: Ids) -> pl.DataFrame:
     )
 
 
-def _riders(engine: Engine) -> pl.DataFrame:
+def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
     served = pl.col("vehicle").is_not_null()
     return (
-        requests_table(engine.requests, np.arange(len(engine.requests)), engine.ids)
+        requests_table(engine.requests, rows, engine.ids)
         .with_columns(
-            decided_s=engine.decided_s,
-            vehicle=named(engine.ids.vehicles, engine.vehicle_of),
-            pickup_s=engine.pickup_s,
-            arrival_s=engine.arrival_s,
-            unserved_reason=pl.Series(REASONS).gather(engine.reason),
+            decided_s=engine.decided_s[rows],
+            vehicle=named(engine.ids.vehicles, engine.vehicle_of[rows]),
+            pickup_s=engine.pickup_s[rows],
+            arrival_s=engine.arrival_s[rows],
+            unserved_reason=pl.Series(REASONS).gather(engine.reason[rows]),
         )
         .with_columns(
             pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
             pl.when(~served).then("unserved_reason"),
         )
         .select(pl.exclude(_LIMITS), *_LIMITS)
-        .with_columns(own_columns(engine.riders, OWN_TERMS))
+        .with_columns(own_columns(engine.riders, OWN_TERMS, rows))
     )
 
 
-def own_columns(table: object, names: Iterable[str]) -> list[pl.Series]:
+def _stops(engine: Engine) -> Iterator[pl.DataFrame]:
+    """Each slice has whole vehicles, in the order of `made_stops`."""
+    names, vehicle = pl.col("id"), engine.vehicle_of
+    by_name = engine.ids.vehicles.to_frame("id").select(pl.arg_sort_by(*by_id(names)))
+    order = by_name.to_series().to_numpy()
+    made = 2 * np.bincount(vehicle[vehicle != NOBODY], minlength=len(order))[order].cumsum()
+    for some in np.split(order, 1 + np.flatnonzero(np.diff(made // SLICE_ROWS))):
+        riders = _riders(engine, np.flatnonzero(np.isin(vehicle, some)))
+        yield made_stops(riders, engine.settings.stop_time)
+
+
+def own_columns(
+    table: object, names: Iterable[str], rows: Ints | slice = slice(None)
+) -> list[pl.Series]:
     """Those of these columns that the user's trips or fleet have, as `own_...`."""
     given = ((name, getattr(table, name, None)) for name in names)
-    return [_or_null(values).alias(f"own_{name}") for name, values in given if values is not None]
+    return [
+        _or_null(values[rows]).alias(f"own_{name}") for name, values in given if values is not None
+    ]
 
 
-def _legs(engine: Engine) -> pl.DataFrame:
-    ids, legs = engine.ids, Legs.joined(engine.legs)
-    legs = legs[np.argsort(legs.vehicle, kind="stable")]
-    timeline, length_m = engine.state.timeline, pl.lit(None, pl.Float64)
+def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
+    ids, legs, timeline, metres = engine.ids, engine.legs, engine.state.timeline, None
+
+    def columns(rows: Ints) -> dict[str, Ints]:
+        return dict(zip(LEG_FIELDS, legs[rows].T.astype(np.int64, order="C"), strict=True))
+
     if timeline.network.length_m is not None and engine.format_version > 1:
-        metres = path_lengths(timeline, legs.from_node, legs.to_node, legs.planned_s)
-        length_m = pl.lit(pl.Series(metres.round(2)))
-    return pl.DataFrame(vars(legs)).with_columns(
-        pl.col("rebalancing") == 1,
-        vehicle=named(ids.vehicles, legs.vehicle),
-        from_node=named(ids.nodes, legs.from_node),
-        to_node=named(ids.nodes, legs.to_node),
-        length_m=length_m,
-    )
+        metres = np.empty(len(legs))
+        # In the order of time, a slice needs the travel times of few periods.
+        for rows in _sliced(np.arange(len(legs))):
+            drives = itemgetter("from_node", "to_node", "planned_s")(columns(rows))
+            metres[rows] = path_lengths(timeline, *drives).round(2)
+    for rows in _sliced(np.argsort(legs[:, 0], kind="stable")):
+        some = columns(rows)
+        yield pl.DataFrame(some).with_columns(
+            pl.col("rebalancing") == 1,
+            vehicle=named(ids.vehicles, some["vehicle"]),
+            from_node=named(ids.nodes, some["from_node"]),
+            to_node=named(ids.nodes, some["to_node"]),
+            length_m=pl.lit(None, pl.Float64) if metres is None else pl.Series(metres[rows]),
+        )
 
 
-def _decision_tables(decisions: Iterable[Decision], ids: Ids) -> dict[str, pl.DataFrame]:
+def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: int) -> Tables:
     records, choices, plans, ticks = [], [], [], []
     for decision in decisions:
         if decision.record is not None:
@@ -139,7 +188,7 @@ def _decision_tables(decisions: Iterable[Decision], ids: Ids) -> dict[str, pl.Da
             choices.append(decision.assignments)
         plans.append(_rows_of(decision.plan, own=decision.record is None))
         ticks.append((decision.plan.time_s, decision.record is None))
-    number = np.arange(1, len(records) + 1)
+    number = windows_before + np.arange(1, len(records) + 1)
     windows = pl.DataFrame(records, schema=_WINDOW_TYPES).insert_column(
         0, pl.Series("window", number)
     )

@@ -1,10 +1,12 @@
 """The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
 
-from dataclasses import dataclass
+from array import array
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.arrays import NOBODY
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
@@ -14,23 +16,13 @@ from taxi2.routes.requests import Requests, own
 from taxi2.routes.routes import Routes
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP
 from taxi2.routes.timing import Starts, Timetable
-from taxi2.rows import Rows
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
 
-
-@dataclass(frozen=True, eq=False)
-class Legs(Rows):
-    """Drives between two stops."""
-
-    vehicle: Ints
-    from_node: Ints
-    to_node: Ints
-    depart_s: Ints
-    arrive_s: Ints
-    onboard: Ints
-    rebalancing: Ints
-    planned_s: Ints
+LEG_FIELDS = (
+    *("vehicle", "from_node", "to_node", "depart_s", "arrive_s"),
+    *("onboard", "rebalancing", "planned_s"),
+)
 
 
 def starts_of(fleet: Fleet, settings: Settings) -> Starts:
@@ -71,7 +63,8 @@ class Engine:
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
         if format_version == 1:
             self.reason = unserved.without_vehicle(self.requests, settings)
-        self.legs: list[Legs] = []
+        # This is all that grows with the run, so it takes 32 bits for as long as they will do.
+        self._legs = array("i")
         # Whether a user's policy gives the costs, so that ours explain nothing.
         self.own_costs = False
 
@@ -79,6 +72,11 @@ class Engine:
     def state(self) -> State:
         fleet = self._routes, self.starts.time_s
         return State(self.now_s, self.requests, self._waiting, *fleet, self._timeline, self.ids)
+
+    @property
+    def legs(self) -> NDArray[Any]:
+        """Of a finished run: a row of LEG_FIELDS for each drive, in the order of time."""
+        return np.frombuffer(self._legs, self._legs.typecode).reshape(-1, len(LEG_FIELDS))
 
     @property
     def settled(self) -> int:
@@ -142,7 +140,10 @@ class Engine:
                 time_s[made.rider[made.kind == kind]] = made.start_s[made.kind == kind]
 
     def _record_legs(self, made: Timetable) -> None:
-        rebalancing = ((made.kind == MOVE) & (made.onboard == 0)).astype(np.int64)
+        rebalancing = (made.kind == MOVE) & (made.onboard == 0)
         places, times = (made.from_node, made.node), (made.depart_s, made.arrive_s)
-        legs = Legs(made.route, *places, *times, made.onboard, rebalancing, made.planned_s)
-        self.legs.append(legs[made.from_node != made.node])
+        legs = np.array([made.route, *places, *times, made.onboard, rebalancing, made.planned_s])
+        legs = legs.T[made.from_node != made.node]
+        if (legs.astype(self._legs.typecode) != legs).any():
+            self._legs = array("q", self._legs)
+        self._legs.frombytes(legs.astype(self._legs.typecode).tobytes())
