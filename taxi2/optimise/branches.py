@@ -6,7 +6,6 @@ LP has an integral optimum.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
@@ -80,18 +79,26 @@ class Branch:
 Halves = tuple[Branch, Branch]
 
 
+def split_at(branch: Branch, which: int, at: int) -> Halves:
+    """One of the two counts is above `at`, or it is not."""
+    low, high = branch.counts[which]
+    more, fewer = (
+        (*branch.counts[:which], new, *branch.counts[which + 1 :])
+        for new in ((at + 1, high), (low, at))
+    )
+    split = Split("trips" if which else "unserved", at)
+    return branch.half(split, 1, counts=more), branch.half(split, 0, counts=fewer)
+
+
 def split_by_count(branch: Branch, counts: tuple[float, ...]) -> Halves | None:
     """Half an unserved rider is half a penalty, so the counts are settled before any trip."""
-    for n, (count, (low, high)) in enumerate(zip(counts, branch.counts, strict=True)):
+    for which, (count, (low, high)) in enumerate(zip(counts, branch.counts, strict=True)):
         if low < count < high and abs(count - round(count)) > 1e-4:
-            ranges = (math.ceil(count), high), (low, math.floor(count))
-            more, fewer = ((*branch.counts[:n], new, *branch.counts[n + 1 :]) for new in ranges)
-            split = Split("trips" if n else "unserved", math.floor(count))
-            return branch.half(split, 1, counts=more), branch.half(split, 0, counts=fewer)
+            return split_at(branch, which, math.floor(count))
     return None
 
 
-def splits_by_trip(branch: Branch, columns: Columns, use: Floats) -> Iterator[Halves]:
+def splits_by_trip(columns: Columns, use: Floats) -> list[Split]:
     """Splits whose halves both lack a solution that uses each trip so much, the evenest first.
 
     There is none if no rider is in two of the trips in use.
@@ -101,19 +108,26 @@ def splits_by_trip(branch: Branch, columns: Columns, use: Floats) -> Iterator[Ha
     paired = used[second[used] != NOBODY]
     leads = np.bincount(first[used], use[used], columns.riders)
     follows = np.bincount(second[paired], use[paired], columns.riders)
-
-    # Who boards first decides where a vehicle is needed, so it moves the bound the most.
     torn = np.flatnonzero((leads > 0) & (follows > 0))
-    for rider in torn[np.argsort(np.abs(leads[torn] - 0.5), kind="stable")]:
-        yield branch.without(Split("rider", int(rider)), second == rider, first == rider)
 
     # The extra last entry is NOBODY's.
     contested = (
         np.bincount(np.append(first[used], second[paired]), minlength=columns.riders + 1) > 1
     )
     rivals = used[contested[first[used]] | contested[second[used]]]
-    for trip in rivals[np.argsort(np.abs(use[rivals] - 0.5), kind="stable")]:
-        riders = [rider for rider in (first[trip], second[trip]) if rider != NOBODY]
-        itself = np.arange(columns.trips) == trip
-        others = (np.isin(first, riders) | np.isin(second, riders)) & ~itself
-        yield branch.without(Split("trip", int(trip)), others, itself)
+    splits = [Split("rider", k) for k in torn.tolist()]
+    splits += [Split("trip", t) for t in rivals.tolist()]
+    uneven = np.abs(np.append(leads[torn], use[rivals]) - 0.5).round(4)
+    return [splits[n] for n in np.argsort(uneven, kind="stable")]
+
+
+def halves_of(branch: Branch, columns: Columns, split: Split) -> Halves:
+    """For a split by a rider or a trip."""
+    first, second = columns.first, columns.second
+    if split.kind == "rider":
+        return branch.without(split, second == split.at, first == split.at)
+    # The extra last entry is NOBODY's.
+    aboard = np.zeros(columns.riders + 1, np.bool_)
+    aboard[[first[split.at], second[split.at]]], aboard[NOBODY] = True, False
+    itself = np.arange(columns.trips) == split.at
+    return branch.without(split, (aboard[first] | aboard[second]) & ~itself, itself)

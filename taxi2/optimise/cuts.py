@@ -41,7 +41,9 @@ class Cut:
         return (*self.riders, *(riders + i for i in self.vehicles))
 
 
-def violated_odd_sets(members: Ints, value: Floats, size: Ints, cheap: Ints, most: int) -> Bools:
+def violated_odd_sets(
+    members: Ints, value: Floats, size: Ints, cheap: Ints, most: int, retry: int = 0
+) -> Bools:
     """[set, row]: up to `most` odd sets whose cuts these columns break, the most broken first.
 
     `members[column]` holds the column's three rows, padded with -1, and `size[row]` its right-hand
@@ -52,7 +54,9 @@ def violated_odd_sets(members: Ints, value: Floats, size: Ints, cheap: Ints, mos
     rows = np.flatnonzero(unused <= _MOST_LOSS)
     slack = rows[unused[rows] > _TOLERANCE]
     members, value = np.vstack([members, alone(slack)]), np.append(value, unused[slack])
-    order = np.argsort(-value, kind="stable")
+    # Multiples of the golden ratio scatter evenly, and give each retry a new order.
+    scatter = np.arange(len(value)) * retry * 0.618034 % 1
+    order = np.argsort(np.where(value > _MOST_LOSS, 1, 1 - 0.7 * scatter) * -value, kind="stable")
     # Other rows can be in no set, and share the last place with NOBODY.
     place = np.full(len(size) + 1, len(rows))
     place[rows] = number = np.arange(len(rows))

@@ -26,8 +26,11 @@ _PERTURBATIONS = (
 # In penalties.
 _SHORTFALL_COST = 20
 _KEPT_COLUMNS_PER_RIDER = 5
-# A pair keeps its best column up to this reduced cost, and a rider alone at any.
-_KEPT_PAIR_MARGIN = 200
+# Any column is kept up to the first reduced cost, and a pair's best one up to the second.
+_KEPT_MARGIN, _KEPT_PAIR_MARGIN = 30, 200
+# Later rounds that find few cuts look again, up to so many times, with the columns in other orders.
+_FEW_CUTS, _MOST_RETRIES = 10, 5
+_TRIAL_STEPS = 50
 _ROUNDING = 1e-12
 
 
@@ -76,6 +79,7 @@ class Relaxation:
         self.objective = 0.0
         self._in_cut, self._cut_limit = ilp.in_cut([]), np.zeros(0, np.int64)
         self._allowed = np.ones(columns.trips, np.bool_)
+        self._cut_rounds = 0
         self._primal = False
         # The columns' keys in order, and then one above any.
         self._known = np.array([2**62])
@@ -145,10 +149,14 @@ class Relaxation:
         members, value, most = self.members[used], self.value[used], 20 + riders // 20
         # A cut on riders alone holds whichever vehicle is priced in next, so it needs no reshaping.
         on_riders = np.where(members < riders, members, NOBODY)
-        found = (
+        found = [
             *violated_odd_sets(on_riders, value, self.size, cheap[:0], most),
             *violated_odd_sets(members, value, self.size, cheap, most),
-        )
+        ]
+        for retry in range(min(self._cut_rounds - 1, _MOST_RETRIES)):
+            if len(found) < _FEW_CUTS:
+                found += [*violated_odd_sets(members, value, self.size, cheap, most, 1 + retry)]
+        self._cut_rounds += 1
         sets = list({inside.tobytes(): inside for inside in found}.values())
         if not sets:
             return 0
@@ -167,7 +175,7 @@ class Relaxation:
         dear = np.zeros(len(reduced), np.bool_)
         kept = _KEPT_COLUMNS_PER_RIDER * riders
         if len(reduced) > 1.4 * kept:
-            dear = reduced > max(1.0, np.partition(reduced, kept)[kept])
+            dear = reduced > max(_KEPT_MARGIN, np.partition(reduced, kept)[kept])
             # With no other trip to turn to, a cut would drive its riders' prices up to the penalty.
             order = np.lexsort((reduced, self.trip))
             best = order[np.diff(self.trip[order], prepend=-1) > 0]
@@ -186,18 +194,15 @@ class Relaxation:
     def solve(self, budget: Budget) -> Duals | None:
         """Solve the LP over the columns so far. None if the time ran out."""
         highs = self._highs
-        # New columns leave the last basis feasible; new cuts and bounds leave its duals so.
-        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._primal else _DUAL_SIMPLEX)
-        # HiGHS counts its limit from its first run.
-        highs.setOptionValue("time_limit", highs.getRunTime() + budget.left_s)
-        highs.run()
+        # Without perturbations the simplex method could stall.
+        self._run(budget, 20 * highs.getNumRow() + 1000)
         if highs.getModelStatus() not in _ENDS:
             # A warm start can end in numerical trouble that a cold one avoids.
             highs.clearSolver()
             for name in _PERTURBATIONS:
                 highs.setOptionValue(name, 1.0)
-            highs.setOptionValue("simplex_strategy", _DUAL_SIMPLEX)
-            checked(highs.run(), "solve the relaxation")
+            self._primal = False
+            self._run(budget)
         status = highs.getModelStatus()
         if status == highspy.HighsModelStatus.kTimeLimit:
             return None
@@ -208,6 +213,24 @@ class Relaxation:
         self.objective = highs.getObjectiveValue()
         self._primal = True
         return self._duals(np.array(solution.row_dual))
+
+    def estimate(self, trips: Bools, budget: Budget) -> float:
+        """About the LP's value with only these trips. The basis and the solution stay."""
+        highs, basis = self._highs, self._highs.getBasis()
+        self.allow(trips, self._counts)
+        self._run(budget, _TRIAL_STEPS)
+        value: float = highs.getObjectiveValue()
+        checked(highs.setBasis(basis), "go back to a basis")
+        return value
+
+    def _run(self, budget: Budget, most_steps: int = 2**31 - 1) -> None:
+        highs = self._highs
+        # New columns leave the last basis feasible; new cuts and bounds leave its duals so.
+        highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._primal else _DUAL_SIMPLEX)
+        highs.setOptionValue("simplex_iteration_limit", most_steps)
+        # HiGHS counts its limit from its first run.
+        highs.setOptionValue("time_limit", highs.getRunTime() + budget.left_s)
+        highs.run()
 
     @property
     def counts(self) -> tuple[float, float]:

@@ -3,27 +3,33 @@
 import heapq
 import math
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from taxi2.arrays import Floats
 from taxi2.budget import Budget
-from taxi2.optimise.branches import Branch, Halves, split_by_count, splits_by_trip
+from taxi2.optimise.branches import (
+    Branch,
+    Halves,
+    halves_of,
+    split_at,
+    split_by_count,
+    splits_by_trip,
+)
 from taxi2.optimise.closing import close
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment, disjoint, greedy, nearest_vehicles, with_vehicles
 from taxi2.optimise.pricing import Cheap, price
 from taxi2.optimise.relaxation import TOLERANCE, Relaxation
 from taxi2.optimise.smoothing import smoothed_prices
+from taxi2.optimise.trials import Trials
 
 # These numbers were tuned on Table 1. They change the time that a proof takes, never the optimum.
 LARGE_FROM_RIDERS = 1000
 ROOT_CUT_ROUNDS = 30
 BRANCH_CUT_ROUNDS = 4
-# Once this many branches are settled the search is a long one, and trying splits out pays.
-TRY_SPLITS_AFTER = 6
-_SPLITS_TRIED = 5
+# A search that needs more splits is a long one. It starts again, and tries its splits out.
+TRY_SPLITS_AFTER = 8
 _TRIPS_PER_RIDER = 4
 # The first LP gets the columns within this reduced cost; smoothed prices are the closer guess.
 _GREEDY_MARGIN, _SMOOTHED_MARGIN = 40.0, 12.0
@@ -43,6 +49,10 @@ class Search:
         self.branches = [Branch(((0, columns.riders),) * 2, columns.least_value)]
         self._lp = Relaxation(columns)
         self._splits = 0
+        self._round_after = budget.share(0.4)
+        # Once the search is a long one: its trials, and the unserved of `best` when it last began.
+        self._trials: Trials | None = None
+        self._to_beat = 0
         # Riders for whom no vehicle is left keep their penalty as a price, and add little work.
         self._large = min(columns.riders, 2 * columns.alike.sum()) >= LARGE_FROM_RIDERS
 
@@ -62,10 +72,14 @@ class Search:
             return
         self._first_columns()
         waiting, self.branches = self.branches, []
+        root = waiting[0]
         while waiting and not self.stopped:
+            if not self._settled(waiting[0]) and self._starts_again():
+                waiting, self.branches = [root], []
             branch = heapq.heappop(waiting)
             while True:
                 branch, solved = self._bounded(branch)
+                root = root if branch.path else branch
                 halves = self._split(branch) if solved and not self._settled(branch) else None
                 if halves is None:
                     break
@@ -78,6 +92,17 @@ class Search:
                 branch = replace(branch, floor=floor)
             self.branches.append(branch)
         self.branches += waiting
+
+    def _starts_again(self) -> bool:
+        """The first splits matter most, and were chosen in haste or for a worse assignment."""
+        if len(self.columns.limits) or self._splits <= TRY_SPLITS_AFTER:
+            return False
+        trip, riders = self.best.trip, self.columns.riders
+        unserved = riders - len(trip) - int((trip >= riders).sum())
+        if self._trials and unserved >= self._to_beat:
+            return False
+        self._trials, self._to_beat = self._trials or Trials(self._lp, self.budget), unserved
+        return True
 
     def _first_columns(self) -> None:
         columns, lp = self.columns, self._lp
@@ -110,13 +135,14 @@ class Search:
             if (bound := duals.value + gain.sum()) > branch.bound - 1e-3:
                 branch = replace(branch, duals=duals, bound=bound)
             integral = self._take_if_integral()
+            if not self._round_after.left_s and not integral:
+                # A time limit should find more than the greedy start.
+                self._round(self._use())
+                self._round_after = self.budget.share(0.5)
             if self._add_columns(found):
                 continue
-            if not reached and not self._splits and self._large:
-                # Cuts take long here, and a time limit should find more than the greedy start.
-                self._round(self._use())
             reached.append(lp.objective)
-            if integral or self._settled(branch) or self._enough_cuts(reached):
+            if integral or self._settled(branch) or self._enough_cuts(branch, reached):
                 return branch, True
             if not lp.add_cuts():
                 return branch, True
@@ -126,8 +152,8 @@ class Search:
                 lp.add_columns(nearest_vehicles(columns, duals.prices.vehicle), solo)
         return branch, False
 
-    def _enough_cuts(self, reached: list[float]) -> bool:
-        if len(reached) > (BRANCH_CUT_ROUNDS if self._splits else ROOT_CUT_ROUNDS):
+    def _enough_cuts(self, branch: Branch, reached: list[float]) -> bool:
+        if len(reached) > (BRANCH_CUT_ROUNDS if branch.path else ROOT_CUT_ROUNDS):
             return True
         return len(reached) > 6 and reached[-1] - reached[-7] < (reached[-1] - reached[0]) / 100
 
@@ -177,8 +203,7 @@ class Search:
             self._splits += 1
             return split_by_count(branch, self._lp.counts)
         use = self._use()
-        tried = _SPLITS_TRIED if len(self.branches) >= TRY_SPLITS_AFTER else 1
-        splits = list(islice(splits_by_trip(branch, self.columns, use), 0, 2 * tried - 1, 2))
+        splits = splits_by_trip(self.columns, use)
         if not splits or self._splits % 8 == 0:
             self._round(use)
         if not splits or self._settled(branch):
@@ -186,19 +211,13 @@ class Search:
         self._splits += 1
         if self.stopped:
             return None
-        if halves := split_by_count(branch, self._lp.counts):
+        counts, fewer = self._lp.counts, self._to_beat - 1
+        if not branch.path and counts[0] < fewer + 1e-4:
+            return split_at(branch, 0, fewer)
+        # To show that no more riders can be served, the LP must stay free to serve more. With
+        # their number fixed, its cuts and splits would be about the driving instead.
+        if branch.counts[0][1] > fewer and (halves := split_by_count(branch, counts)):
             return halves
-        return splits[0] if len(splits) == 1 else self._best_split(splits)
-
-    def _best_split(self, splits: list[Halves]) -> Halves:
-        """The split that raises the LP most on both sides, with the cheaper side first."""
-        lp, base = self._lp, self._lp.objective
-        rises = np.empty((len(splits), 2))
-        for n, halves in enumerate(splits):
-            for side, half in enumerate(halves):
-                lp.allow(half.allowed(self.columns), half.counts)
-                lp.solve(self.budget)
-                rises[n, side] = min(lp.objective, self.best.value) - base + 0.1
-        best = int(rises.prod(axis=1).argmax())
-        one, other = splits[best]
-        return (one, other) if rises[best, 0] <= rises[best, 1] else (other, one)
+        if self._trials:
+            return self._trials.best(branch, splits, self.best.value)
+        return halves_of(branch, self.columns, splits[0])
