@@ -64,6 +64,8 @@ def test_the_models_and_experiments_come_along(installed, tmp_path):
     assert json.loads(run(*command, "--json", cwd=tmp_path))["objective"] == 20910
 
 
+# From git, pip builds the same wheel.
+@pytest.mark.parametrize("installed", ["wheel"], indirect=True)
 def test_table1_runs_outside_the_checkout(installed, tmp_path):
     data_folder(tmp_path / "data", riders=3)
     # Compiling afresh for each install would take most of the suite's time.
