@@ -192,7 +192,9 @@ def export_window(
         with writing(dzn):
             write_file(dzn, (saved / name).read_bytes())
     others = sorted(path.name for path in folder.glob("[!.]*.dzn") if path != dzn)
-    write_project(folder, model=files, windows=[dzn.name, *others], keep_models=True)
+    write_project(
+        folder, model=files, windows=[dzn.name, *others], keep_models=True, every_solver=True
+    )
     return dzn
 
 

@@ -55,3 +55,12 @@ def test_a_changed_model_comes_with_what_it_includes(tmp_path):
 def test_the_bundled_project_lists_the_bundled_files():
     listed = json.loads((MODELS / "taxi2.mzp").read_text())["projectFiles"]
     assert sorted(listed) == sorted(path.name for path in MODELS.glob("*.?zn"))
+
+
+def test_an_exported_project_offers_each_installed_solver(tmp_path):
+    project = json.loads(write_project(tmp_path, every_solver=True).read_text())
+    assert project["selectedSolverConfigFile"] == "highs.mpc"
+    for name in ("scip.mpc", "gurobi.mpc"):
+        command = ["minizinc", name, "taxi2.mzn", "taxi2.mzc.mzn", MODELS / "example.dzn"]
+        said = subprocess.check_output(command, cwd=tmp_path, text=True)
+        assert name in project["projectFiles"] and "20910" in said and "==========" in said
