@@ -53,6 +53,7 @@ def test_imports_flow_one_way():
 
 def test_the_check_trusts_only_the_file_readers():
     readers = {("runs", "run"), ("city", "network"), ("city", "speeds"), ("city", "progress")}
+    readers |= {("solvers", "model_files")}
     readers |= {("window", "dzn"), ("window", "dzn_syntax"), ("window", "program")}
     for module, tree in TREES.items():
         for imported in imports(tree) if module[0] == "check" else ():

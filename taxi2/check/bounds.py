@@ -5,6 +5,7 @@ any set gives a valid cut. All arithmetic is on whole numbers.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from taxi2.arrays import NOBODY, Bools, Ints
 
 # With costs under 2**30, these keep every sum for a column within 64 bits.
 _MOST_SCALE, _MOST_PRICE = 2**30, 2**59
+_COUNTS = ("unserved", "trips")
 
 
 class Block(NamedTuple):
@@ -38,18 +40,18 @@ class Choices(NamedTuple):
     columns: Callable[[Ints, Ints], Iterable[Block]]
 
 
-def least_value(problem: Choices, proof: dict[str, Any]) -> int:
+def least_value(choices: Choices, proof: dict[str, Any]) -> int:
     """The least of the branches' bounds. Raises ValueError or the like if it is no proof."""
-    prices = {n: _Prices(problem, stored) for n, stored in enumerate(proof.get("prices", ()))}
-    priced = prices | {None: _Prices(problem, {})}
-    branches = [(priced[n], b) for n, b in _branches(problem.riders, proof.get("tree", [None]))]
+    prices = {n: _Prices(choices, stored) for n, stored in enumerate(proof.get("prices", ()))}
+    priced = prices | {None: _Prices(choices, {})}
+    branches = [(priced[n], b) for n, b in _branches(choices.riders, proof.get("tree", [None]))]
 
     # A column that is cheap at no branch's prices changes no bound.
     by_rider = np.max([-(-p.rider // p.scale) for p, _ in branches], axis=0)
     by_vehicle = np.max([-((p.vehicle - p.trips) // p.scale) for p, _ in branches], axis=0)
     # A rider is unserved, or boards first in one column, or adds nothing to the sum.
     gains = [np.minimum(p.left_unserved, 0) for p, _ in branches]
-    for block in problem.columns(by_rider, by_vehicle):
+    for block in choices.columns(by_rider, by_vehicle):
         for (p, branch), gain in zip(branches, gains, strict=True):
             cheap, reduced = p.cheap(block)
             allowed = branch.allows(cheap.first, cheap.second)
@@ -80,7 +82,7 @@ class _Branch(NamedTuple):
 
     def halves(self, riders: int, kind: str, *at: int) -> list["_Branch"]:
         """Two branches that together hold all of this one, since a rider is in one trip at most."""
-        if kind in ("unserved", "trips"):
+        if kind in _COUNTS:
             (low, high), (count,) = getattr(self, kind), whole(at, 0, riders).tolist()
             ranges = (low, min(high, count)), (max(low, count + 1), high)
             return [self._replace(**{kind: each}) for each in ranges]
@@ -116,15 +118,15 @@ def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branc
 class _Prices:
     """In units of 1 / `scale`. What is not stored is 0."""
 
-    def __init__(self, problem: Choices, stored: dict[str, Any]) -> None:
-        riders, vehicles = problem.riders, len(problem.capacity)
+    def __init__(self, choices: Choices, stored: dict[str, Any]) -> None:
+        riders, vehicles = choices.riders, len(choices.capacity)
 
         def prices(values: list[int], *, least: int = -_MOST_PRICE) -> Ints:
             return whole(values, least, _MOST_PRICE)
 
         (self.scale,) = whole([stored.get("scale", 1)], 1, _MOST_SCALE).tolist()
         self.rider = np.append(prices(stored.get("riders", [0] * riders)).reshape(riders), 0)
-        self.unserved, self.trips = prices([stored.get(n, 0) for n in _Branch._fields[:2]]).tolist()
+        self.unserved, self.trips = prices([stored.get(n, 0) for n in _COUNTS]).tolist()
         # The rows of vehicles and cuts are upper limits, so their prices cannot be negative.
         self.vehicle = np.zeros(vehicles, np.int64)
         dear = whole(stored.get("vehicles", []), 0, vehicles - 1)
@@ -138,21 +140,17 @@ class _Prices:
             np.union1d(whole(some, 0, riders - 1), riders + whole(others, 0, vehicles - 1))
             for _, some, others in cuts
         ]
-        size = np.append(np.ones(riders, np.int64), problem.capacity)
+        size = np.append(np.ones(riders, np.int64), choices.capacity)
         limits = [int(size[members].sum()) // 2 for members in sets]
         member = np.concatenate([dear[:0], *sets])
         cut = np.arange(len(sets)).repeat([len(members) for members in sets])
         self._in_cut = csr_array((np.ones_like(cut), (member, cut)), (len(size) + 1, len(sets)))
 
-        self.left_unserved = problem.penalty * self.scale - self.rider[:-1] - self.unserved
+        self.left_unserved = choices.penalty * self.scale - self.rider[:-1] - self.unserved
+        # Python's own whole numbers cannot overflow.
         self.value: int = sum(self.rider.tolist())
-        for price, limit in (
-            (self.vehicle[np.unique(dear)], size[riders:][np.unique(dear)]),
-            (self.cut, limits),
-        ):
-            self.value -= sum(
-                int(one) * int(other) for one, other in zip(price, limit, strict=True)
-            )
+        self.value -= sum(map(mul, self.vehicle.tolist(), choices.capacity.tolist()))
+        self.value -= sum(map(mul, self.cut.tolist(), limits))
 
     def cheap(self, block: Block) -> tuple[Block, Ints]:
         """Columns among which are all with a negative reduced cost, and their reduced costs."""
@@ -170,8 +168,6 @@ class _Prices:
 def whole(values: Iterable[Any], least: int, most: int) -> Ints:
     """Whole numbers within these limits, and nothing else."""
     values = list(values)
-    if values and not (
-        set(map(type, values)) == {int} and least <= min(values) <= max(values) <= most
-    ):
+    if set(map(type, values)) - {int} or (values and (min(values) < least or max(values) > most)):
         raise ValueError(f"it has a value that is no whole number from {least} to {most}")
     return np.array(values, np.int64)

@@ -1,14 +1,14 @@
 """Are the windows' files there and whole, and what can be read from a user's model?"""
 
 import re
-import zipfile
 from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
 
-import polars as pl
-
-from taxi2.check.record import Record, finding
+from taxi2.check.record import ContradictionError, Record, by_window, require
 from taxi2.errors import InputError
-from taxi2.runs.run import WINDOWS, Run, window_name
+from taxi2.runs.run import MODEL_COPY, WINDOWS, window_name
+from taxi2.solvers.model_files import is_shipped, read_archive
 from taxi2.window.dzn import read_dzn
 from taxi2.window.program import Program
 
@@ -16,36 +16,40 @@ _COMMENT_OR_TEXT = rb'(?s)%[^\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*"'
 
 
 def problems(record: Record, *, read: bool) -> Iterator[str]:
-    """With `read`, each .dzn must also be of its window's time and size."""
-    faults: dict[str, list[str]] = {}
-    sizes = record.windows.select("window", "time_s", "riders", "columns_kept", "cuts")
-    for number, *size in sizes.iter_rows() if record.settings.matching != "greedy" else ():
-        path = record.folder / (name := f"{WINDOWS}/{window_name(number)}")
-        if not path.is_file():
-            faults.setdefault("a window has no file", []).append(name)
-            continue
+    """Each window that had a solver has its .dzn, which is `read` or not."""
+    faults = {}
+    for row in record.windows.iter_rows(named=True) if record.settings.matching != "greedy" else ():
+        path = record.folder / WINDOWS / window_name(row["window"])
         try:
-            if read and size != size_of(read_dzn(path)):
-                faults.setdefault("a .dzn is not of its window's time and size", []).append(name)
-        except InputError:
-            faults.setdefault("a .dzn cannot be read", []).append(name)
-    for fault, names in faults.items():
-        yield from finding("windows", fault, pl.DataFrame({"file": names}), "file")
+            require(path.is_file(), f"a window has no file in {WINDOWS}/")
+            if read:
+                read_window(path, row)
+        except ContradictionError as error:
+            faults[row["window"]] = str(error)
+    return by_window(faults)
 
 
-def size_of(program: Program) -> list[int]:
-    return [program.time_s, program.riders, len(program.trip), len(program.cuts)]
-
-
-def keeps_objective(run: Run) -> bool:
-    """Whether the objective is equation 1: no file of the user's sets another."""
-    if run.settings.model is None:
-        return True
-    sources = run.manifest["inputs"]["sources"]
-    own = [source["name"] for source in sources if source["role"] in ("model", "included")]
+def read_window(path: Path, row: dict[str, Any]) -> Program:
+    """A .dzn, which must fit its row of windows.parquet."""
     try:
-        with zipfile.ZipFile(run.folder / run.manifest["inputs"]["model_copy"]) as archive:
-            code = [re.sub(_COMMENT_OR_TEXT, b" ", archive.read(name)) for name in own]
-    except (OSError, KeyError, RuntimeError, zipfile.BadZipFile):
-        return False
+        program = read_dzn(path)
+    except InputError:
+        raise ContradictionError("a .dzn cannot be read") from None
+    size = [program.time_s, program.riders, len(program.trip), len(program.cuts)]
+    fits = size == [row[name] for name in ("time_s", "riders", "columns_kept", "cuts")]
+    require(fits, "a .dzn is not of its window's time and size")
+    return program
+
+
+def keeps_objective(record: Record) -> bool:
+    """Whether the objective is equation 1: no file of the user's sets another.
+
+    Raises InputError if the run's copy of the model is damaged.
+    """
+    if record.settings.model is None:
+        return True
+    own = (
+        file for file in read_archive(record.folder / MODEL_COPY).values() if not is_shipped(file)
+    )
+    code = (re.sub(_COMMENT_OR_TEXT, b" ", file) for file in own)
     return not any(re.search(rb"\b(solve|own_objective)\b", text) for text in code)

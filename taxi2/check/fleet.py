@@ -5,7 +5,7 @@ import polars as pl
 from polars import col
 
 from taxi2.arrays import NOBODY, Bools, Ints
-from taxi2.check.record import ContradictionError, Record
+from taxi2.check.record import Record, require
 from taxi2.check.tables import joined, take
 from taxi2.check.timetable import (
     DROP_OFF,
@@ -69,6 +69,8 @@ class Replay:
         self.moment = Moment(
             now_s, self._record.times.at(now_s), self._record.settings, self._riders
         )
+        # By vehicle, the node that a proof claims it will reach next; or NOBODY.
+        self.next_nodes = np.full(len(self._heading), NOBODY)
         done = self.stops.start_s <= now_s
         made, vehicle = take(self.stops, done), self.vehicle[done]
         last = np.flatnonzero(np.diff(vehicle, append=NOBODY))
@@ -112,10 +114,8 @@ class Replay:
         time_s, period = legs.depart_s.copy(), timeline.period_of(legs.planned_s)
         for its in (begun & (period == each) for each in np.unique(period[begun])):
             times, some = timeline.at(legs.planned_s[its][0]), take(legs, its)
-            if not times.is_next(some.from_node, node[its], some.node, now_s - some.depart_s).all():
-                raise ContradictionError(
-                    "a vehicle turns on a node that is not the next on its way"
-                )
+            is_next = times.is_next(some.from_node, node[its], some.node, now_s - some.depart_s)
+            require(is_next.all(), "a vehicle turns on a node that is not the next on its way")
             time_s[its] += times.seconds(some.from_node, node[its])
         return node, time_s
 
@@ -137,7 +137,7 @@ class Replay:
             routes.setdefault(vehicle, []).extend([stop] * (stop[0] != NOBODY))
         return routes
 
-    def carry_out(self, next_nodes: Ints) -> None:
+    def carry_out(self) -> None:
         """Stops keep their times up to the first that the plan changes."""
         plan, (begin, end) = self.plan(), self.spans
         vehicle, old = np.array(list(plan), np.int64), np.stack(self.stops[:4], axis=1)
@@ -156,9 +156,8 @@ class Replay:
         asked = take(joined(self.stops, asked), rows)._replace(leave_s=asked.leave_s)
 
         turns = vehicle[kept == 0]
-        self._put(
-            turns, self.turning(turns, np.where(next_nodes == NOBODY, self._heading, next_nodes))
-        )
+        heading = np.where(self.next_nodes == NOBODY, self._heading, self.next_nodes)
+        self._put(turns, self.turning(turns, heading))
         start = self.after_stops(take(self.places, vehicle), vehicle, kept)
         end = end.copy()
         end[vehicle] = begin[vehicle] + kept

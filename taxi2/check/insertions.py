@@ -26,7 +26,7 @@ _ORDERS = np.array(
 class InsertedColumns:
     """A stop's `gap` is the number of the vehicle's old stops that come before it."""
 
-    def __init__(self, fleet: Replay, waiting: Ints, next_nodes: Ints) -> None:
+    def __init__(self, fleet: Replay, waiting: Ints) -> None:
         self._fleet, self._waiting, moment = fleet, waiting, fleet.moment
         horizon_s = moment.now_s + moment.settings.lookahead
         on_duty = (fleet.shift_start_s <= horizon_s) & (moment.now_s < fleet.places.shift_end_s)
@@ -38,7 +38,7 @@ class InsertedColumns:
 
         # Every gap of every route, and where the vehicle is there.
         gaps = (self._size + 1) * on_duty
-        self._first_gap, start = gaps.cumsum() - gaps, fleet.turning(vehicle, next_nodes)
+        self._first_gap, start = gaps.cumsum() - gaps, fleet.turning(vehicle, fleet.next_nodes)
         of = np.arange(len(vehicle)).repeat(gaps[vehicle])
         gap = np.arange(len(of)) - self._first_gap[vehicle[of]]
         self._places = fleet.after_stops(take(start, of), vehicle[of], gap)

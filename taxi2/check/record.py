@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,6 +16,7 @@ from taxi2.check.times import Timeline
 from taxi2.errors import InputError
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run
 from taxi2.settings import Settings
+from taxi2.window.dzn_syntax import quoted
 
 EVER = 2**62
 _Seconds = TypeVar("_Seconds", int, Ints)
@@ -59,6 +60,11 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
 
 class ContradictionError(Exception):
     """A window cannot have been as the record says. The message is a clause that says why."""
+
+
+def require(holds: object, fault: str) -> None:
+    if not holds:
+        raise ContradictionError(fault)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +143,11 @@ class Record:
             .then(pl.lit("max_detour"))
         )
 
+    @cached_property
+    def vehicle_in_dzn(self) -> dict[str, int]:
+        """Each vehicle's row, by its id as a .dzn writes it."""
+        return {quoted(name): row for row, name in enumerate(self.fleet["vehicle"])}
+
     def rows_of(self, name: str) -> pl.Expr:
         """A column of ids, as their rows among the riders, the vehicles or the nodes."""
         riders = self.riders["request_id"]
@@ -176,6 +187,13 @@ def finding(table: str, fault: str, rows: pl.DataFrame, shown: str) -> Iterator[
         example = ", ".join(f"{name} {rows[name][0]!r}" for name in shown.split())
         count = "once" if len(rows) == 1 else f"{len(rows):,} times, first"
         yield f"{table}.parquet: {fault} ({count}: {example})."
+
+
+def by_window(faults: dict[int, str]) -> Iterator[str]:
+    """One sentence for each kind of these windows' faults."""
+    for fault in dict.fromkeys(faults.values()):
+        numbers = [number for number, its in faults.items() if its == fault]
+        yield from finding("windows", fault, pl.DataFrame({"window": numbers}), "window")
 
 
 def malformed(run: Run) -> Iterator[str]:

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from taxi2.check import decisions, drives, files, promises, reasons, summary, terms
+from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
-from taxi2.check.windows import WindowCheck
 from taxi2.city.progress import step
 from taxi2.errors import InputError
 from taxi2.runs.run import FIRST_WITH_PROOFS, Run
@@ -71,18 +71,20 @@ def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
     if obstacle:
         return Verification([], len(proven), 0, tuple(verified), (*unverified, obstacle))
 
-    keeps_objective = files.keeps_objective(opened)
-    windows = WindowCheck(record, keeps_objective=keeps_objective)
+    try:
+        keeps_objective = files.keeps_objective(record)
+    except InputError as error:
+        return Verification([str(error)], len(proven))
     with step("Verifying the windows") as tell:
-        problems = list(windows.problems(tell))
+        problems, bounds = verify_windows(record, tell, keeps_objective=keeps_objective)
     if problems:
         return Verification(problems, len(proven))
     verified.append("that each window's chosen trips are feasible, and its .dzn the one solved")
     if keeps_objective and "cost" not in record.own_parts:
         verified.append("that each objective is the cost of those trips")
-    if count := len(proven & windows.verified):
+    if count := len(proven & bounds):
         verified.append(f"that no assignment costs less, in {_many(count, 'proven window')}")
-    if bounded := len(windows.verified - proven):
+    if bounded := len(bounds - proven):
         verified.append(f"the bound, in {_many(bounded, 'unproven window')}")
     unverified += _own_limits(record, len(proven) - count, keeps_objective=keeps_objective)
     return Verification([], len(proven), count, tuple(verified), tuple(unverified))

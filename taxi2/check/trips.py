@@ -20,7 +20,7 @@ TURNS = 2
 
 
 class PaperColumns:
-    def __init__(self, fleet: Replay, waiting: Ints, next_nodes: Ints) -> None:
+    def __init__(self, fleet: Replay, waiting: Ints) -> None:
         self._moment = moment = fleet.moment
         self._ends, self._riders = moment.ends(waiting), take(moment.riders, waiting)
         self._horizon_s, (begin, end) = moment.now_s + moment.settings.lookahead, fleet.spans
@@ -31,7 +31,7 @@ class PaperColumns:
         ready_s = np.maximum(place.leaves_s, moment.now_s)
         self._free = place._replace(serves_s=ready_s, leaves_s=ready_s)
         self._phase_1(int(place.seats.max()))
-        self._turns, self._turn_costs = self._joining(fleet, next_nodes)
+        self._turns, self._turn_costs = self._joining(fleet)
         self.vehicles = len(np.union1d(np.flatnonzero(self._is_free), self._turns.vehicle))
 
     def _phase_1(self, seats: int) -> None:
@@ -57,9 +57,9 @@ class PaperColumns:
         self.drive_s = self._drive_s.min(axis=0)
         self.pairs = int((self.second != NOBODY).sum())
 
-    def only(self, first: Ints, second: Ints) -> None:
+    def only(self, trips: Ints) -> None:
         """Offer no trips but these."""
-        kept = np.isin(np.arange(len(self.first)), self.trip_of(first, second))
+        kept = np.isin(np.arange(len(self.first)), trips)
         self._trips(self.first, self.second, self._drive_s, kept)
         alone = np.isin(self._turns.first, self.first[self.second == NOBODY])
         self._turns, self._turn_costs = take(self._turns, alone), self._turn_costs[:, alone]
@@ -71,15 +71,20 @@ class PaperColumns:
     def costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
         """[way, column]: the cost in each drop-off order, without and with a turn; or NEVER."""
         costs, trip = np.full((4, len(first)), NEVER), self.trip_of(first, second)
-        offered = np.flatnonzero((trip != NOBODY) & self._is_free[vehicle])
-        for order, some, stops in self._routes(first[offered], second[offered]):
-            some = offered[some]
-            timed, keeps = self._moment.follow(take(self._free, vehicle[some]), stops)
-            keeps &= self._drive_s[order, trip[some]] < NEVER
-            cost = (timed.leg_s + self._moment.lateness(self._moment.late_s(timed))).sum(axis=0)
-            costs[order, some[keeps]] = np.minimum(cost, NEVER)[keeps]
+        offered = (trip != NOBODY) & self._is_free[vehicle]
+        costs[:TURNS, offered] = self._phase_2(vehicle[offered], trip[offered])
         turn = find((vehicle, first, second), self._turns[:3])
         costs[TURNS:, turn != NOBODY] = self._turn_costs[:, turn[turn != NOBODY]]
+        return costs
+
+    def _phase_2(self, vehicle: Ints, trip: Ints) -> Ints:
+        """[order, column]: the driving from where the vehicle is free, and the lateness."""
+        moment, costs = self._moment, np.full((2, len(trip)), NEVER)
+        for order, some, stops in self._routes(self.first[trip], self.second[trip]):
+            timed, keeps = moment.follow(take(self._free, vehicle[some]), stops)
+            keeps &= self._drive_s[order, trip[some]] < NEVER
+            cost = (timed.leg_s + moment.lateness(moment.late_s(timed))).sum(axis=0)
+            costs[order, some[keeps]] = np.minimum(cost, NEVER)[keeps]
         return costs
 
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
@@ -96,8 +101,9 @@ class PaperColumns:
             for these in slices(len(trips), _CELLS // max(1, len(free))):
                 trip = trips[these]
                 row, at = np.nonzero(approach[self.first[trip] - some[0]] < room[trip, None])
-                columns = free[at], self.first[trip[row]], self.second[trip[row]]
-                block = Block(*columns, self.costs(*columns).min(axis=0))
+                vehicle, trip = free[at], trip[row]
+                cost = self._phase_2(vehicle, trip).min(axis=0)
+                block = Block(vehicle, self.first[trip], self.second[trip], cost)
                 yield take(block, block.cost < NEVER)
 
     def _routes(self, first: Ints, second: Ints) -> Iterator[tuple[int, Ints, Visits]]:
@@ -129,7 +135,7 @@ class PaperColumns:
         at, rider = np.hstack(found)
         return at, rider
 
-    def _joining(self, fleet: Replay, next_nodes: Ints) -> tuple[Block, Ints]:
+    def _joining(self, fleet: Replay) -> tuple[Block, Ints]:
         """The columns of turns, and their costs in each drop-off order.
 
         A vehicle may turn off a last leg that begins within the look-ahead and ends on time.
@@ -143,7 +149,7 @@ class PaperColumns:
             & (legs.depart_s <= self._horizon_s)
         )
         vehicle, legs = vehicle[may], take(legs, may)
-        node, time_s = fleet.passing(legs, next_nodes[vehicle])
+        node, time_s = fleet.passing(legs, fleet.next_nodes[vehicle])
         carried = take(moment.riders, legs.rider)
         start = Place(node, time_s, time_s, carried.party, *take(fleet.places, vehicle)[-2:])
         due_s = np.minimum(carried.latest_arrival_s, legs.boarded_s + carried.max_ride_s)

@@ -16,6 +16,7 @@ from taxi2.runs.run import (
     FORMAT_VERSION,
     JOURNAL,
     MANIFEST,
+    MODEL_COPY,
     NETWORK,
     PROOFS,
     SPEEDS,
@@ -35,8 +36,6 @@ from taxi2.solvers.model_files import (
     write_archive,
 )
 
-# A changed model's files and the columns that it reads, as they were when the run began.
-MODEL_COPY = "model.zip"
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
 _OURS = (SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))

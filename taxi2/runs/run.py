@@ -23,6 +23,8 @@ FIRST_WITH_PROOFS = 3
 MANIFEST = "run.json"
 NETWORK = "network.npz"
 SPEEDS = "speeds.npz"
+# A changed model's files and the columns that it reads, as they were when the run began.
+MODEL_COPY = "model.zip"
 JOURNAL = "journal.log"
 WINDOWS = "windows"
 PROOFS = "proofs"

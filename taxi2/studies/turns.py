@@ -10,9 +10,9 @@ from pathlib import Path
 from taxi2.city.load import City
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, write_file, writing
-from taxi2.runs.folder import MODEL_COPY, stored_model
+from taxi2.runs.folder import stored_model
 from taxi2.runs.lock import LOCK, locked
-from taxi2.runs.run import JOURNAL, MANIFEST, SUMMARY, WINDOWS
+from taxi2.runs.run import JOURNAL, MANIFEST, MODEL_COPY, SUMMARY, WINDOWS
 from taxi2.runs.runner import Progress
 from taxi2.settings import Settings
 from taxi2.solvers.model_files import Files

@@ -14,6 +14,7 @@ Value: TypeAlias = Item | list[Item]
 _GAP = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL | re.ASCII)
 _TOKEN = re.compile(r'"(?:[^"\\\n]|\\.)*+"|[0-9]++(?:\.[0-9]++)?|\w++|\.\.|/\*|.', re.DOTALL)
 _PLAIN_NUMBERS = re.compile(r"(?:\s*+-?[0-9]{1,18}\s*+(?:,|(?=\])))++\s*+\]", re.ASCII)
+_PLAIN_TEXTS = re.compile(r'(?:\s*+"[^"\\\n]*+"\s*+(?:,|(?=\])))++\s*+\]', re.ASCII)
 _PLAIN_RUN = re.compile(r'[^;"%/]*+')
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{1,2}|[0-7]{1,3}|.)", re.DOTALL)
 _UNESCAPED = {b"n": b"\n", b"t": b"\t", b'"': b'"', b"'": b"'", b"\\": b"\\"}
@@ -83,11 +84,15 @@ class Parser:
         return self._list() if self._token == "[" else self._item()
 
     def _list(self) -> list[Item]:
-        # Lists of millions of plain numbers are read in one step.
+        # Lists of plain numbers or strings, which can have millions, are read in one step.
         if self._token == "[" and (plain := _PLAIN_NUMBERS.match(self._text, self._end)):
             self._end = plain.end()
             self._take()
             return list(map(int, plain[0][:-1].replace(",", " ").split()))
+        if self._token == "[" and (plain := _PLAIN_TEXTS.match(self._text, self._end)):
+            self._end = plain.end()
+            self._take()
+            return list(plain[0].split('"')[1::2])
         self._expect("[")
         items = []
         while not self._accept("]"):

@@ -232,7 +232,7 @@ def test_other_streets_and_a_lost_window_are_found(paper, tmp_path):
     folder = copy_of(paper, tmp_path)
     (folder / "windows" / "0002.dzn").unlink()
     assert check_run(folder) == [
-        "windows.parquet: a window has no file (once: file 'windows/0002.dzn')."
+        "windows.parquet: a window has no file in windows/ (once: window 2)."
     ]
     replace(paper.network, time_s=paper.network.time_s / 2).save(folder / "network.npz")
     assert check_run(folder) == ["network.npz: it is not the network whose hash is in run.json."]

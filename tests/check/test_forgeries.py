@@ -322,3 +322,10 @@ def test_a_further_constraint_is_verified_where_it_costs_nothing(tmp_path):
     assert found.problems == [] and 0 < found.proofs_verified < found.proofs
     rewrite(run.folder, "windows", lambda rows: rows.with_columns(objective=1.0, bound=1.0))
     assert "the objective is not the chosen trips' cost" in failure(run)
+
+
+def test_a_copy_of_the_shipped_model_is_verified_in_full():
+    found = taxi2.verify_run(run := under_model(MODELS / "taxi2.mzn"))
+    assert found.proofs_verified == run.summary.windows > 0
+    (run.folder / "model.zip").unlink()
+    assert "model.zip is damaged" in failure(run)
