@@ -20,7 +20,7 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
         exec(example, names)
     assert names["run"].summary.served == len(names["city"].riders) > 0
     assert names["solution"].status == "optimal"
-    assert names["problems"] == []
+    assert (names["found"].problems, names["found"].unverified) == ([], ())
     assert names["nearest_first"].summary.served == 2
     assert names["own"].summary.windows_proven == names["own"].summary.windows > 0
     assert Path("runs/first/report.html").exists()
@@ -35,5 +35,8 @@ def test_every_public_name_exists_and_is_documented():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
-        assert (page.parent / target).exists(), target
+    for name, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (target := page.parent / name if name else page).exists(), name
+        if section:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
+            assert section in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]

@@ -1,8 +1,10 @@
 """The verifier of proofs against brute force: sound for any proof, and enough for the search's."""
 
 import itertools
+import json
 import random
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,20 +107,19 @@ def test_no_proof_gets_above_the_optimum():
     assert reached
 
 
-# The example of docs/method.md: three riders who can all pair, and two vehicles at the door.
-TRIANGLE = [
-    (i, first, second, 100 if second < 0 else 120)
-    for i in range(2)
-    for first, second in [(0, -1), (1, -1), (2, -1), (0, 1), (1, 2), (2, 0)]
-]
+# The example of docs/method.md.
+TRIPS = {(0, -1): 100, (1, -1): 100, (2, -1): 100, (0, 1): 120, (1, 2): 130, (2, 0): 140}
+EXAMPLE = [(i, *trip, TRIPS[trip] + s) for trip in TRIPS for i, s in enumerate((0, 10, 50))]
 
 
-def test_a_cut_lifts_the_bound_of_three_riders_to_their_optimum():
-    problem = problem_of(TRIANGLE, 3, 2, 1000)
-    plain, cut = {"riders": [60] * 3}, {"riders": [100] * 3, "cuts": [[80, [0, 1, 2], []]]}
-    bounds = [least_value(problem, {"tree": [0], "prices": [each]}) for each in (plain, cut)]
-    assert (least_value(problem, {}), *bounds) == (0, 180, 220)
-    assert optimum(TRIANGLE, problem) == 220
+def test_the_proof_in_the_docs_lifts_the_lps_bound_to_the_optimum():
+    page = (Path(__file__).parents[2] / "docs/proofs.md").read_text(encoding="utf-8")
+    proof = json.loads(page.split("```json")[1].split("```")[0])
+    problem = problem_of(EXAMPLE, 3, 3, 1000)
+    uncut = {"riders": [70, 60, 80], "vehicles": [0], "vehicle_prices": [10]}
+    proofs = {}, {"tree": [0], "prices": [uncut]}, proof, searched([*TRIPS], EXAMPLE, problem)
+    assert [least_value(problem, each) for each in proofs] == [0, 200, 230, 230]
+    assert optimum(EXAMPLE, problem) == 230
 
 
 @pytest.mark.parametrize(
@@ -148,4 +149,4 @@ def test_a_cut_lifts_the_bound_of_three_riders_to_their_optimum():
 )
 def test_what_is_no_proof_is_refused(tree, prices):
     with pytest.raises((ValueError, LookupError)):
-        least_value(problem_of(TRIANGLE, 3, 2, 1000), {"tree": tree, "prices": [prices]})
+        least_value(problem_of(EXAMPLE, 3, 3, 1000), {"tree": tree, "prices": [prices]})
