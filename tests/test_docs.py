@@ -36,7 +36,8 @@ def test_every_public_name_exists_and_is_documented():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for name, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        assert (target := page.parent / name if name else page).exists(), name
+        target = page.parent / name if name else page
+        assert target.exists(), name
         if section:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert section in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]
