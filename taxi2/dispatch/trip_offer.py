@@ -72,6 +72,8 @@ class OfferTrips:
             empty[ready_s + empty > waiting.latest_pickup_s[:, None]] = NEVER
         ruled = waits or waiting.stop_s.any() or (ends.off_duty_s < FOREVER_S).any()
         ruled = ruled or trips.limits[:, :, -1].max(initial=0) > ends.seats.min()
+        # A rider's own deadline can be out of reach however early the vehicle comes.
+        ruled = ruled or (trips.due_s[: trips.riders, 0, 0] < waiting.earliest_departure_s).any()
         en_route = None
         if self.turns is not None:
             en_route = np.full(empty.shape, NEVER, np.int32)

@@ -23,6 +23,23 @@ def test_a_random_combination_passes(seed):
     assert (found.problems, found.proofs_verified) == ([], found.proofs)
 
 
+@pytest.mark.parametrize("policy", [{"late_rate": 1}, {"deadlines": "strict"}], ids=str)
+def test_a_deadline_that_no_vehicle_can_meet_counts_however_early_one_comes(policy):
+    town = grid_town(1)
+    start_s, direct_s = (
+        town.riders.earliest_departure_s,
+        town.times.between(town.riders.origin, town.riders.destination),
+    )
+    town = replace(town, riders=replace(town.riders, latest_arrival_s=start_s + direct_s - 7))
+    run = quick_run(town, None, vehicles=200, notice=600, **policy)
+    assert taxi2.check_run(run) == []
+    if "late_rate" in policy:
+        driven_s = run.legs["arrive_s"].sum() - run.legs["depart_s"].sum()
+        assert run.windows["objective"].to_list() == [driven_s + 7]
+    else:
+        assert run.riders["unserved_reason"].to_list() == ["deadline"]
+
+
 @pytest.fixture(scope="module")
 def runs(tmp_path_factory):
     town, out = grid_town(70), tmp_path_factory.mktemp
