@@ -28,4 +28,7 @@ class Rows:
         return len(next(iter(vars(self).values())))
 
     def __getitem__(self, which: Ints | Bools) -> Self:
-        return type(self)(*(values[which] for values in vars(self).values()))
+        # A mask is slow to apply, so it is applied once.
+        if isinstance(which, np.ndarray) and which.dtype == np.bool_:
+            which = np.arange(len(self))[which]
+        return type(self)(*[values[which] for values in vars(self).values()])

@@ -45,11 +45,13 @@ class TowardsDemand:
         origin = state.requests.origin[recent]
         origin = origin[_spread(times.network, origin, needed)]
         drive = times.matrix_to(origin, node)
-        beyond = np.maximum(drive - settings.rebalance_beyond, 0)
-        if drive.max(initial=0) > NEVER // _MOVING_WEIGHT:
-            beyond = beyond.astype(np.int64)
-        target, matched = cheapest_matching(_MOVING_WEIGHT * beyond + drive)
-        far = idle[matched] & (beyond[target, matched] > 0)
+        fits = drive.max(initial=0) < NEVER // _MOVING_WEIGHT
+        cost = np.maximum(drive, settings.rebalance_beyond, dtype=np.int32 if fits else np.int64)
+        cost -= settings.rebalance_beyond
+        cost *= _MOVING_WEIGHT
+        cost += drive
+        target, matched = cheapest_matching(cost)
+        far = idle[matched] & (drive[target, matched] > settings.rebalance_beyond)
         ends = zip(node[matched[far]].tolist(), origin[target[far]].tolist(), strict=True)
         return moves(
             vehicle[matched[far]], np.array([_along(times, *two) for two in ends], np.int64)

@@ -33,7 +33,7 @@ class Stops(Rows):
     @property
     def first(self) -> Bools:
         """Whether a stop begins its route."""
-        first: Bools = self.route != np.append(NOBODY, self.route[:-1])
+        first: Bools = self.route != previous(self.route)
         return first
 
     @property
@@ -44,7 +44,8 @@ class Stops(Rows):
     @property
     def last(self) -> Bools:
         """Whether a stop ends its route."""
-        return np.roll(self.first, -1)
+        last: Bools = self.route != previous(self.route[::-1])[::-1]
+        return last
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +62,13 @@ class Plan:
         return Plan(
             self.time_s, np.union1d(self.vehicle, later.vehicle), in_order(kept, later.stops)
         )
+
+
+def previous(values: Ints) -> Ints:
+    """The entry before each, and NOBODY before the first."""
+    shifted = np.empty_like(values)
+    shifted[:1], shifted[1:] = NOBODY, values[:-1]
+    return shifted
 
 
 def in_order(*parts: Stops) -> Stops:

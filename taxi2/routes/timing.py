@@ -12,7 +12,7 @@ from taxi2.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.compiled import compiled
 from taxi2.routes.requests import Requests
-from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP, Stops
+from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP, Stops, previous
 from taxi2.rows import Rows
 
 # The limits that a stop can break, as bits. Lateness is hard under strict deadlines only.
@@ -83,11 +83,11 @@ def time_routes(
     on board got in, and a leg that is still the same keeps the duration that it was planned with.
     """
     first, rider = stops.first, stops.rider
-    from_node = np.where(first, starts.node[stops.route], np.roll(stops.node, 1))
+    from_node = np.where(first, starts.node[stops.route], previous(stops.node))
     leg_s = times.between(from_node, stops.node)
     planned_s, boarded_s = np.full((2, len(stops)), NOT_GIVEN)
     # A rider's limits follow from the direct time, so slower streets must not forbid that ride.
-    direct = np.flatnonzero(~first & (stops.kind == DROP_OFF) & (rider == np.roll(rider, 1)))
+    direct = np.flatnonzero(~first & (stops.kind == DROP_OFF) & (rider == previous(rider)))
     direct = direct[requests.direct_s[rider[direct]] < leg_s[direct]]
     leg_s[direct] = requests.direct_s[rider[direct]]
     planned_s[direct] = requests.earliest_departure_s[rider[direct]]

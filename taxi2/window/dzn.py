@@ -72,10 +72,10 @@ def literals(program: Program, names: Collection[str]) -> dict[str, str]:
         "format_version": lambda: str(FORMAT_VERSION),
         "time_s": lambda: str(program.time_s),
         "pruned": lambda: "true" if program.pruned else "false",
-        "rider_id": lambda: text_list([quoted(name) for name in program.rider_ids]),
+        "rider_id": lambda: _id_list(program.rider_ids),
         "cost_j": lambda: number_list(program.solo_cost),
         "c_n": lambda: number_list(program.penalty),
-        "vehicle_id": lambda: text_list([quoted(name) for name in program.vehicle_ids]),
+        "vehicle_id": lambda: _id_list(program.vehicle_ids),
         "alike": lambda: number_list(program.alike),
         "pair_k": lambda: number_list(program.pair_first + 1),
         "pair_l": lambda: number_list(program.pair_second + 1),
@@ -90,6 +90,12 @@ def literals(program: Program, names: Collection[str]) -> dict[str, str]:
         "cut_vehicles": lambda: text_list([_set(cut.vehicles) for cut in program.cuts], per_line=1),
     }
     return {name: write() for name, write in written.items() if name in names}
+
+
+def _id_list(ids: Sequence[str]) -> str:
+    # Most ids need no escape, which one look at them all shows.
+    plain = quoted(text := "".join(ids))[1:-1] == text
+    return text_list([f'"{name}"' for name in ids] if plain else [*map(quoted, ids)])
 
 
 def _set(members: Iterable[int]) -> str:

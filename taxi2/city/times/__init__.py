@@ -59,7 +59,9 @@ class TravelTimes:
 
     def between(self, u: ArrayLike, v: ArrayLike) -> Ints:
         """The time from u to v, element by element. The two broadcast against each other."""
-        us, vs = np.broadcast_arrays(u, v)
+        us, vs = np.asarray(u), np.asarray(v)
+        if us.shape != vs.shape:
+            us, vs = np.broadcast_arrays(us, vs)
         return self._table.between(self._nodes(us), self._nodes(vs)).reshape(us.shape)
 
     def between_at(self, u: ArrayLike, v: ArrayLike, moment_s: ArrayLike) -> Ints:

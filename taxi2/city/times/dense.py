@@ -23,7 +23,7 @@ class DenseTimes:
         return np.asarray(self._to[v])
 
     def between(self, us: Ints, vs: Ints) -> Ints:
-        return self._to[vs, us].astype(np.int64)
+        return self._to.take(vs * len(self._to) + us).astype(np.int64)
 
     def matrix(self, us: Ints, vs: Ints) -> Seconds:
         return np.ascontiguousarray(self.matrix_to(vs, us).T)
@@ -37,10 +37,18 @@ class DenseTimes:
 
 @compiled
 def _gather(table: NDArray[Any], rows: Ints, columns: NDArray[np.uint32], out: Seconds) -> None:
+    # A row that is read in order comes from memory far sooner than many of its cells at random.
+    copy = np.empty(len(table) * (16 * len(columns) > len(table)), table.dtype)
     for i in range(len(rows)):
         row, result = table[rows[i]], out[i]
-        for j in range(len(columns)):
-            result[j] = row[columns[j]]
+        for j in range(len(copy)):
+            copy[j] = row[j]
+        if len(copy):
+            for j in range(len(columns)):
+                result[j] = copy[columns[j]]
+        else:
+            for j in range(len(columns)):
+                result[j] = row[columns[j]]
 
 
 @compiled
