@@ -158,7 +158,7 @@ class Search:
         return len(reached) > 6 and reached[-1] - reached[-7] < (reached[-1] - reached[0]) / 100
 
     def _add_columns(self, found: Cheap) -> int:
-        """Add the best few trips of each first rider, and the best trip of each vehicle."""
+        """Add the best few trips of each first rider, and the best trip of the best vehicles."""
         if not found.found:
             return 0
         first = self.columns.first
@@ -168,7 +168,7 @@ class Search:
         trip = trip[rank < _TRIPS_PER_RIDER]
         vehicle = np.flatnonzero(found.vehicle_trip >= 0)
         order = np.argsort(found.vehicle_best[vehicle], kind="stable")
-        vehicle = vehicle[order[: self.columns.riders]]
+        vehicle = vehicle[order[: 10 + self.columns.riders // 4]]
         return self._lp.add_columns(
             np.append(found.trip_vehicle[trip], vehicle),
             np.append(trip, found.vehicle_trip[vehicle]),

@@ -6,53 +6,87 @@ add up to one and no vehicle's to more than it has (Sinkhorn scaling). A high te
 the city as a whole, and lower ones the detail. Nothing is proven with these prices.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from taxi2.arrays import NEVER
+from taxi2.arrays import NEVER, Floats, Seconds
 from taxi2.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Prices
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _LOWEST_TEMPERATURE = 1.0
 _STEPS = 30
 # Stepping past the exact correction speeds the scaling up.
 _STRIDE = 1.7
 _TINY = 1e-12
+# About so many vehicles stand for all of a rider's, until the next temperature.
+_SAMPLE = 40
+# A sample says little about a vehicle whose price has fallen by more temperatures than this.
+_MOST_FALL = 3
+# So many riders' weights stay in the processor's cache.
+_RIDERS_AT_ONCE = 64
 
 
 def smoothed_prices(columns: Columns, budget: Budget) -> Prices:
     """Prices near the relaxation's, or as near as the budget allows."""
     riders = columns.riders
-    rider, vehicle = np.zeros(riders), np.zeros(columns.vehicles)
+    # A solo trip's second rider is one more, whose price is always 0.
+    padded, vehicle = np.zeros(riders + 1), np.zeros(columns.vehicles)
+    rider = padded[:riders]
     possible = np.flatnonzero(columns.trip_cost < NEVER)
     first, cost = columns.first[possible], columns.trip_cost[possible]
-    # A solo trip's second rider is one more, whose price is always 0.
     second = np.where(columns.second[possible] < 0, riders, columns.second[possible])
-    least = columns.least_approach.astype(np.float32)
 
-    temperature = max(_LOWEST_TEMPERATURE, float(columns.penalty.max()) / 10)
+    temperature = max(_LOWEST_TEMPERATURE, float(columns.penalty.max()) / 40)
     while temperature >= _LOWEST_TEMPERATURE and not budget.passed:
-        kernel = least + vehicle.astype(np.float32)
-        nearest = kernel.min(axis=1)
-        kernel -= nearest[:, None]
-        kernel *= np.float32(-1 / temperature)
-        np.exp(np.maximum(kernel, -40, out=kernel), out=kernel)
-        start, base = vehicle, nearest[first] + cost
+        nearest, kernel = _sampled(columns.least_approach, vehicle, temperature)
+        start, base, transposed = vehicle, nearest[first] + cost, kernel.T
+        lowest = np.maximum(start - _MOST_FALL * temperature, 0)
         for _ in range(_STEPS):
-            scale = np.exp(np.clip((start - vehicle) / temperature, -30, 30)).astype(np.float32)
-            # einsum, unlike BLAS, sums in one order however many threads there are.
-            reach = np.einsum("ki,i->k", kernel, scale).astype(float)
-            for _ in range(3):
-                gain = (rider[first] + np.append(rider, 0)[second] - base) / temperature
-                weight = np.exp(np.clip(gain, -60, 30)) * reach[first]
-                boarding = np.bincount(first, weight, riders)
-                joining = np.bincount(second, weight, riders + 1)[:riders]
-                carried = (
-                    boarding + joining + np.exp((rider - columns.penalty) / temperature) + _TINY
-                )
-                rider = np.minimum(rider - 0.7 * temperature * np.log(carried), columns.penalty)
-            demand = (boarding / carried / reach).astype(np.float32)
-            load = np.einsum("ki,k->i", kernel, demand) * scale / columns.alike
-            vehicle = np.maximum(vehicle + _STRIDE * temperature * np.log(load + _TINY), 0)
+            scale = np.exp(np.maximum((start - vehicle) / temperature, -30))
+            reach = kernel @ scale
+            gain = (padded[first] + padded[second] - base) / temperature
+            weight = np.exp(np.clip(gain, -60, 30)) * reach[first]
+            boarding = np.bincount(first, weight, riders)
+            joining = np.bincount(second, weight, riders + 1)[:riders]
+            unserved = np.exp(np.minimum(rider - columns.penalty, 0) / temperature)
+            carried = boarding + joining + unserved + _TINY
+            rider[:] = np.minimum(rider - 0.7 * temperature * np.log(carried), columns.penalty)
+            load = transposed @ (boarding / carried / reach) * scale / columns.alike
+            vehicle = np.maximum(vehicle + _STRIDE * temperature * np.log(load + _TINY), lowest)
         temperature /= 2
     return Prices.without_cuts(rider, vehicle)
+
+
+def _sampled(
+    approach: Seconds, price: Floats, temperature: float
+) -> tuple[Floats, "csr_array[np.float64]"]:
+    """Each rider's least approach with its price, and [rider, vehicle] the weights relative to it.
+
+    Of a rider's small weights a few are drawn and raised, so that their sum stays about the same.
+    """
+    from scipy.sparse import csr_array
+
+    riders, vehicles = approach.shape
+    chance = np.random.default_rng(0).random(_RIDERS_AT_ONCE * vehicles + riders, np.float32)
+    nearest, weights, places = np.empty(riders), [], []
+    for start in range(0, riders, _RIDERS_AT_ONCE):
+        weight = approach[start : start + _RIDERS_AT_ONCE].astype(np.float32)
+        weight += price.astype(np.float32)
+        nearest[start : start + len(weight)] = least = weight.min(axis=1)
+        weight -= least[:, None]
+        weight *= np.float32(-1 / temperature)
+        np.exp(np.maximum(weight, -40, out=weight), out=weight)
+        small = weight.sum(axis=1) / _SAMPLE
+        drawn = weight > small[:, None] * chance[start : start + weight.size].reshape(weight.shape)
+        at = np.flatnonzero(drawn)
+        weights.append(np.maximum(weight.ravel()[at], small[at // vehicles]))
+        places.append(start * vehicles + at)
+    at = np.concatenate(places)
+    starts = at.searchsorted(vehicles * np.arange(riders + 1))
+    entries = np.concatenate(weights, dtype=float), at % vehicles, starts
+    return nearest, csr_array(entries, shape=approach.shape)
