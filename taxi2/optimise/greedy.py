@@ -41,12 +41,26 @@ def greedy(columns: Columns, budget: Budget) -> tuple[Assignment, Prices]:
     The prices are those of the last step, and a good first guess at the relaxation's.
     """
     riders = columns.riders
-    alone = _least_alone(columns, np.zeros(columns.vehicles))
-    saving = -price(columns, Prices.without_cuts(alone, np.zeros(columns.vehicles)), 0.0).trip_best
+    saving = _savings(columns)
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
     order = worthwhile[np.argsort(-saving[worthwhile], kind="stable")]
     chosen = disjoint(np.append(order, np.arange(riders)), columns.first, columns.second, riders)
     return with_vehicles(columns, chosen, budget)
+
+
+def _savings(columns: Columns) -> Floats:
+    """What each trip saves with its best vehicle, if anything, against its riders alone."""
+    free, first = np.zeros(columns.vehicles), columns.first
+    if not columns.vehicles:
+        return np.zeros(columns.trips)
+    alone = _least_alone(columns, free)
+    vehicle = nearest_vehicles(columns, free)[first]
+    cost = columns.cost(vehicle, np.arange(columns.trips))
+    # Only where the nearest vehicle costs more than its approach can another be better.
+    unsure = cost > columns.trip_cost + columns.least_approach[first, vehicle]
+    scanned = price(columns, Prices.without_cuts(alone, free), 0.0, allowed=unsure).trip_best
+    apart: Floats = alone[first] + np.append(alone, 0)[columns.second]
+    return np.maximum(apart - cost, -scanned)
 
 
 def with_vehicles(columns: Columns, chosen: Ints, budget: Budget) -> tuple[Assignment, Prices]:

@@ -122,6 +122,16 @@ class Relaxation:
         self.members = np.vstack([self.members, members])
         return len(keys)
 
+    def start_unserved(self) -> None:
+        """Start from nobody served. From nothing, each unserved rider would take a step."""
+        highs, riders, basis = self._highs, self.columns.riders, highspy.HighsBasis()
+        basic, lowest = [highspy.HighsBasisStatus.kBasic], [highspy.HighsBasisStatus.kLower]
+        basis.col_status = basic * riders + lowest * (highs.getNumCol() - riders)
+        basis.row_status = lowest * riders + basic * (highs.getNumRow() - riders)
+        basis.alien = False
+        checked(highs.setBasis(basis), "take a basis")
+        self._primal = True
+
     def allow(self, trips: Bools, counts: Counts) -> None:
         """Hold the columns of every other trip at 0, and the two counts within their ranges."""
         if counts != self._counts:
@@ -132,7 +142,8 @@ class Relaxation:
         columns = (self._first_column + changed).astype(np.int32)
         status = self._highs.changeColsBounds(len(upper), columns, np.zeros(len(upper)), upper)
         checked(status, "change bounds")
-        self._allowed, self._counts, self._primal = trips, counts, False
+        self._primal = self._primal and not len(changed) and counts == self._counts
+        self._allowed, self._counts = trips, counts
 
     def add_cuts(self) -> int:
         """Add cuts that the solution breaks, and count them."""

@@ -30,7 +30,7 @@ ROOT_CUT_ROUNDS = 30
 BRANCH_CUT_ROUNDS = 4
 # A search that needs more splits is a long one. It starts again, and tries its splits out.
 TRY_SPLITS_AFTER = 8
-_TRIPS_PER_RIDER = 4
+_TRIPS_PER_RIDER, _TRIPS_PER_VEHICLE = 4, 20
 # The first LP gets the columns within this reduced cost; smoothed prices are the closer guess.
 _GREEDY_MARGIN, _SMOOTHED_MARGIN = 40.0, 12.0
 
@@ -71,6 +71,8 @@ class Search:
         if self.budget.passed or not self.columns.riders:
             return
         self._first_columns()
+        if 8 * len(self.best.trip) < self.columns.riders:
+            self._lp.start_unserved()
         waiting, self.branches = self.branches, []
         root = waiting[0]
         while waiting and not self.stopped:
@@ -148,8 +150,8 @@ class Search:
                 return branch, True
             if len(reached) == 1 and not self._splits:
                 # A cut leaves one rider of an odd set without a partner.
-                solo = np.arange(columns.riders)
-                lp.add_columns(nearest_vehicles(columns, duals.prices.vehicle), solo)
+                solo = np.flatnonzero(duals.prices.rider < columns.penalty)
+                lp.add_columns(nearest_vehicles(columns, duals.prices.vehicle)[solo], solo)
         return branch, False
 
     def _enough_cuts(self, branch: Branch, reached: list[float]) -> bool:
@@ -163,6 +165,9 @@ class Search:
             return 0
         first = self.columns.first
         trip = np.flatnonzero(found.trip_vehicle >= 0)
+        # A short fleet can make few of them.
+        if len(trip) > (most := _TRIPS_PER_VEHICLE * self.columns.alike.sum()):
+            trip = trip[found.trip_best[trip] <= np.partition(found.trip_best[trip], most)[most]]
         trip = trip[np.lexsort((found.trip_best[trip], first[trip]))]
         rank = np.arange(len(trip)) - np.searchsorted(first[trip], first[trip])
         trip = trip[rank < _TRIPS_PER_RIDER]

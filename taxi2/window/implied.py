@@ -133,6 +133,8 @@ def _cost(
     """One column's cost, and the way that gives it."""
     cost, way, reach_s = NEVER, 0, ready_s + empty_s
     for order, (drive_s, due_s, other_due_s) in enumerate((orders[:3], orders[3:])):
+        if empty_s + drive_s >= cost:
+            continue
         late = lateness_cost(reach_s - due_s, lateness)
         late += lateness_cost(reach_s - other_due_s, lateness)
         if empty_s + drive_s + late < cost:
@@ -204,7 +206,9 @@ def _below(
     """Fill a block from the trips `by_first[done:]`; return the trips done and its length."""
     first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
     near, near_cost = np.empty(len(ready), np.int64), np.empty(len(ready))
-    found = 0
+    # Few vehicles are near. A loop with no branch marks them, and the others are skipped in eights.
+    eights = np.zeros(len(ready) // 8 + 1, np.uint64)
+    is_near, found = eights.view(np.uint8), 0
     while done < len(by_first):
         # A total is at least a term for the trip plus a term for the vehicle, so one pass over
         # the vehicles serves all the trips that start with this rider.
@@ -212,12 +216,14 @@ def _below(
         while end < len(by_first) and first[by_first[end]] == k:
             t, end = by_first[end], end + 1
             least = min(least, by_trip[t] + min(drive[t, 0], drive[t, 1]))
-        count, nearest = 0, np.inf
+        row, count, nearest = least_approach[k], 0, np.inf
         for i in range(len(ready)):
-            approach = least_approach[k, i] + by_vehicle[i]
-            if approach + least < threshold:
-                near[count], near_cost[count] = i, approach
-                count, nearest = count + 1, min(nearest, approach)
+            is_near[i] = row[i] + by_vehicle[i] + least < threshold
+        for word in range(len(eights)):
+            for i in range(8 * word, 8 * word + 8 if eights[word] else 0):
+                if is_near[i]:
+                    near[count], near_cost[count] = i, row[i] + by_vehicle[i]
+                    count, nearest = count + 1, min(nearest, near_cost[count])
 
         for n in range(done, end):
             t = by_first[n]
