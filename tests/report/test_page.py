@@ -83,7 +83,8 @@ def test_the_page_has_the_figures_and_keeps_names_as_text(run, report, visit):
     text = page.text_content("body")
     assert all(DEFINITIONS[name][1] in text for name in run.summary.applicable)
     assert f"{MARKUP}\\udcff.csv" in text
-    assert "check passed" in text
+    assert f"check passed, {run.summary.windows} of {run.summary.windows} proofs verified" in text
+    assert "as recorded" not in text and "no assignment costs less" in page.inner_text("#verified")
     assert page.inner_text("#credit") == "Generated streets, not a real map"
     assert page.locator("#made, h1 b, #paper, #left-out").count() == 0
     assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [1] * 9
@@ -267,6 +268,12 @@ def test_only_paths_from_outside_are_cut(text, shown):
     assert pathless(text) == (shown or text)
 
 
+def test_a_page_does_not_vouch_for_proofs_that_it_did_not_verify(run, tmp_path):
+    page = write_report(run, out=tmp_path, proofs=False).read_text(encoding="utf-8")
+    assert "proven optimal, as recorded" in page and "<li>check passed, 0 of" in page
+    assert "Not verified: the proofs" in page and 'class="good"' not in page
+
+
 def test_out_takes_the_page_of_a_run_that_cannot_be_written_to(run, tmp_path, monkeypatch):
     touch = Path.touch
 
@@ -276,7 +283,7 @@ def test_out_takes_the_page_of_a_run_that_cannot_be_written_to(run, tmp_path, mo
         touch(path)
 
     monkeypatch.setattr(Path, "touch", read_only)
-    monkeypatch.setattr(writing, "run_page", lambda *_: "<title>a · TAXI2</title>".encode())
+    monkeypatch.setattr(writing, "run_page", lambda *_, **__: "<title>a · TAXI2</title>".encode())
     with pytest.raises(taxi2.Taxi2Error, match=r"Permission denied\. Give --out"):
         write_report(run)
     for out, page in (("a.html", "a.html"), ("a.html", "a.html"), ("b", "b/report.html")):
