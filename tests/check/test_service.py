@@ -1,6 +1,8 @@
 """The check under rules of service, insertion and changing speeds."""
 
+import contextlib
 import json
+import random
 from dataclasses import replace
 
 import polars as pl
@@ -21,6 +23,34 @@ def test_a_random_combination_passes(seed):
     # Nothing but the check holds on to the temporary run.
     found = taxi2.verify_run(taxi2.run(*random_service(seed)))
     assert (found.problems, found.proofs_verified) == ([], found.proofs)
+
+
+def meddled_with(simulation, draw, nodes):
+    """A plan that puts a move into some routes, and takes a rider who has not boarded off others."""
+    plan = {}
+    for vehicle in draw.sample(simulation.vehicles["vehicle"].to_list(), 2):
+        route = simulation.route(vehicle)
+        fetched = [stop.target for stop in route if stop.kind == "pick_up"]
+        if fetched and draw.random() < 0.5:
+            route = [stop for stop in route if stop.kind == "move" or stop.target != fetched[0]]
+        else:
+            leave_s = draw.choice([None, simulation.time_s + 20])
+            move = taxi2.Stop.move(draw.choice(nodes), leave_s=leave_s)
+            route.insert(draw.randint(0, len(route)), move)
+        plan[vehicle] = route
+    return plan
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_windows_between_a_users_own_plans_are_verified(seed):
+    (city, settings), draw = random_service(seed), random.Random(seed)
+    simulation, nodes = taxi2.Simulation(city, settings), city.network.node_ids.to_list()
+    while not simulation.finished:
+        with contextlib.suppress(taxi2.PlanError):
+            simulation.step(meddled_with(simulation, draw, nodes) if draw.random() < 0.4 else None)
+    found = taxi2.verify_run(run := simulation.save())
+    assert run.own_plans
+    assert (found.problems, found.proofs_verified) == ([], run.summary.windows_proven)
 
 
 @pytest.mark.parametrize("policy", [{"late_rate": 1}, {"deadlines": "strict"}], ids=str)
