@@ -26,7 +26,7 @@ def test_a_random_combination_passes(seed):
 
 
 def meddled_with(simulation, draw, nodes):
-    """A plan that puts a move into some routes, and takes a rider who has not boarded off others."""
+    """A plan that puts a move into a route, or takes a rider who has not boarded off it."""
     plan = {}
     for vehicle in draw.sample(simulation.vehicles["vehicle"].to_list(), 2):
         route = simulation.route(vehicle)
