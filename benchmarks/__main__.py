@@ -55,6 +55,7 @@ def bench(
     with tempfile.TemporaryDirectory(prefix="taxi2-bench-") as scratch:
         workload = Workload(data, Path(scratch))
         # Compiling and the travel times are paid once for an install and a map, not for each run.
+        workload.prepare()
         load_compiled(start_engine(workload.city, Settings()).state, Settings())
         print(f"Data: {workload.city.description}")
         print(f"Machine: {os.cpu_count()} cores, {platform.machine()}, {platform.system()}")

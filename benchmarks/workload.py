@@ -80,6 +80,11 @@ class Workload:
         pl.DataFrame(table).write_csv(path)
         return ["--trips", str(path)]
 
+    def prepare(self) -> None:
+        """A small run and its check compile all that the first measured ones would."""
+        few = self.hour(SLACKS[0], preset="best", sample=str(min(200, len(self.city.riders))))
+        measured(few.run.folder, ["check"])
+
     def hour(self, slack: str, solver: str = DIRECT, **more: str) -> Measured:
         """A run of Table 1, with `more` flags by name."""
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in more.items()]

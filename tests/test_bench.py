@@ -46,6 +46,7 @@ def test_targets_are_one_table_and_no_run_is_made_twice(tmp_path, capsys, monkey
     monkeypatch.setattr(targets, "STREET_FILES", ("net.npz", "trips.csv.gz"))
     workload.city.network.save(street / "net.npz")
 
+    workload.prepare()
     targets.targets(workload, street=street, day=None, load_minutes=1)
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")][1:]
     assert len(rows) == 9
@@ -53,4 +54,4 @@ def test_targets_are_one_table_and_no_run_is_made_twice(tmp_path, capsys, monkey
     assert "| 300 / 200 MB | 1.5 |  | 1.25 |" in rows[4]
     scale.load(workload, minutes=1)
     assert targets._short_fleet(workload, None).run.summary.requests == 2
-    assert len(commands) == len(set(commands)) == 9
+    assert len(commands) == len(set(commands)) == 11
