@@ -21,7 +21,7 @@ from taxi2.simulation.engine import LEG_FIELDS, Engine
 from taxi2.simulation.unserved import REASONS
 
 Tables = dict[str, pl.DataFrame]
-SLICE_ROWS = 16_384
+SLICE_ROWS = 8192
 # A decision's own arrays take the memory of about so many rows.
 _ROWS_OF_DECISION = 40
 _KINDS = pl.Series(KINDS)
@@ -80,8 +80,8 @@ def record_slices(engine: Engine, decisions: Iterable[Decision]) -> Iterator[Tab
     yield _decision_tables(some, ids, windows)
 
 
-def _sliced(rows: Ints) -> list[Ints]:
-    return np.split(rows, range(SLICE_ROWS, len(rows), SLICE_ROWS))
+def _sliced(rows: Ints, at_once: int = 1) -> list[Ints]:
+    return np.split(rows, range(at_once * SLICE_ROWS, len(rows), at_once * SLICE_ROWS))
 
 
 def requests_table(requests: Requests, riders: Ints, ids: Ids) -> pl.DataFrame:
@@ -165,8 +165,8 @@ def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
 
     if timeline.network.length_m is not None and engine.format_version > 1:
         metres = np.empty(len(legs))
-        # In the order of time, a slice needs the travel times of few periods.
-        for rows in _sliced(np.arange(len(legs))):
+        # In the order of time, a slice needs few periods' tables. It reads most of each.
+        for rows in _sliced(np.arange(len(legs)), at_once=6):
             drives = itemgetter("from_node", "to_node", "planned_s")(columns(rows))
             metres[rows] = path_lengths(timeline, *drives).round(2)
     for rows in _sliced(np.argsort(legs[:, 0], kind="stable")):
