@@ -177,6 +177,9 @@ def _objectives(record: Record) -> Iterator[str]:
     """Equation 1 from the drives, where it is the objective and each trip was driven as chosen."""
     settings = record.settings
     own_costs = settings.model is not None or "cost" in record.own_parts
+    if not (own_costs or settings.insert):
+        wrong = record.windows.filter(col("objective") < 0)
+        yield from finding("windows", "an objective is negative", wrong, "window objective")
     if own_costs or settings.en_route or settings.dispatch == "lazy":
         return
     if settings.insert:

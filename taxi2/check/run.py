@@ -106,8 +106,8 @@ def _obstacle(record: Record, *, proofs: bool) -> str | None:
         return "that each greedy insertion was the cheapest; such windows claim no optimum"
     if record.format_version < FIRST_WITH_PROOFS:
         return (
-            f"the proofs, because a run of format {record.format_version} stores none. Run it "
-            "again with --overwrite to get them"
+            f"the proofs, because a run of format {record.format_version} stores none, nor the "
+            "windows' columns. Run it again with --overwrite to get them"
         )
     return None if proofs else "the proofs and the windows' columns, as you asked"
 
@@ -120,6 +120,8 @@ def _own_limits(record: Record, left: int, *, keeps_objective: bool) -> Iterator
         yield f"your model's {what}, which only MiniZinc can read"
     if "cost" in record.own_parts:
         yield "your policy's costs, which are taken from the .dzn files"
+    if "filter" in record.own_parts:
+        yield "that the chosen trips pass your policy's filter"
     if not left:
         return
     if settings.prune == "none":

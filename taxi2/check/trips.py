@@ -108,15 +108,11 @@ class PaperColumns:
 
     def _routes(self, first: Ints, second: Ints) -> Iterator[tuple[int, Ints, Visits]]:
         """A drop-off order, some of these trips, and their stops in that order."""
-        for order, alone, template in (
-            (0, True, lambda k, _: [k, k + 1]),
-            (0, False, lambda k, m: [k, m, k + 1, m + 1]),
-            (1, False, lambda k, m: [k, m, m + 1, k + 1]),
-        ):
-            trips = np.flatnonzero((second == NOBODY) == alone)
+        for order, route in ((0, [0, 1]), (0, [0, 2, 1, 3]), (1, [0, 2, 3, 1])):
+            trips = np.flatnonzero((second == NOBODY) == (len(route) == 2))
             for some in (trips[these] for these in slices(len(trips), _ROUTES)):
-                rows = np.stack(template(2 * first[some], 2 * second[some]))  # type: ignore[no-untyped-call]
-                yield order, some, take(self._ends, rows)
+                k, m = 2 * first[some], 2 * second[some]
+                yield order, some, take(self._ends, np.stack([k, k + 1, m, m + 1])[route])
 
     def _within_reach(self, start: Place, goal: Ints, due_s: Ints) -> tuple[Ints, Ints]:
         """Each start with the riders who are on its way to the goal, if stops took no time."""
@@ -163,7 +159,7 @@ class PaperColumns:
         spared_s, costs = legs.depart_s + legs.leg_s - time_s, np.full((2, len(turn)), NEVER)
         for order, route in enumerate(([on, old, off], [on, off, old])):
             for some in slices(len(turn), _ROUTES):
-                rows = np.stack(route)[:, some]
+                rows = np.stack([stop[some] for stop in route])
                 timed, keeps = moment.follow(take(start, turn[some]), take(stops, rows))
                 first, second = take(timed, 1 + order), take(timed, 2 - order)
                 keeps &= (moment.late_s(first) == 0) & ~moment.rides_too_long(second)

@@ -127,6 +127,13 @@ def test_an_insertion_is_not_the_one_that_was_paid_for(monkeypatch):
 def test_every_objective_and_bound_is_minus_one(runs, policy, tmp_path):
     folder = copy_of(runs[policy], tmp_path)
     rewrite(folder, "windows", lambda rows: rows.with_columns(objective=-1.0, bound=-1.0))
+    assert ("is not the chosen" if policy == "pool" else "is negative") in failure(folder)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_an_objective_and_its_bound_are_one_too_low(runs, policy, tmp_path):
+    folder = copy_of(runs[policy], tmp_path)
+    rewrite(folder, "windows", first_row(objective=col("objective") - 1, bound=col("bound") - 1))
     assert "the objective is not the" in failure(folder)
 
 
