@@ -60,6 +60,9 @@ class Relaxation:
 
     The first columns leave a rider unserved or miss a limit. `vehicle`, `trip`, `members` (the
     rows of the riders and the vehicle) and `value` describe the others.
+
+    A row with every column in it would slow each step by a quarter. So the trips' row holds the
+    riders alone less those unserved, which is twice the trips less all riders.
     """
 
     def __init__(self, columns: Columns) -> None:
@@ -89,14 +92,16 @@ class Relaxation:
         ilp.add_rows(np.full(len(upper), -np.inf), upper)
         self._unserved_row, self._trips_row = len(self.size), len(self.size) + 1
         unserved = np.stack([np.arange(riders), np.full(riders, self._unserved_row)], axis=1)
-        ilp.add_columns(columns.penalty, unserved)
+        more = np.zeros((riders, len(upper) - 1), np.int64)
+        more[:, 0] = -1
+        ilp.add_columns(columns.penalty, unserved, more=more)
         # Missing a limit is dear but allowed, so that the LP always has a solution.
         dear = _SHORTFALL_COST * int(np.abs(columns.penalty).max(initial=1))
         if len(columns.limits):
             dear = columns.no_value - columns.least_value + 1
         self._first_column, self._first_cut = riders + len(upper), len(self.size) + len(upper)
         for row in range(self._unserved_row, self._first_cut):
-            entry = np.array([row], np.int32), np.array([1.0 if row == self._trips_row else -1.0])
+            entry = np.array([row], np.int32), np.array([2.0 if row == self._trips_row else -1.0])
             checked(self._highs.addCol(dear, 0, np.inf, 1, *entry), "add a column")
 
     def add_columns(self, vehicle: Ints, trip: Ints) -> int:
@@ -113,7 +118,7 @@ class Relaxation:
             return 0
         self._known = np.sort(np.append(self._known, keys), kind="stable")
         members = self._ilp.members(columns.first[trip], columns.second[trip], vehicle)
-        rows = np.column_stack([members, np.full(len(keys), self._trips_row)])
+        rows = np.column_stack([members, np.where(trip < columns.riders, self._trips_row, NOBODY)])
         more: Ints | Bools = counted(self._in_cut, members)
         if len(columns.limits):
             more = np.hstack([columns.weights_of(vehicle, trip), more], dtype=np.int64)
@@ -135,7 +140,8 @@ class Relaxation:
     def allow(self, trips: Bools, counts: Counts) -> None:
         """Hold the columns of every other trip at 0, and the two counts within their ranges."""
         if counts != self._counts:
-            for row, limits in enumerate(counts, self._unserved_row):
+            ranges = counts[0], [2 * count - self.columns.riders for count in counts[1]]
+            for row, limits in enumerate(ranges, self._unserved_row):
                 checked(self._highs.changeRowBounds(row, *limits), "change bounds")
         changed = np.flatnonzero(trips[self.trip] != self._allowed[self.trip])
         upper = np.where(trips[self.trip[changed]], np.inf, 0.0)
@@ -251,8 +257,11 @@ class Relaxation:
         return riders - trips - float(self.value[trip >= riders].sum()), trips
 
     def _duals(self, dual: Floats) -> Duals:
-        # Clipping to the right signs makes the bound hold whatever HiGHS's tolerances let through.
         riders, rows = self.columns.riders, len(self.size)
+        # As if the trips' row counted trips.
+        dual[:riders] -= dual[self._trips_row]
+        dual[self._trips_row] *= 2
+        # Clipping to the right signs makes the bound hold whatever HiGHS's tolerances let through.
         rider = np.minimum(dual[:riders], self.columns.penalty - dual[self._unserved_row])
         vehicle = np.maximum(-dual[riders:rows], 0.0)
         priced = np.flatnonzero(dual[self._first_cut :] < -1e-9)

@@ -19,7 +19,7 @@ from taxi2.optimise.branches import (
 from taxi2.optimise.closing import close
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment, disjoint, greedy, nearest_vehicles, with_vehicles
-from taxi2.optimise.pricing import Cheap, price
+from taxi2.optimise.pricing import Cheap, Prices, price
 from taxi2.optimise.relaxation import TOLERANCE, Relaxation
 from taxi2.optimise.smoothing import smoothed_prices
 from taxi2.optimise.trials import Trials
@@ -33,6 +33,8 @@ TRY_SPLITS_AFTER = 8
 _TRIPS_PER_RIDER, _TRIPS_PER_VEHICLE = 4, 20
 # The first LP gets the columns within this reduced cost; smoothed prices are the closer guess.
 _GREEDY_MARGIN, _SMOOTHED_MARGIN = 40.0, 12.0
+# With its first cuts, a large LP gets each trip within this one.
+_CUT_MARGIN = 200.0
 
 
 class Search:
@@ -137,7 +139,7 @@ class Search:
             if (bound := duals.value + gain.sum()) > branch.bound - 1e-3:
                 branch = replace(branch, duals=duals, bound=bound)
             integral = self._take_if_integral()
-            if not self._round_after.left_s and not integral:
+            if self.budget.left_s and not self._round_after.left_s and not integral:
                 # A time limit should find more than the greedy start.
                 self._round(self._use())
                 self._round_after = self.budget.share(0.5)
@@ -149,10 +151,17 @@ class Search:
             if not lp.add_cuts():
                 return branch, True
             if len(reached) == 1 and not self._splits:
-                # A cut leaves one rider of an odd set without a partner.
-                solo = np.flatnonzero(duals.prices.rider < columns.penalty)
-                lp.add_columns(nearest_vehicles(columns, duals.prices.vehicle)[solo], solo)
+                self._ways_round_cuts(duals.prices)
         return branch, False
+
+    def _ways_round_cuts(self, prices: Prices) -> None:
+        """The first cuts part many pairs. Without other trips, their prices would overshoot."""
+        columns, lp = self.columns, self._lp
+        solo = np.flatnonzero(prices.rider < columns.penalty)
+        lp.add_columns(nearest_vehicles(columns, prices.vehicle)[solo], solo)
+        if self._large:
+            vehicle = price(columns, prices, _CUT_MARGIN).trip_vehicle
+            lp.add_columns(vehicle[vehicle >= 0], np.flatnonzero(vehicle >= 0))
 
     def _enough_cuts(self, branch: Branch, reached: list[float]) -> bool:
         if len(reached) > (BRANCH_CUT_ROUNDS if branch.path else ROOT_CUT_ROUNDS):
