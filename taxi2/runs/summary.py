@@ -180,8 +180,7 @@ def summarise(
     """
 
     def column(frame: pl.LazyFrame, expression: pl.Expr) -> pl.Series:
-        # Streaming would add up fractions in any order, and so would many chunks.
-        return frame.select(expression).collect(engine="in-memory").to_series()
+        return frame.select(expression).collect(engine="streaming").to_series()
 
     def figure(frame: pl.LazyFrame, expression: pl.Expr) -> Any:
         return column(frame, expression).item() or 0
@@ -190,7 +189,7 @@ def summarise(
         return 100 * part / total if total else 0.0
 
     everyone, legs = tables["riders"].lazy(), tables["legs"].lazy()
-    windows = tables["windows"].lazy().collect().rechunk().lazy()
+    windows = tables["windows"].lazy()
     pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")
     earliest, latest = pl.col("earliest_departure_s"), pl.col("latest_arrival_s")
     driven, metres = pl.col("arrive_s") - pl.col("depart_s"), pl.col("length_m")
@@ -224,6 +223,9 @@ def summarise(
         rides = rides.sort("vehicle", pickup, arrival)
         paired += figure(rides, (shared.over("vehicle") & counts).sum())
 
+    # Fractions are added up in one piece, or the last digit would depend on the table's slices.
+    solve_ms = column(windows, pl.col("solve_ms")).rechunk().to_numpy()
+
     def kilometres(which: pl.Expr) -> float | None:
         each = column(legs, which).rechunk().to_frame()
         return (each.select(pl.all().sum()).item() or 0) / 1000 if measured else None
@@ -243,9 +245,9 @@ def summarise(
         empty_vht_h=figure(legs, driven.filter(empty).sum()) / 3600,
         rebalancing_vht_h=figure(legs, driven.filter(pl.col("rebalancing")).sum()) / 3600,
         paired_pct=share(paired, arrived),
-        solve_ms_mean=float(figure(windows, pl.col("solve_ms").mean())),
-        solve_ms_max=float(figure(windows, pl.col("solve_ms").max())),
-        solve_ms_total=float(figure(windows, pl.col("solve_ms").sum())),
+        solve_ms_mean=float(solve_ms.sum()) / (decided or 1),
+        solve_ms_max=float(solve_ms.max(initial=0)),
+        solve_ms_total=float(solve_ms.sum()),
         windows=decided,
         windows_proven=decided - figure(unproven, pl.len()),
         windows_unanswered=figure(unanswered, pl.len()) if settings.model else 0,
