@@ -35,7 +35,8 @@ class Offer(ABC):
     @property
     def window(self) -> Window:
         ids, entry = self.state.ids, self.vehicles[self.entry_starts]
-        names = tuple(ids.riders.gather(self.state.waiting)), tuple(ids.vehicles.gather(entry))
+        riders, vehicles = ids.riders.gather(self.state.waiting), ids.vehicles.gather(entry)
+        names = tuple(riders.to_list()), tuple(vehicles.to_list())
         return Window(self.state.now_s, *names, self.columns)
 
     def stored(self, proof: Proof | None) -> dict[str, Any]:
