@@ -192,11 +192,15 @@ class Relaxation:
         dear = np.zeros(len(reduced), np.bool_)
         kept = _KEPT_COLUMNS_PER_RIDER * riders
         if len(reduced) > 1.4 * kept:
-            dear = reduced > max(_KEPT_MARGIN, np.partition(reduced, kept)[kept])
+            last = np.partition(reduced, kept)[kept]
+            # Near ties crowd a large LP, and are worth it only while the cuts move the prices much.
+            share = 0.1 if last < _KEPT_MARGIN / 2 and self._cut_rounds > 2 else 1.0
+            dear = reduced > max(share * _KEPT_MARGIN, last)
             # With no other trip to turn to, a cut would drive its riders' prices up to the penalty.
             order = np.lexsort((reduced, self.trip))
             best = order[np.diff(self.trip[order], prepend=-1) > 0]
-            dear[best[(self.trip[best] < riders) | (reduced[best] < _KEPT_PAIR_MARGIN)]] = False
+            near = reduced[best] < share * _KEPT_PAIR_MARGIN
+            dear[best[near | (self.trip[best] < riders)]] = False
         if slack.any():
             gone = (rows + np.flatnonzero(slack)).astype(np.int32)
             checked(self._highs.deleteRows(len(gone), gone), "drop cuts")
