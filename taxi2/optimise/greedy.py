@@ -35,7 +35,7 @@ class Assignment:
         )
 
 
-def greedy(columns: Columns, budget: Budget) -> tuple[Assignment, Prices]:
+def greedy(columns: Columns, budget: Budget, *, hasty: bool = False) -> tuple[Assignment, Prices]:
     """Pair the riders by what they save, then give those trips their best vehicles.
 
     The prices are those of the last step, and a good first guess at the relaxation's.
@@ -45,7 +45,7 @@ def greedy(columns: Columns, budget: Budget) -> tuple[Assignment, Prices]:
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
     order = worthwhile[np.argsort(-saving[worthwhile], kind="stable")]
     chosen = disjoint(np.append(order, np.arange(riders)), columns.first, columns.second, riders)
-    return with_vehicles(columns, chosen, budget)
+    return with_vehicles(columns, chosen, budget, hasty=hasty)
 
 
 def _savings(columns: Columns) -> Floats:
@@ -63,8 +63,13 @@ def _savings(columns: Columns) -> Floats:
     return np.maximum(apart - cost, -scanned)
 
 
-def with_vehicles(columns: Columns, chosen: Ints, budget: Budget) -> tuple[Assignment, Prices]:
-    """The best vehicles for trips that share no rider. Trips not reached in time get none."""
+def with_vehicles(
+    columns: Columns, chosen: Ints, budget: Budget, *, hasty: bool = False
+) -> tuple[Assignment, Prices]:
+    """The best vehicles for trips that share no rider. Trips not reached in time get none.
+
+    If `hasty`, each trip in turn gets the best vehicle that is left.
+    """
     cost = np.empty((len(chosen), columns.vehicles), np.int32)
     vehicle = np.full(len(chosen), columns.vehicles)
     paid = _penalties(columns, chosen)
@@ -72,7 +77,7 @@ def with_vehicles(columns: Columns, chosen: Ints, budget: Budget) -> tuple[Assig
     for start in range(0, len(chosen), _TRIPS_AT_ONCE):
         end = min(start + _TRIPS_AT_ONCE, len(chosen))
         cost[start:end] = columns.table(chosen[start:end])
-        _augment(cost, paid, start, end, vehicle, dual, free)
+        _augment(cost, paid, start, end, vehicle, dual, free, hasty)
         if budget.passed:
             break
     served = np.flatnonzero(vehicle < columns.vehicles)
@@ -137,7 +142,14 @@ def disjoint(order: Ints, first: Ints, second: Ints, riders: int) -> Ints:
 
 @compiled
 def _augment(
-    cost: Seconds, unserved: Ints, start: int, end: int, vehicle: Ints, dual: Ints, free: Ints
+    cost: Seconds,
+    unserved: Ints,
+    start: int,
+    end: int,
+    vehicle: Ints,
+    dual: Ints,
+    free: Ints,
+    hasty: bool,
 ) -> None:
     """Add trips to an optimal assignment by shortest augmenting paths.
 
@@ -155,7 +167,7 @@ def _augment(
     for new in range(start, end):
         for j in range(nobody):
             distance[j], via[j] = cost[new, j] + dual[j], new
-            rank[j] = 2 * distance[j] + (free[j] == 0)
+            rank[j] = passed if hasty and free[j] == 0 else 2 * distance[j] + (free[j] == 0)
         distance[nobody], via[nobody], visits = unserved[new], new, 0
         while True:
             least = passed

@@ -35,6 +35,8 @@ _TRIPS_PER_RIDER, _TRIPS_PER_VEHICLE = 4, 20
 _GREEDY_MARGIN, _SMOOTHED_MARGIN = 40.0, 12.0
 # With its first cuts, a large LP gets each trip within this one.
 _CUT_MARGIN = 200.0
+# Several times what the first LP of a large window takes.
+_SECONDS_PER_RIDER = 0.005
 
 
 class Search:
@@ -45,7 +47,11 @@ class Search:
 
     def __init__(self, columns: Columns, budget: Budget, most_splits: float = math.inf) -> None:
         self.columns, self.budget, self._most_splits = columns, budget, most_splits
-        self.best, self._greedy_prices = greedy(columns, budget)
+        # Riders for whom no vehicle is left keep their penalty as a price, and add little work.
+        self._large = min(columns.riders, 2 * int(columns.alike.sum())) >= LARGE_FROM_RIDERS
+        # A large window needs no greedy prices, and a good start only if that may be the answer.
+        hasty = self._large and budget.left_s > _SECONDS_PER_RIDER * columns.riders
+        self.best, self._greedy_prices = greedy(columns, budget, hasty=hasty)
         if self.best.value == columns.no_value:
             self.best = Assignment.of(columns, self.best.vehicle, self.best.trip)
         self.branches = [Branch(((0, columns.riders),) * 2, columns.least_value)]
@@ -55,8 +61,6 @@ class Search:
         # Once the search is a long one: its trials, and the unserved of `best` when it last began.
         self._trials: Trials | None = None
         self._to_beat = 0
-        # Riders for whom no vehicle is left keep their penalty as a price, and add little work.
-        self._large = min(columns.riders, 2 * columns.alike.sum()) >= LARGE_FROM_RIDERS
 
     @property
     def bound(self) -> int:
