@@ -58,7 +58,7 @@ def test_each_variant_bites_and_agrees_with_the_full_ilp(name):
     [
         ("constraint forall(r in R where r > 1)(U[r] = 1 -> N[r - 1] = 1);", "not a linear sum"),
         ("var 0..9: half; constraint 2 * half = sum(U) + 1;", "a decision of its own, half"),
-        ("constraint sum(U) >= card(X) div 15;", "changes its meaning"),
+        ("constraint sum(U) = card(X) div 15;", "changes its meaning"),
         ("constraint sum(M) >= bool2int(pruned) * 9;", "changes its meaning"),
         ("function var float: own_objective(var int: t) = t + sqrt(2) * sum(M);", "be scaled"),
     ],
