@@ -40,16 +40,19 @@ class PaperColumns:
         ed, zero = riders.earliest_departure_s, 0 * each
         door = Place(riders.origin, ed, ed, zero, zero + seats, zero + NO_LIMIT_S)
         due_s = np.minimum(riders.latest_arrival_s, ed + riders.max_ride_s)
-        first, second = self._within_reach(door, riders.destination, due_s)
+        first, second = self._within_reach(door, riders.destination, due_s, riders.latest_arrival_s)
         first, second = (
             np.append(each, first[first != second]),
             np.append(zero + NOBODY, second[first != second]),
         )
-        drive_s = np.full((2, len(first)), NEVER)
+        # By rider, the least driving to the destination in any trip that the rider begins.
+        drive_s, self._least_ride_s = np.full((2, len(first)), NEVER), zero + NEVER
         for order, some, stops in self._routes(first, second):
             timed, keeps = self._moment.follow(take(door, first[some]), stops)
             keeps &= (second[some] == NOBODY) | ~self._moment.late_s(timed).any(axis=0)
             drive_s[order, some[keeps]] = timed.leg_s.sum(axis=0)[keeps]
+            ride_s = timed.leg_s[: 3 + order].sum(axis=0)
+            np.minimum.at(self._least_ride_s, first[some[keeps]], ride_s[keeps])
         self._trips(first, second, drive_s, drive_s.min(axis=0) < NEVER)
 
     def _trips(self, first: Ints, second: Ints, drive_s: Ints, kept: Bools) -> None:
@@ -88,13 +91,18 @@ class PaperColumns:
         return costs
 
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
-        """As `Choices.columns`. A column costs at least its empty drive and its trip's driving."""
+        """As `Choices.columns`.
+
+        A column costs at least its empty drive, its trip's driving and its first rider's lateness.
+        """
         yield self._turns
         free, riders = np.flatnonzero(self._is_free), self._riders
+        reach_by_s = riders.latest_arrival_s - self._least_ride_s
         room = by_rider[self.first] + by_rider[self.second] - self.drive_s
         for some in slices(len(riders.origin), _CELLS // max(1, len(free))):
             empty_s = self._moment.times.table(self._free.node[free], riders.origin[some])
-            approach = empty_s - by_vehicle[free]
+            late_s = self._free.leaves_s[free] + empty_s - reach_by_s[some, None]
+            approach = empty_s + self._moment.lateness(late_s) - by_vehicle[free]
             trips = np.flatnonzero((some[0] <= self.first) & (self.first <= some[-1]))
             nearest = approach.min(axis=1, initial=NO_LIMIT_S)
             trips = trips[nearest[self.first[trips] - some[0]] < room[trips]]
@@ -114,20 +122,37 @@ class PaperColumns:
                 k, m = 2 * first[some], 2 * second[some]
                 yield order, some, take(self._ends, np.stack([k, k + 1, m, m + 1])[route])
 
-    def _within_reach(self, start: Place, goal: Ints, due_s: Ints) -> tuple[Ints, Ints]:
-        """Each start with the riders who are on its way to the goal, if stops took no time."""
+    def _within_reach(
+        self, start: Place, goal: Ints, due_s: Ints, own_due_s: Ints
+    ) -> tuple[Ints, Ints]:
+        """Each start with the riders who could share its way, if stops took no time.
+
+        The goal must be reached by `due_s`, and each rider's destination by `own_due_s`.
+        """
         riders, times, found = self._riders, self._moment.times, [np.zeros((2, 0), np.int64)]
         ride_s = np.minimum(times.seconds(riders.origin, riders.destination), riders.direct_s)
+        earliest_s, latest_s = (
+            riders.earliest_departure_s,
+            np.minimum(riders.latest_pickup_s, own_due_s),
+        )
         for some in slices(len(goal), _CELLS // len(ride_s)):
-            meet_s = start.serves_s[some] + times.table(start.node[some], riders.origin)
-            meet_s = np.maximum(meet_s, riders.earliest_departure_s[:, None])
-            rider, at = np.nonzero(
-                meet_s <= np.minimum(due_s[some], riders.latest_pickup_s[:, None])
+            overlap = (earliest_s <= due_s[some].max()) & (start.serves_s[some].min() <= latest_s)
+            near = np.flatnonzero(overlap)
+            meet_s = start.serves_s[some] + times.table(start.node[some], riders.origin[near])
+            meet_s = np.maximum(meet_s, earliest_s[near, None])
+            rider, at = np.nonzero(meet_s <= np.minimum(due_s[some], latest_s[near, None]))
+            meet_s, rider, at = meet_s[rider, at], near[rider], some[at]
+
+            own, other = riders.destination[rider], goal[at]
+            first_s, own_s = (
+                meet_s + times.seconds(riders.origin[rider], other),
+                meet_s + ride_s[rider],
             )
-            meet_s, at = meet_s[rider, at], some[at]
-            on_s = times.seconds(riders.origin[rider], goal[at])
-            round_s = ride_s[rider] + times.seconds(riders.destination[rider], goal[at])
-            found.append(np.stack([at, rider])[:, meet_s + np.minimum(on_s, round_s) <= due_s[at]])
+            last = (first_s <= due_s[at]) & (
+                first_s + times.seconds(other, own) <= own_due_s[rider]
+            )
+            first = (own_s <= own_due_s[rider]) & (own_s + times.seconds(own, other) <= due_s[at])
+            found.append(np.stack([at, rider])[:, last | first])
         at, rider = np.hstack(found)
         return at, rider
 
@@ -152,7 +177,8 @@ class PaperColumns:
         # The leg stays as it was planned if the new rider boards where it begins.
         due_s += np.maximum(moment.times.seconds(legs.from_node, legs.node) - legs.leg_s, 0)
         due_s[node == legs.node] = -NO_LIMIT_S
-        turn, rider = self._within_reach(start, legs.node, due_s)
+        any_time_s = np.full_like(self._riders.origin, NO_LIMIT_S)
+        turn, rider = self._within_reach(start, legs.node, due_s, any_time_s)
 
         stops = joined(self._ends, legs._replace(leave_s=np.full_like(node, -NO_LIMIT_S)))
         on, off, old = 2 * rider, 2 * rider + 1, len(self._ends.node) + turn
