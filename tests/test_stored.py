@@ -83,6 +83,21 @@ def test_a_run_of_format_2_opens_whole_and_goes_on(name, tmp_path, monkeypatch):
     assert solved.objective == unbroken.windows["objective"][2]
 
 
+@pytest.mark.parametrize("name", ["pool", "decoupled"])
+def test_a_run_of_format_3_has_its_proofs_verified_and_goes_on(name, tmp_path, monkeypatch):
+    copy = shutil.copytree(STORED / "format_3", tmp_path / "stored")
+    monkeypatch.chdir(STORED / "format_2")
+    unbroken, resumed = (
+        given_again(copy / folder, STORED / "format_1/town", fleet="fleet.csv", speeds="speeds.csv")
+        for folder in (name, f"{name}_unfinished")
+    )
+    for run in (unbroken, resumed):
+        found = taxi2.verify_run(run)
+        assert (run.manifest["format_version"], found.problems) == (3, [])
+        assert found.proofs_verified == run.summary.windows == {"pool": 10, "decoupled": 4}[name]
+    assert_frame_equal(resumed.riders, unbroken.riders)
+
+
 def test_a_sweep_of_format_1_opens_and_goes_on(format_1):
     figures = ("run", "status", "served", "vht_h", "windows_proven")
     unbroken = taxi2.open_sweep("sweep").runs.select(figures)
