@@ -42,6 +42,10 @@ class Lazy:
         ride_s = off.driven_s - fetch.driven_s[off.route]
         np.minimum.at(latest, off.route, requests.latest_arrival_s[off.rider] - ride_s)
         second_open = final & ~turning & paired & stays & (next_s <= reach) & (reach <= latest)
+        # By way of the second rider's stops, the first can be quicker than alone.
+        first = requests[chosen.first]
+        alone_s = np.minimum(first.direct_s, state.times.between(first.origin, first.destination))
+        second_open &= alone_s <= ride_s[off.rider == chosen.first[off.route]]
         return replace(
             chosen,
             depart_s=depart,

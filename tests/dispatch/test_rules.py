@@ -11,10 +11,13 @@ from polars.testing import assert_frame_equal
 import taxi2
 from taxi2 import Stop
 from taxi2.budget import Budget, Stopwatch
+from taxi2.city.fleet import Fleet
+from taxi2.city.riders import Riders
 from taxi2.dispatch.policy import Parts
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import FORMAT_VERSION
 from taxi2.simulation.own_plans import Names
+from tests.city.graphs import timed_network
 from tests.dispatch.plain import ON, Window, ruled_town, with_rider
 from tests.runs.towns import quick_run
 
@@ -203,3 +206,13 @@ def test_a_pooled_run_under_changing_speeds_goes_on_as_if_unbroken(tmp_path):
     other = replace(city, fleet=replace(city.fleet, seats=city.fleet.seats.clip(2)))
     with pytest.raises(taxi2.InputError, match="own limits"):
         taxi2.run(other, settings, out=tmp_path)
+
+
+def test_a_second_rider_whose_stop_is_a_short_cut_is_not_left_open():
+    # From 0 to 1 takes 200 s, or 10 s by way of node 2, which only stopping vehicles may enter.
+    network = timed_network([(0, 1, 200), (1, 0, 200), (0, 2, 5), (2, 1, 5)], stop_only=(2,))
+    asked = pl.Series(["a", "b"]), np.array([0, 2]), np.array([1, 1]), np.array([100, 205])
+    riders = Riders(*asked, booked_s=np.zeros(2, int))
+    city = taxi2.City(network=network, riders=riders, fleet=Fleet(pl.Series(["v"]), np.array([1])))
+    run = quick_run(city, None, preset="best", lookahead=300, slack="20s", deadlines="strict")
+    assert run.riders["arrival_s"].to_list() == [210, 210]
