@@ -68,7 +68,7 @@ def driven_edges(run: Run, legs: pl.DataFrame) -> Ragged:
     paths = [np.zeros(0, np.int64)] * len(legs)
     for number, graph in enumerate(map(adjacency, networks)):
         for leg in np.flatnonzero(period == number).tolist():
-            paths[leg] = quickest_path(*graph, start[leg], end[leg])
+            paths[leg] = quickest_path(graph, start[leg], end[leg])
     count = np.array([len(path) - 1 for path in paths], np.int64)
     nodes = np.concatenate([np.zeros(0, np.int64), *paths])
     # Between the end of one path and the start of the next lies a step that is no edge.

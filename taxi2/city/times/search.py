@@ -60,11 +60,9 @@ def pop(keys: Ints, nodes: Ints, size: int) -> int:
     return size
 
 
-def quickest_path(
-    start: Ints, neighbour: Ints, time_ns: Ints, stop_only: Bools, source: int, target: int
-) -> Ints:
+def quickest_path(edges: Adjacency, source: int, target: int) -> Ints:
     """The nodes of a quickest drive, both ends included."""
-    return timed_path(Adjacency(start, neighbour, time_ns, stop_only), source, target)[0]
+    return timed_path(edges, source, target)[0]
 
 
 def timed_path(

@@ -24,7 +24,7 @@ def speed_notes(network: Network, speeds: Speeds | None, riders: Riders) -> list
         streets = network if speeds is None else speeds.network_at(period)
         edges = adjacency(streets)
         for rider in timed[periods == period]:
-            path = quickest_path(*edges, int(riders.origin[rider]), int(riders.destination[rider]))
+            path = quickest_path(edges, int(riders.origin[rider]), int(riders.destination[rider]))
             direct_s = streets.time_s[streets.edges_along(path)].sum()
             ratios.append(riders.duration_s[rider] / max(direct_s, 1))
     if 1 / _FAR <= (ratio := float(np.median(ratios))) <= _FAR:
