@@ -73,7 +73,7 @@ def build_window(
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
-    engine.visit(whole_number("time_s", time_s))
+    engine.visit(as_whole("time_s", time_s))
     asks = settings.model is not None and open_names(pinned(settings.model).files)
     full = full or settings.prune == "none" or settings.model is not None
     own = effective(city, settings)[1] if asks else None
@@ -168,7 +168,7 @@ def export_window(
     With `full`, it is the paper's whole ILP, built again from the run's record. Another `model`,
     or `params` in place of the run's, imply `full`.
     """
-    count, number = run.summary.windows, whole_number("The window's number", number)
+    count, number = run.summary.windows, as_whole("The window's number", number)
     if not 1 <= number <= count:
         raise InputError(f"{run.folder} has windows 1 to {count}, so no window {number}.")
     folder, name = Path(out), window_name(number)
@@ -222,7 +222,7 @@ def with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> Se
     return replace(run.settings, model=stored, params=option_texts(run.settings.params) | params)
 
 
-def whole_number(name: str, value: object) -> int:
+def as_whole(name: str, value: object) -> int:
     number = python_value(value)
     if isinstance(number, bool) or not isinstance(number, int | float) or number % 1 != 0:
         raise InputError(f"{name} must be a whole number, not {number!r}.")

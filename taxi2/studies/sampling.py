@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from taxi2.errors import InputError
-from taxi2.runs.one_window import rebuilder, whole_number
+from taxi2.runs.one_window import as_whole, rebuilder
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import WINDOWS, Run, window_name
 from taxi2.settings import Settings
@@ -51,7 +51,7 @@ def chosen_numbers(run: Run, windows: str | Iterable[int] | None, sample: int | 
         raise InputError("--windows names no window. Write it like 3,10-12, or leave it out.")
     if sample is None:
         return numbers
-    if (sample := min(whole_number("--sample", sample), len(numbers))) < 1:
+    if (sample := min(as_whole("--sample", sample), len(numbers))) < 1:
         raise InputError("--sample must be 1 or more.")
     # The middle of each stretch: a run's first and last windows are unlike the rest.
     return [numbers[(2 * n + 1) * len(numbers) // (2 * sample)] for n in range(sample)]
