@@ -19,6 +19,12 @@ PARTIAL_PREFIX = ".partial-"
 _CHECK_FOLDER = "Check that the folder exists and that you may write to it."
 
 
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """A path as a user wrote it, with `~` for the home folder."""
+    # Path.expanduser fails on a name like `~$trips.xlsx`, which this leaves as it is.
+    return Path(os.path.expanduser(given))  # noqa: PTH111
+
+
 @contextmanager
 def writing(path: Path, *, remedy: str = _CHECK_FOLDER) -> Iterator[None]:
     """Turn the system's refusal to write `path` into an error that names the remedy."""

@@ -13,6 +13,7 @@ import polars as pl
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
+from taxi2.files import user_path
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
@@ -81,7 +82,7 @@ class Run:
     """A run's settings, summary and record. Tables are read when they are first asked for."""
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder)
+        self.folder = user_path(folder)
         self.manifest = read_manifest(self.folder)
         if not (self.folder / SUMMARY).exists():
             raise InputError(
@@ -196,3 +197,8 @@ class Run:
 def open_run(folder: str | Path) -> Run:
     """Open the folder of a finished run."""
     return Run(folder)
+
+
+def as_run(run: Run | str | Path) -> Run:
+    """The run itself, or the one in the folder that `run` names."""
+    return run if isinstance(run, Run) else Run(run)
