@@ -7,6 +7,8 @@ it is first used, so that the command line starts fast.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from taxi2.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from taxi2.check.run import Verification, check_run, verify_run
     from taxi2.city.load import City, generated_city, load_city
@@ -25,8 +27,6 @@ if TYPE_CHECKING:
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
     from taxi2.studies.table1 import run_table1
-
-__version__ = "0.1.0"
 
 _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from taxi2 import open_run
+from taxi2.version import __version__, release
 from tests.studies.town import data_folder
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -62,6 +63,12 @@ def test_the_models_and_experiments_come_along(installed, tmp_path):
         assert sorted(os.listdir(folder)) == sorted(os.listdir(ROOT / folder.name))  # noqa: PTH208
     command = installed.with_name("taxi2"), "solve", models / "example.dzn", "--solver", "highs"
     assert json.loads(run(*command, "--json", cwd=tmp_path))["objective"] == 20910
+
+
+def test_an_install_has_the_version_and_the_hash_of_the_checkout(installed, tmp_path):
+    code = "import importlib.metadata, taxi2.version as ours; "
+    code += "print(importlib.metadata.version('taxi2'), ours.release())"
+    assert run(installed, "-c", code, cwd=tmp_path).split() == [__version__, release()]
 
 
 # From git, pip builds the same wheel.

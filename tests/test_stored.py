@@ -11,6 +11,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxi2
+from taxi2.version import source_hash
 
 STORED = Path(__file__).parent / "stored"
 # Each sample of format 1, and how many of its 16 riders it serves.
@@ -96,6 +97,22 @@ def test_a_run_of_format_3_has_its_proofs_verified_and_goes_on(name, tmp_path, m
         assert (run.manifest["format_version"], found.problems) == (3, [])
         assert found.proofs_verified == run.summary.windows == {"pool": 10, "decoupled": 4}[name]
     assert_frame_equal(resumed.riders, unbroken.riders)
+    (later,) = resumed.manifest["resumed_with"]
+    assert (later["taxi2"], later["taxi2_source"]) == (taxi2.__version__, source_hash())
+
+
+def test_a_summary_that_lacks_later_figures_or_has_unknown_ones_opens(tmp_path):
+    folder = shutil.copytree(STORED / "format_3/pool", tmp_path / "run")
+    whole, path = taxi2.open_run(folder).summary, folder / "summary.json"
+    saved = json.loads(path.read_text())
+    assert saved.pop("mean_ride_s") > 0 and saved.pop("vkt_km") > 0
+    path.write_text(json.dumps(saved | {"of_a_later_release": 1}))
+    assert taxi2.open_run(folder).summary == whole
+
+    del saved["served"]
+    path.write_text(json.dumps(saved))
+    with pytest.raises(taxi2.InputError, match="damaged"):
+        _ = taxi2.open_run(folder).summary
 
 
 def test_a_sweep_of_format_1_opens_and_goes_on(format_1):

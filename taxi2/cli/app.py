@@ -6,13 +6,13 @@ from typing import Annotated
 
 import typer
 
-from taxi2 import __version__
 from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
 from taxi2.cli.compare import compare
 from taxi2.cli.inspect import inspect
 from taxi2.cli.report import report
 from taxi2.cli.speeds import speeds
+from taxi2.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

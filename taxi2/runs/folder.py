@@ -7,7 +7,6 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from taxi2 import __version__
 from taxi2.city.load import City
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, sha256, write_file, writing
@@ -35,6 +34,7 @@ from taxi2.solvers.model_files import (
     read_archive,
     write_archive,
 )
+from taxi2.version import __version__, source_hash
 
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
@@ -74,7 +74,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "notes": city.notes,
         },
         "solver_route": solver.route,
-        "versions": {"taxi2": __version__, **solver.versions},
+        "versions": {"taxi2": __version__, "taxi2_source": source_hash(), **solver.versions},
     }
     return dict(json.loads(json.dumps(manifest)))
 

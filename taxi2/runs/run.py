@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -101,9 +101,13 @@ class Run:
     def summary(self) -> Summary:
         with _reading(self.folder / SUMMARY):
             saved = json.loads((self.folder / SUMMARY).read_bytes())
-            if self.manifest["format_version"] == 1:
+            # A figure that was added after the run was stored is worked out from its record.
+            added = [field.name for field in fields(Summary) if field.default is not MISSING]
+            if lacking := [name for name in added if name not in saved]:
                 tables = {name: getattr(self, name) for name in ("riders", "legs", "windows")}
-                saved = vars(summarise(tables, self.settings, dated=False)) | saved
+                dated = self.manifest["inputs"].get("clock_start") is not None
+                afresh = summarise(tables, self.settings, dated=dated)
+                saved |= {name: getattr(afresh, name) for name in lacking}
             return Summary(**{field.name: saved[field.name] for field in fields(Summary)})
 
     @cached_property

@@ -15,13 +15,13 @@ from typing import Any, cast
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 
-from taxi2 import __version__
 from taxi2.city.load import City
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.settings import SolverOptions
 from taxi2.studies import turns
 from taxi2.studies.plan import PlannedRun, try_solver
 from taxi2.studies.worker import Update, Workers
+from taxi2.version import release
 
 _CONNECT_S = 10
 _SAME_RELEASE = "Install the same taxi2 and Dask on the scheduler and on every worker."
@@ -45,12 +45,11 @@ class Supplies(WorkerPlugin):
         self.workers.close()
 
 
-def _take_turn(supplies: str, city: int, version: str, turn: turns.Turn) -> turns.TurnResult:
+def _take_turn(supplies: str, city: int, sent_by: str, turn: turns.Turn) -> turns.TurnResult:
     worker = get_worker()
-    if version != __version__:
-        raise InputError(
-            f"{worker.address} has taxi2 {__version__}, not {version}. {_SAME_RELEASE}"
-        )
+    # Workers of every release must get as far as this, so the arguments stay as they are.
+    if sent_by != release():
+        raise InputError(f"{worker.address} has taxi2 {release()}, not {sent_by}. {_SAME_RELEASE}")
     held = cast(Supplies, worker.plugins[supplies])
     # Dask clears this folder up after a worker that died.
     with tempfile.TemporaryDirectory(prefix="taxi2-", dir=worker.local_directory) as scratch:
@@ -93,7 +92,7 @@ class Cluster:
             run = runs[number]
             so_far = turns.run_so_far(folder / run.name)
             turn = turns.Turn(run.settings, so_far, self._checkpoint_s)
-            task = partial(_take_turn, supplies, number, __version__, turn)
+            task = partial(_take_turn, supplies, number, release(), turn)
             future = self._submit(task, run.name, -number)
             numbers[future.key] = number
             waiting.add(future)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from taxi2 import version
 from taxi2.errors import InputError, SolverError, Taxi2Error
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
@@ -119,6 +120,14 @@ def test_a_users_model_travels_and_an_interrupted_sweep_goes_on(dask, caplog):
     kept = stamps(Path("lost"), "*.dzn")
     assert run_sweep(file, out="lost").runs["served"].to_list() == [8]
     assert kept and kept.items() <= stamps(Path("lost")).items()
+
+
+def test_a_worker_with_other_source_is_refused(dask, monkeypatch):
+    dask.add_worker()
+    theirs = version.release()
+    monkeypatch.setattr(version, "source_hash", lambda: "edited")
+    sweep = run_sweep(study(Path(), riders=2), out="out", scheduler=dask.address, notify=print)
+    assert f"has taxi2 {theirs}, not {version.__version__}+edited." in sweep.failures[0].cause
 
 
 @pytest.mark.parametrize("address", ["", "nonesuch://127.0.0.1:1"])
