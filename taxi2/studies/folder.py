@@ -9,6 +9,7 @@ from typing import Any
 
 import polars as pl
 
+from taxi2.csv_order import in_released_order
 from taxi2.errors import InputError
 from taxi2.files import write_file
 from taxi2.runs.run import SUMMARY, Run
@@ -149,13 +150,13 @@ class Sweep:
         causes = {failure.run: failure.cause for failure in self.failures}
         columns.append(_column("city", [run.data for run in entries]))
         columns.append(_column("error", [causes.get(run.name) for run in entries]))
-        return pl.DataFrame(columns)
+        return in_released_order(pl.DataFrame(columns), RUNS, first=("run", *self.varied))
 
     @cached_property
     def means(self) -> pl.DataFrame:
         """A row a combination: what was varied, the count of finished `runs`, and for each figure
         its mean and, as `FIGURE_ci95`, half the width of its 95% confidence interval."""
-        return means_of(self.runs, self.varied)
+        return in_released_order(means_of(self.runs, self.varied), MEANS, first=self.varied)
 
 
 def _column(name: str, values: Sequence[Any]) -> pl.Series:
