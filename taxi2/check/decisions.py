@@ -82,10 +82,10 @@ def _policies(record: Record) -> Iterator[str]:
     untimely = pl.when("final").then(must_s >= next_s).otherwise(at_most_s < next_s)
 
     def leaves(rider: pl.Expr) -> pl.Expr:
-        """Whether this is the rider's last window. Format 1 left trips open even then."""
+        """Whether this is the rider's last window, in a format that then closes the trip."""
         until_s = record.riders["gives_up_s"]
         last = rider.replace_strict(record.riders["request_id"], until_s, default=None) < next_s
-        return last.fill_null(False) & (record.format_version >= 2)
+        return last.fill_null(False) & record.format.final_in_last_window
 
     last = (leaves(col("first")) & ~col("en_route")) | leaves(col("second"))
     for fault, broken in (

@@ -24,7 +24,7 @@ def _travel_times(record: Record) -> Iterator[str]:
         "legs", "a drive does not take the shortest time", wrong, f"{_LEG} shortest_s"
     )
     fits = col("length_m").is_between(col("least_m") - 0.01, col("most_m") + 0.01)
-    unknown = col("length_m").is_null() & (col("most_m").is_nan() | (record.format_version == 1))
+    unknown = col("length_m").is_null() & (col("most_m").is_nan() | (not record.format.has_lengths))
     wrong, shown = (
         legs.filter(~(fits.fill_null(False) | unknown)),
         f"{_LEG} length_m least_m most_m",

@@ -14,7 +14,8 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.check.times import Timeline
 from taxi2.errors import InputError
-from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run
+from taxi2.run_formats import RunFormat
+from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run, format_of
 from taxi2.settings import Settings
 from taxi2.window.dzn_syntax import quoted
 
@@ -72,7 +73,7 @@ class Record:
     """A run whose tables are well formed."""
 
     folder: Path
-    format_version: int
+    format: RunFormat
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
     # Which of cost, filter and rebalancer were a user's own, in Python.
@@ -91,7 +92,7 @@ class Record:
     # With the `time_s` of each row's window.
     assignments: pl.DataFrame
     fleet: pl.DataFrame
-    # Format 1 has none.
+    # None if its format has none.
     plans: pl.DataFrame | None = None
 
     @classmethod
@@ -111,7 +112,7 @@ class Record:
         )
         return cls(
             run.folder,
-            run.manifest["format_version"],
+            format_of(run.manifest),
             run.own_plans,
             run.policy["parts"] if run.policy else [],
             run.manifest["inputs"].get("clock_start") is not None,
@@ -121,6 +122,10 @@ class Record:
             Timeline(run.network, run.speeds),
             **tables,
         )
+
+    @property
+    def format_version(self) -> int:
+        return self.format.version
 
     @property
     def served(self) -> pl.DataFrame:
@@ -205,7 +210,7 @@ def malformed(run: Run) -> Iterator[str]:
 
 
 def _tables(run: Run) -> list[str]:
-    return [table for table in _COLUMNS if table != "plans" or run.manifest["format_version"] > 1]
+    return [table for table in _COLUMNS if table != "plans" or format_of(run.manifest).has_plans]
 
 
 def _known_columns(run: Run, table: str) -> pl.DataFrame:
@@ -296,7 +301,7 @@ def _changed_inputs(run: Run) -> Iterator[str]:
     digest = _digest(riders["request_id"].to_list(), (*ends, riders["earliest_departure_s"]))
     if digest != inputs.get("riders_sha256"):
         yield f"riders.parquet: its requests are not those whose hash is in {MANIFEST}."
-    for table in ("riders", "fleet") if run.manifest["format_version"] > 1 else ():
+    for table in ("riders", "fleet") if format_of(run.manifest).has_terms else ():
         frame, hashes = getattr(run, table), inputs.get("terms_sha256")
         own = [name for name, _, _ in _columns(table) if name[:4] == "own_" and name in frame]
         terms = _digest([name[4:] for name in own], frame[own]) if own else None

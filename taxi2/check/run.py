@@ -13,7 +13,7 @@ from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
 from taxi2.city.progress import step
 from taxi2.errors import InputError
-from taxi2.runs.run import FIRST_WITH_PROOFS, Run
+from taxi2.runs.run import Run
 
 
 @dataclass(frozen=True)
@@ -104,9 +104,9 @@ def _obstacle(record: Record, *, proofs: bool) -> str | None:
     """Why no window is built again."""
     if record.settings.matching == "greedy":
         return "that each greedy insertion was the cheapest; such windows claim no optimum"
-    if record.format_version < FIRST_WITH_PROOFS:
+    if not record.format.has_proofs:
         return (
-            f"the proofs, because a run of format {record.format_version} stores none, nor the "
+            f"the proofs, because a run of format {record.format.version} stores none, nor the "
             "windows' columns. Run it again with --overwrite to get them"
         )
     return None if proofs else "the proofs and the windows' columns, as you asked"

@@ -10,9 +10,9 @@ from typing import Any
 from taxi2.city.load import City
 from taxi2.errors import InputError
 from taxi2.files import PARTIAL_PREFIX, sha256, write_file, writing
+from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.own_data import column_files, column_hashes, own_columns
 from taxi2.runs.run import (
-    FORMAT_VERSION,
     JOURNAL,
     MANIFEST,
     MODEL_COPY,
@@ -22,6 +22,7 @@ from taxi2.runs.run import (
     SUMMARY,
     TABLES,
     WINDOWS,
+    format_of,
     read_manifest,
 )
 from taxi2.settings import Settings
@@ -84,7 +85,7 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
     saved = read_manifest(folder)
     if "model_copy" not in saved["inputs"]:
         saved = _with_model_parts(saved, wanted, folder)
-    if saved["format_version"] == 1:
+    if not format_of(saved).has_terms:
         # Such a run reads no limits from the tables.
         wanted = {**wanted, "inputs": {**wanted["inputs"], "terms_sha256": None}}
     there, here = _identity(saved), _identity(wanted)
@@ -104,8 +105,9 @@ def as_begun(folder: Path, settings: Settings) -> Settings:
 
 
 def _never_pruned(manifest: Mapping[str, Any]) -> bool:
-    """In format 1 a user's model meant full windows, without --prune being given."""
-    return manifest["format_version"] == 1 and manifest["settings"].get("model") is not None
+    """Whether a user's model meant full windows, without --prune being given."""
+    has_model = manifest["settings"].get("model") is not None
+    return has_model and not format_of(manifest).prunes_own_models
 
 
 def _with_model_parts(

@@ -22,11 +22,12 @@ from taxi2.files import write_file, writing
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import param_literals
+from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
 from taxi2.runs.own_policy import Policy, checked, with_policy
 from taxi2.runs.replay import replayed
-from taxi2.runs.run import FORMAT_VERSION, MANIFEST, MODEL_COPY, WINDOWS, Run, window_name
+from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, window_name
 from taxi2.runs.starting import effective, start_engine
 from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
 from taxi2.simulation.own_plans import Names

@@ -11,14 +11,14 @@ from taxi2.city.riders import Riders
 from taxi2.city.times import travel_times
 from taxi2.dispatch.state import State
 from taxi2.runs import format_1
-from taxi2.runs.run import Run
+from taxi2.runs.run import Run, format_of
 from taxi2.runs.tables import OWN_TERMS, indices, recorded_decisions
 from taxi2.simulation.engine import Engine
 
 
 def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
     """The state that each of these windows decided on, in rising order."""
-    nodes, version = run.network.node_ids, run.manifest["format_version"]
+    nodes, its_format = run.network.node_ids, format_of(run.manifest)
     riders = Riders(
         run.riders["request_id"],
         indices(nodes, run.riders["origin"]),
@@ -28,10 +28,13 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
     )
     terms = {name: _given(run.fleet, name) for name in ("seats", "shift_start_s", "shift_end_s")}
     fleet = Fleet(run.fleet["vehicle"], indices(nodes, run.fleet["node"]), **terms)
-    engine = Engine(riders, fleet, travel_times(run.network, run.speeds), run.settings, version)
+    times = travel_times(run.network, run.speeds)
+    engine = Engine(riders, fleet, times, run.settings, its_format.version)
     moments = run.windows["time_s"].gather([number - 1 for number in numbers]).to_list()
     for decision in (
-        format_1.of_run(run, engine) if version == 1 else recorded_decisions(run, engine.ids)
+        recorded_decisions(run, engine.ids)
+        if its_format.has_plans
+        else format_1.of_run(run, engine)
     ):
         if decision.plan.time_s in moments:
             engine.visit(decision.plan.time_s)

@@ -1,7 +1,7 @@
 """A finished run, read from its folder."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import MISSING, fields
 from functools import cached_property
@@ -14,12 +14,10 @@ from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
 from taxi2.files import user_path
+from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
-
-FORMAT_VERSION = 3
-FIRST_WITH_PROOFS = 3
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"
@@ -68,6 +66,8 @@ def read_manifest(folder: Path) -> dict[str, Any]:
                 f"{folder} has format version {manifest['format_version']}, from a newer taxi2; "
                 f"this one reads up to {FORMAT_VERSION}. Upgrade taxi2."
             )
+        if manifest["format_version"] not in RUN_FORMATS:
+            raise ValueError(f"there is no format version {manifest['format_version']}")
         for part in ("settings", "inputs", "versions"):
             if not isinstance(manifest[part], dict):
                 raise TypeError(f"{part} is not an object")
@@ -78,12 +78,18 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest
 
 
+def format_of(manifest: Mapping[str, Any]) -> RunFormat:
+    """What the run with this run.json has or lacks."""
+    return RUN_FORMATS[manifest["format_version"]]
+
+
 class Run:
     """A run's settings, summary and record. Tables are read when they are first asked for."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = user_path(folder)
         self.manifest = read_manifest(self.folder)
+        self._format = format_of(self.manifest)
         if not (self.folder / SUMMARY).exists():
             raise InputError(
                 f"The run in {self.folder} is not finished. Give the command that started it "
@@ -126,7 +132,7 @@ class Run:
     def riders(self) -> pl.DataFrame:
         """A row a rider: what was asked, and what happened."""
         riders = self._table("riders")
-        if self.manifest["format_version"] > 1:
+        if self._format.has_terms:
             return riders
         gives_up = pl.col("earliest_departure_s") + self.settings.patience
         if self.settings.deadlines == "strict":
@@ -144,15 +150,17 @@ class Run:
     def legs(self) -> pl.DataFrame:
         """A row a drive between two stops, by vehicle and then by time."""
         legs = self._table("legs")
-        if self.manifest["format_version"] > 1:
-            return legs
         with _reading(self.folder / "legs.parquet"):
-            return legs.with_columns(planned_s="depart_s", length_m=pl.lit(None, pl.Float64))
+            if not self._format.has_planned_times:
+                legs = legs.with_columns(planned_s="depart_s")
+            if not self._format.has_lengths:
+                legs = legs.with_columns(length_m=pl.lit(None, pl.Float64))
+        return legs
 
     @cached_property
     def stops(self) -> pl.DataFrame:
         """A row for each stop at which riders boarded or alighted, by vehicle and then by time."""
-        if self.manifest["format_version"] > 1:
+        if self._format.has_stops:
             return self._table("stops")
         with _reading(self.folder / "riders.parquet"):
             return made_stops(self.riders, 0)
@@ -187,7 +195,7 @@ class Run:
     def fleet(self) -> pl.DataFrame:
         """A row a vehicle, with the node that it started on, its seats and its shift."""
         fleet = self._table("fleet")
-        if self.manifest["format_version"] > 1:
+        if self._format.has_terms:
             return fleet
         seats = pl.lit(self.settings.seats, pl.Int64)
         return fleet[:, :2].with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)

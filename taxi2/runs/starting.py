@@ -8,8 +8,8 @@ import polars as pl
 from taxi2.city.fleet import Fleet
 from taxi2.city.load import City
 from taxi2.errors import InputError
+from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.own_data import supplied
-from taxi2.runs.run import FORMAT_VERSION
 from taxi2.settings import Settings
 from taxi2.simulation.engine import Engine
 from taxi2.solvers.base import Solver
@@ -34,22 +34,22 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     """The fleet at its start, under the rules of a run of that format."""
     if not len(city.riders):
         raise InputError("The city has no riders. `taxi2 inspect` shows what was dropped.")
-    riders, fleet = city.riders, city.fleet or _placed(city, settings, format_version)
+    its_format = RUN_FORMATS[format_version]
+    riders, fleet = city.riders, city.fleet or _placed(city, settings, its_format)
     if city.fleet is not None and settings.placement != "random":
         raise InputError("--placement cannot go with --fleet, which says where the vehicles start.")
-    if format_version == 1:
-        # That release read no limits from the tables.
+    if not its_format.has_terms:
         riders = replace(riders, booked_s=None, latest_pickup_s=None, latest_arrival_s=None)
         fleet = Fleet(fleet.ids, fleet.node)
     return Engine(riders, fleet, city.times, settings, format_version)
 
 
-def _placed(city: City, settings: Settings, format_version: int) -> Fleet:
+def _placed(city: City, settings: Settings, its_format: RunFormat) -> Fleet:
     nodes, departure = np.arange(len(city.network)), city.riders.earliest_departure_s
     if settings.placement == "demand":
         nodes = city.riders.origin[departure < departure[0] + _PLACEMENT_S]
-    # The same draw would start each vehicle at the door of a generated rider, as in format 1.
-    apart = city.riders.on_random_nodes and format_version > 1
+    # The same draw would start each vehicle at the door of a generated rider.
+    apart = city.riders.on_random_nodes and its_format.draws_fleet_apart
     drawn = np.random.default_rng([settings.seed, 105] if apart else settings.seed).integers(
         len(nodes), size=settings.vehicles
     )

@@ -14,10 +14,11 @@ from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.policy import Parts
 from taxi2.errors import InputError, Taxi2Warning
+from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
 from taxi2.runs.own_policy import Policy, checked, described, with_policy
-from taxi2.runs.run import FORMAT_VERSION, Run
+from taxi2.runs.run import Run
 from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective, start_engine
 from taxi2.runs.summary import Summary, summarise, warm_up_span

@@ -15,6 +15,7 @@ from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.state import Ids
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
+from taxi2.run_formats import RUN_FORMATS
 from taxi2.runs.run import Run
 from taxi2.runs.stops import by_id, made_stops
 from taxi2.simulation.engine import LEG_FIELDS, Engine
@@ -163,7 +164,7 @@ def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
     def columns(rows: Ints) -> dict[str, Ints]:
         return dict(zip(LEG_FIELDS, legs[rows].T.astype(np.int64, order="C"), strict=True))
 
-    if timeline.network.length_m is not None and engine.format_version > 1:
+    if timeline.network.length_m is not None and RUN_FORMATS[engine.format_version].has_lengths:
         metres = np.empty(len(legs))
         # In the order of time, a slice needs few periods' tables. It reads most of each.
         for rows in _sliced(np.arange(len(legs)), at_once=6):

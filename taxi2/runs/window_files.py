@@ -7,7 +7,8 @@ from pathlib import Path
 from taxi2.budget import Stopwatch
 from taxi2.dispatch.decision import Decision
 from taxi2.files import sha256, write_file
-from taxi2.runs.run import FIRST_WITH_PROOFS, PROOFS, WINDOWS, proof_name, window_name
+from taxi2.run_formats import RUN_FORMATS
+from taxi2.runs.run import PROOFS, WINDOWS, proof_name, window_name
 from taxi2.window.dzn import write_dzn
 
 
@@ -17,7 +18,7 @@ def write_window(folder: Path, number: int, decision: Decision, version: int) ->
     if decision.program is not None:
         write_dzn(decision.program, dzn := folder / WINDOWS / window_name(number))
         watch.lap("write_ms")
-        if version >= FIRST_WITH_PROOFS:
+        if RUN_FORMATS[version].has_proofs:
             text = json.dumps({"dzn_sha256": sha256(dzn), **proof}, separators=(",", ":"))
             packed = gzip.compress(text.encode(), compresslevel=1, mtime=0)
             write_file(folder / PROOFS / proof_name(number), packed)

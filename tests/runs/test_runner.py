@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 import taxi2
+from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.lock import locked
-from taxi2.runs.run import FORMAT_VERSION
 from tests.runs.towns import grid_town, quick_run
 from tests.studies.town import record, stamps
 
@@ -93,6 +93,12 @@ def test_a_newer_format_is_refused(unbroken, tmp_path):
     for attempt in (taxi2.open_run, lambda out: taxi2.run(grid_town(), BEST, out=out)):
         with pytest.raises(taxi2.InputError, match="from a newer taxi2"):
             attempt(tmp_path)
+
+
+def test_a_format_that_never_was_is_damage(unbroken, tmp_path):
+    (tmp_path / "run.json").write_text(json.dumps(unbroken.manifest | {"format_version": 0}))
+    with pytest.raises(taxi2.InputError, match="there is no format version 0"):
+        taxi2.open_run(tmp_path)
 
 
 def test_the_seed_decides_the_run(unbroken, tmp_path):
