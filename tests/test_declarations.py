@@ -7,15 +7,13 @@ import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
-from types import SimpleNamespace
 
-import polars as pl
 import pytest
 
 import taxi2
 from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.declarations import option, whole
-from taxi2.report.paper import applicable_row
+from taxi2.report.paper import has_papers_settings
 
 NEW_FIELDS = """
     wait: str = option("1s", Kind("seconds", lambda v: f"{int(str(v).rstrip('s'))}s"), "T", "N", "")
@@ -77,16 +75,7 @@ class Later(taxi2.Settings):
     [({}, True), ({"dwell": 5}, False), ({"threads": 2}, True), ({"window": 60}, True)],
 )
 def test_a_new_setting_takes_the_papers_row_away_unless_it_is_left_open(changes, applies):
-    riders = pl.DataFrame({"earliest_departure_s": [0, 3600] * 10_000})
-    run = SimpleNamespace(
-        settings=Later(**changes),
-        riders=riders,
-        network=range(4000),
-        own_plans=False,
-        fleet=pl.DataFrame(),
-        policy=None,
-    )
-    assert (applicable_row(run) is not None) == applies
+    assert has_papers_settings(Later(**changes)) == applies
 
 
 def test_load_city_takes_the_declared_keywords_and_documents_them():

@@ -1,20 +1,22 @@
-"""The figures of one run. Each returns its axes: `ax`, or without one those of a new figure."""
+"""The figures of one run, which may be given by its folder.
+
+Each returns its axes: `ax`, or without one those of a new figure.
+"""
 
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import MaxNLocator
 
 from taxi2.arrays import Floats
 from taxi2.report import style
+from taxi2.report.late_map import plot_late_map as plot_late_map
 from taxi2.report.measures import WAITS_UNTIL, counted, fleet_states, mean_count, span_s
-from taxi2.report.streets import attribution, in_metres, node_points
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
-from taxi2.runs.run import Run
-from taxi2.runs.tables import indices
+from taxi2.runs.run import Run, as_run
 from taxi2.text import figure_text
 
 _WIDE = (8.6, 2.9)
@@ -23,18 +25,21 @@ _BINS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)
 _MOST_POINTS = 3000
 
 
-def plot_waiting(run: Run, ax: Axes | None = None) -> Axes:
+def plot_waiting(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how long the served riders of `run` wait, from their earliest departure."""
+    run = as_run(run)
     return _distribution(run, styled(ax, "Waiting"), "wait_s", "no wait", style.BLUE)
 
 
-def plot_detour(run: Run, ax: Axes | None = None) -> Axes:
-    """Draw on `ax` how much longer than their direct drive the riders of `run` are on board."""
+def plot_detour(run: Run | str | Path, ax: Axes | None = None) -> Axes:
+    """Draw on `ax` how much longer the riders of `run` are on board than they would be alone."""
+    run = as_run(run)
     return _distribution(run, styled(ax, "Detour"), "detour_s", "no detour", style.GREEN)
 
 
-def plot_lateness(run: Run, ax: Axes | None = None) -> Axes:
+def plot_lateness(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how long after their latest arrival the served riders of `run` arrive."""
+    run = as_run(run)
     if run.summary.delayed_pct is None:
         return say_instead(styled(ax, "Lateness"), "no rider has a latest arrival")
     return _distribution(run, styled(ax, "Lateness"), "late_s", "on time", style.RED)
@@ -75,8 +80,9 @@ def _bins_s(run: Run) -> Floats:
     return np.arange(first, last + step, step, dtype=np.float64)
 
 
-def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
+def plot_fleet(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how many vehicles of `run` carry each load, stop, drive empty or stand."""
+    run = as_run(run)
     ax, edges = styled(ax, "The fleet", _WIDE), _bins_s(run)
     states, below = fleet_states(run, edges), np.zeros(len(edges) - 1)
     for state, (label, colour) in style.states_of(run).items():
@@ -89,8 +95,9 @@ def plot_fleet(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
+def plot_queue(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how many riders of `run` stand at the kerb after their earliest departure."""
+    run = as_run(run)
     ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
     spans = counted(run).select("earliest_departure_s", WAITS_UNTIL, "vehicle")
     served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
@@ -105,44 +112,6 @@ def plot_queue(run: Run, ax: Axes | None = None) -> Axes:
     ax.set(ylabel="riders", ylim=(0, max(1, 1.05 * below.max())))
     clock_axis(ax, run, edges[0], edges[-1], ticks=11 if style.is_wide(ax) else 6)
     legend_above(ax)
-    return ax
-
-
-def plot_late_map(run: Run, ax: Axes | None = None) -> Axes:
-    """Draw on `ax` where riders of `run` are late or unserved: a disc a square, by origin."""
-    timed, network = run.summary.delayed_pct is not None, run.network
-    ax = styled(ax, f"Where riders are {'late' if timed else 'unserved'}", (4.2, 6.1))
-    points, start = network.edge_points()
-    lines = np.split(in_metres(network, points), start[1:-1])
-    ax.add_collection(LineCollection(lines, color="#cfd5de", linewidth=0.35, rasterized=True))
-
-    nodes = in_metres(network, node_points(network))
-    side = max(float(np.ptp(nodes, axis=0).max()) / 40, 1)
-    riders = counted(run)
-    origin = nodes[indices(network.node_ids, riders["origin"])]
-    failed = ((riders["late_s"] > 0).fill_null(False) | riders["vehicle"].is_null()).to_numpy()
-    _, square, count = np.unique(origin // side, axis=0, return_inverse=True, return_counts=True)
-    x, y, share = (np.bincount(square.ravel(), values) / count for values in (*origin.T, failed))
-    discs = ax.scatter(
-        x,
-        y,
-        s=5 + 85 * count / count.max(),
-        c=100 * share,
-        cmap="YlOrRd",
-        vmin=0,
-        vmax=100,
-        edgecolors=style.MUTED,
-        linewidths=0.3,
-        zorder=2,
-    )
-    bar = ax.figure.colorbar(discs, ax=ax, location="bottom", shrink=0.85, aspect=35, pad=0.02)
-    label = f"% {'late or ' * timed}unserved, by origin\nlargest disc: {count.max():,} riders"
-    bar.set_label(label, size=8.5, color=style.MUTED)
-    bar.ax.tick_params(colors=style.MUTED, labelsize=8.5)
-    bar.ax.spines[:].set_visible(False)
-    ax.text(1, 0, attribution(run), ha="right", size=6, color=style.MUTED, transform=ax.transAxes)
-    ax.set_aspect("equal", adjustable="datalim")
-    ax.set_axis_off()
     return ax
 
 
@@ -163,8 +132,9 @@ def _over_windows(run: Run, ax: Axes, lines: list[tuple[str, str, pl.Expr]]) -> 
     legend_above(ax)
 
 
-def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
+def plot_window_sizes(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` the riders of each window of `run`, and its columns before and after pruning."""
+    run = as_run(run)
     ax = styled(ax, "Size of each window")
     if run.windows.is_empty():
         return say_instead(ax, "no window")
@@ -180,8 +150,9 @@ def plot_window_sizes(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
+def plot_window_times(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how long each window of `run` took: in all, in pruning and in the solver."""
+    run = as_run(run)
     ax = styled(ax, "Time of each window")
     if run.windows.is_empty():
         return say_instead(ax, "no window")
@@ -195,8 +166,9 @@ def plot_window_times(run: Run, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def plot_window_proofs(run: Run, ax: Axes | None = None) -> Axes:
+def plot_window_proofs(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` the gap of each window of `run` to its bound: zero where it is proven."""
+    run = as_run(run)
     ax, windows = styled(ax, "Proof of each window"), run.windows
     if windows.is_empty():
         return say_instead(ax, "no window")

@@ -9,7 +9,6 @@ import jinja2
 from matplotlib.figure import Figure
 
 from taxi2 import __version__
-from taxi2.report.paper import NOT_THE_PAPERS_DATA
 from taxi2.report.paths import pathless
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.text import figure_text
@@ -47,7 +46,6 @@ _TEMPLATES.globals |= {
     "version": __version__,
     "SIGNATURE": SIGNATURE,
     "DEFINITIONS": DEFINITIONS,
-    "NOT_THE_PAPERS_DATA": NOT_THE_PAPERS_DATA,
 }
 
 

@@ -16,9 +16,11 @@ LOADS = ("one", "two", "three", "four", "five", "six", "seven", "eight")
 
 def rider_times(run: Run) -> pl.DataFrame:
     """The riders of `run` with `wait_s`, `detour_s` and `late_s`: null for an unserved one."""
+    # The pick-up is the start of boarding, which takes a rider who travels alone just as long.
+    ride_alone_s = col("direct_s") + run.settings.stop_time
     return run.riders.with_columns(
         wait_s=col("pickup_s") - col("earliest_departure_s"),
-        detour_s=col("arrival_s") - col("pickup_s") - col("direct_s"),
+        detour_s=col("arrival_s") - col("pickup_s") - ride_alone_s,
         late_s=(col("arrival_s") - col("latest_arrival_s")).clip(0),
     )
 

@@ -60,22 +60,24 @@ def choose_period(run: Run, *, start_s: int | None = None) -> Period:
 
 def replay_data(run: Run, period: Period) -> str:
     """`period` of `run`, as base64 of gzip of a line of JSON and the byte planes of int32s."""
-    turn = _turn(in_metres(run.network, node_points(run.network)))
     windows = run.windows.filter(col("time_s").is_between(period.start_s, period.end_s))
     trips = run.assignments.join(windows, on="window", how="semi", maintain_order="left")
     riders = _riders(run, period, trips)
-    arrays = _streets(run, turn) | _drives(run, period) | _people(run, period, riders, trips)
+    arrays = _streets(run) | _drives(run, period) | _people(run, period, riders, trips)
     start, name = clock_start(run), run.folder.resolve().name
+    own_parts = run.policy["parts"] if run.policy else ()
     about = {
         "arrays": [[name, len(values)] for name, values in arrays.items()],
         "unitsPerMetre": _UNITS_PER_M,
-        "turn": turn,
+        "longAxis": _long_axis(in_metres(run.network, node_points(run.network))),
         "startS": period.start_s,
         "lengthS": period.end_s - period.start_s,
         "clockS": None if start is None else (start - datetime(1970, 1, 1)).total_seconds(),
         "stopS": run.settings.stop_time,
         "insert": run.settings.insert,
         "greedy": run.settings.matching == "greedy",
+        # A user's model or cost has a unit of its own.
+        "costUnit": "" if run.settings.model or "cost" in own_parts else " s",
         "colours": {state: colour for state, (_, colour) in STATES.items()},
         "folder": shlex.quote(f"./{name}" if name.startswith("-") else name),
         "riderIds": riders["request_id"].to_list(),
@@ -91,24 +93,21 @@ def replay_data(run: Run, period: Period) -> str:
     return base64.b64encode(gzip.compress(b"".join(parts), 6, mtime=0)).decode()
 
 
-def _turn(nodes: Floats) -> float:
-    """The angle that lays a long, narrow city along a wide screen; else 0, for north up."""
+def _long_axis(nodes: Floats) -> float | None:
+    """The way in which a long, narrow city runs, in radians from east; None for any other."""
     spread, axes = np.linalg.eigh(np.cov(nodes.T))
-    if spread[1] <= 5 * spread[0]:
-        return 0.0
-    east, north = axes[:, 1] * (1 if axes[1, 1] > 0 else -1)
-    return -float(np.arctan2(north, east)) if north > abs(east) / 2 else 0.0
+    east, north = axes[:, 1]
+    return float(np.arctan2(north, east)) if spread[1] > 5 * spread[0] else None
 
 
-def _streets(run: Run, turn: float) -> dict[str, Ints]:
+def _streets(run: Run) -> dict[str, Ints]:
     network = run.network
     points, start = network.edge_points()
-    east, north = in_metres(network, points).T
-    place = (east + 1j * north) * np.exp(1j * turn) * _UNITS_PER_M
+    east, north = np.rint(in_metres(network, points).T * _UNITS_PER_M).astype(np.int64)
     return {
         # Differences pack better. On a screen, y points down.
-        "dx": np.diff(np.rint(place.real).astype(np.int64), prepend=0),
-        "dy": np.diff(np.rint(-place.imag).astype(np.int64), prepend=0),
+        "dx": np.diff(east, prepend=0),
+        "dy": np.diff(-north, prepend=0),
         "edgePoints": np.diff(start),
         "edgeHead": network.head,
         "nodeEdges": np.bincount(network.tail, minlength=len(network)),

@@ -7,10 +7,11 @@ from matplotlib.figure import Figure
 
 from taxi2.check.run import verify_run
 from taxi2.report.figures import FIGURES, has_figure
-from taxi2.report.markup import page, plain
+from taxi2.report.markup import page
 from taxi2.report.measures import span_s
 from taxi2.report.paper import applicable_row
 from taxi2.report.replay import Period, replay_data
+from taxi2.report.settings import speed_changes, unused_settings, with_unit
 from taxi2.report.streets import attribution
 from taxi2.report.style import clock_start, clock_text, figure_of, states_of, styled
 from taxi2.report.sweep_figures import compared
@@ -21,10 +22,10 @@ _SCRIPTS = ("unpack.js", "motion.js", "map.js", "windows.js", "replay.js")
 _CAPTIONS = {
     "Riders and fleet": {
         "waiting": "From earliest departure to pick-up.",
-        "detour": "From pick-up to arrival, less the direct drive. Stops count.",
+        "detour": "Time on board beyond a ride alone. Only the stops for others count.",
         "lateness": "Arrival after the latest arrival.",
         "fleet": "A vehicle that waits at the kerb counts by its load.",
-        "late_map": "Riders grouped by where they start. North is up.",
+        "late_map": "Riders grouped by where they start. A mark's area counts them. North is up.",
         "queue": "Riders past their earliest departure who have not boarded or given up.",
     },
     "Windows": {
@@ -38,10 +39,14 @@ _CAPTIONS = {
 def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
     """The page of `run`, whose replay holds `period`. Its check verifies the `proofs` or not."""
     settings, default = run.settings.as_mapping(), Settings().as_mapping()
-    changed = {name: value for name, value in settings.items() if value != default[name]}
+    changed = [name for name, value in settings.items() if value != default[name]]
     # Any option may be a path, absolute or not. Windows' kind takes both slashes.
     if options := option_texts(run.settings.solver_options):
         settings["solver_options"] = {n: PureWindowsPath(v).name or v for n, v in options.items()}
+    unused = unused_settings([run])
+    notable = [
+        name for name in dict.fromkeys(["vehicles", "slack", *changed]) if name not in unused
+    ]
     headings = [heading for heading in _CAPTIONS if heading != "Windows" or run.summary.windows]
     return page(
         "run.html",
@@ -57,10 +62,19 @@ def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
         credit=attribution(run),
         replay_data=replay_data(run, period),
         charts={heading: _pictures(run, _CAPTIONS[heading]) for heading in headings},
-        settings={name: plain(value) for name, value in settings.items()},
+        chips=[*(_chip(name, settings[name]) for name in notable), *speed_changes(run)],
+        settings={name: with_unit(name, value) for name, value in settings.items()},
+        unused=unused,
         changed=changed,
         facts=_facts(run),
     )
+
+
+def _chip(name: str, value: object) -> str:
+    words = name.replace("_", " ")
+    if name in ("vehicles", "seats"):
+        return f"{value:,} {words.removesuffix('s') if value == 1 else words}"
+    return words if value is True else f"{words} {with_unit(name, value)}"
 
 
 def _pictures(
@@ -88,11 +102,12 @@ def _part(run: Run, period: Period) -> str | None:
 def _facts(run: Run) -> dict[str, object]:
     manifest, inputs = run.manifest, run.manifest["inputs"]
     options = {name: value for name, value in inputs.get("options", {}).items() if value}
+    solved = run.summary.windows > run.summary.windows_greedy
     return {
-        "Options": ", ".join(f"{name} {plain(value)}" for name, value in options.items()),
+        "Options": ", ".join(f"{name} {with_unit(name, value)}" for name, value in options.items()),
         "Second 0": inputs.get("clock_start"),
         "Dropped": "; ".join(f"{n:,} {why}" for why, n in inputs.get("dropped", {}).items()),
         "Notes": " ".join(inputs.get("notes", ())),
-        "Solver": run.summary.windows and f"{run.settings.solver} ({manifest.get('solver_route')})",
+        "Solver": solved and f"{run.settings.solver} ({manifest.get('solver_route')})",
         "Versions": ", ".join(f"{name} {value}" for name, value in manifest["versions"].items()),
     }

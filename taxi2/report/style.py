@@ -12,19 +12,20 @@ from taxi2.runs.run import Run
 INK, MUTED, GRID = "#1b2430", "#5b6675", "#e4e8ee"
 BLUE, ORANGE, GREEN, RED = "#1f6fb2", "#e08a00", "#0f9d76", "#d6365c"
 SERIES = (BLUE, ORANGE, GREEN, RED, "#7d57c2", "#56b4e9", "#8c613c", INK)
-# Each state of a vehicle with its label and its colour, which suits the dark map too.
+# Each state of a vehicle with its label and its colour, which suits the dark map too. The loads
+# run from yellow through red to violet, each darker than the last. The other states are cool.
 STATES = {
-    "eight": ("Eight riders", "#fbd3e9"),
-    "seven": ("Seven riders", "#f08fd0"),
-    "six": ("Six riders", "#c4409e"),
-    "five": ("Five riders", "#a9714b"),
-    "four": ("Four riders", "#f26b1d"),
-    "three": ("Three riders", "#a5dd3f"),
-    "two": ("Two riders", "#19c296"),
-    "one": ("One rider", "#f5b83d"),
+    "eight": ("Eight riders", "#6a2fd0"),
+    "seven": ("Seven riders", "#8f24b8"),
+    "six": ("Six riders", "#b51f98"),
+    "five": ("Five riders", "#d42a72"),
+    "four": ("Four riders", "#e8444c"),
+    "three": ("Three riders", "#f46a30"),
+    "two": ("Two riders", "#fb9a23"),
+    "one": ("One rider", "#f7e463"),
     "stopping": ("At a stop", "#8fe3ee"),
-    "empty": ("Fetching", "#56a8f5"),
-    "rebalancing": ("Rebalancing", "#b48cf2"),
+    "empty": ("Fetching", "#4a9df0"),
+    "rebalancing": ("Rebalancing", "#19c296"),
     "standing": ("Standing empty", "#aab3c0"),
     "off": ("Off duty", "#5b6675"),
 }

@@ -2,6 +2,7 @@
 
 import re
 import textwrap
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -11,9 +12,11 @@ from matplotlib.figure import Figure
 from taxi2.arrays import Floats
 from taxi2.declarations import options_of
 from taxi2.errors import InputError
+from taxi2.files import user_path
 from taxi2.report import style
 from taxi2.report.paper import applicable_row
 from taxi2.report.paths import pathless_sweep
+from taxi2.report.settings import UNITS, with_unit
 from taxi2.runs.run import Run
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings, nearest
@@ -23,9 +26,13 @@ from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")
 _WITHOUT_DELAY = ("service_pct", "mean_wait_s", "mean_ride_s", "occupancy", "vht_h", "paired_pct")
-_IN_SECONDS = {name for name, option in options_of(Settings).items() if option.unit == "SECONDS"}
 _MARKERS = "osD^vP<"
 _MOST_KEYS = 24
+
+
+def as_sweep(sweep: Sweep | str | Path) -> Sweep:
+    """The sweep itself, or the one in the folder that `sweep` names."""
+    return sweep if isinstance(sweep, Sweep) else Sweep(user_path(sweep))
 
 
 def compared(source: Run | Sweep) -> tuple[str, ...]:
@@ -37,13 +44,18 @@ def compared(source: Run | Sweep) -> tuple[str, ...]:
 
 
 def plot_sweep(
-    sweep: Sweep, figure: str = "vht_h", ax: Axes | None = None, *, x: str | None = None
+    sweep: Sweep | str | Path,
+    figure: str = "vht_h",
+    ax: Axes | None = None,
+    *,
+    x: str | None = None,
 ) -> Axes:
     """Draw on `ax`, or a new figure, a `figure` of summary.json against a setting `x` of `sweep`.
 
     `x` defaults to the varied setting with the most values, and the others make the series.
-    Numbers give lines, and names give bars.
+    Numbers give lines, and names give bars. The sweep may be given by its folder.
     """
+    sweep = as_sweep(sweep)
     if figure not in DEFINITIONS:
         raise InputError(f"There is no figure {figure!r}. {nearest(figure, DEFINITIONS)}")
     if x is not None and x not in sweep.varied:
@@ -56,9 +68,9 @@ def plot_sweep(
     return ax
 
 
-def sweep_figure(sweep: Sweep, *, narrow: bool = False) -> Figure:
+def sweep_figure(sweep: Sweep | str | Path, *, narrow: bool = False) -> Figure:
     """The six main figures of `sweep`: side by side or, if `narrow`, one below another."""
-    sweep = pathless_sweep(sweep)
+    sweep = pathless_sweep(as_sweep(sweep))
     x, rows = _main_setting(sweep), paper_rows(sweep)
     bars = x is None or _numbers(sweep.means[x]) is None
     height = min(max(2.7, 0.8 + 0.24 * len(sweep.means)), 12) if bars else 2.7
@@ -147,7 +159,8 @@ def _named(setting: str, label: object) -> str:
 
 
 def _label(setting: str, label: object) -> str:
-    return "none" if label is None else f"{label}{' s' if setting in _IN_SECONDS else ''}"
+    # A path among the labels has been cut already, as far as still tells the runs apart.
+    return label if isinstance(label, str) else with_unit(setting, label)
 
 
 def _draw(ax: Axes, sweep: Sweep, figure: str, x: str | None, paper: list[PaperRow]) -> None:
@@ -158,7 +171,7 @@ def _draw(ax: Axes, sweep: Sweep, figure: str, x: str | None, paper: list[PaperR
         if np.all(8.5 * np.diff(ticks) >= np.ptp(ticks)):
             ax.set_xticks(ticks)
         ax.xaxis.set_major_formatter(f"{{x:,.10g}}{_unit(sweep.means[x])}")
-        ax.set_xlabel(f"{x} (s)" if x in _IN_SECONDS else x)
+        ax.set_xlabel(f"{x} ({UNITS[x]})" if x in UNITS else x)
     else:
         _draw_bars(ax, sweep, figure, x)
         if x in options_of(Settings) and ax.yaxis.get_tick_params().get("labelleft"):

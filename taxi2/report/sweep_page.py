@@ -7,9 +7,12 @@ from urllib.parse import quote
 
 from markupsafe import Markup
 
-from taxi2.report.markup import PAGE, number, page, plain
+from taxi2.errors import InputError
+from taxi2.report.markup import PAGE, number, page
 from taxi2.report.paths import pathless_sweep
+from taxi2.report.settings import unused_settings, with_unit
 from taxi2.report.sweep_figures import COMPARED, paper_rows, sweep_figure
+from taxi2.runs.run import Run
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import Sweep
@@ -35,6 +38,7 @@ def sweep_page(sweep: Sweep, folder: Path) -> bytes:
         runs=_runs(sweep, folder.resolve()),
         shown=_shown(sweep),
         settings=settings,
+        unused=_unused(sweep),
         differing=[name for name in settings if sweep.runs[name].n_unique() > 1],
     )
 
@@ -46,7 +50,16 @@ def _shown(sweep: Sweep) -> dict[str, str]:
 
 def _values(sweep: Sweep, setting: str) -> str:
     values = sweep.runs[setting].unique(maintain_order=True)
-    return ", ".join(map(plain, values[:8])) + (", …" if len(values) > 8 else "")
+    texts = [with_unit(setting, value) for value in values[:8]]
+    return ", ".join(texts) + (", …" if len(values) > 8 else "")
+
+
+def _unused(sweep: Sweep) -> dict[str, str]:
+    try:
+        return unused_settings(map(Run, sweep.run_folders))
+    except InputError:
+        # The rest of the page needs only the summaries, so a run's tables may have been deleted.
+        return {}
 
 
 def _mean(mean: float | None, ci95: float | None) -> str:
@@ -59,7 +72,7 @@ def _means(sweep: Sweep) -> _Table:
     shown = _shown(sweep)
     return [*sweep.varied, "Runs", *shown.values()], [
         [
-            *(plain(row[name]) for name in sweep.varied),
+            *(with_unit(name, row[name]) for name in sweep.varied),
             str(row["runs"]),
             *(_mean(row[name], row[f"{name}_ci95"]) for name in shown),
         ]

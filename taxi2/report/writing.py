@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from taxi2.check.record import malformed
 from taxi2.errors import InputError
-from taxi2.files import atomic, writing
+from taxi2.files import atomic, user_path, writing
 from taxi2.report.exports import write_tables
 from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import PAGE, SIGNATURE
@@ -38,7 +38,7 @@ def write_report(
     opened = _open(source)
     if isinstance(opened, Sweep) and replay_from_s is not None:
         raise _for_one_run("--replay-from", opened)
-    path = opened.folder / PAGE if out is None else _page_at(Path(out).expanduser())
+    path = opened.folder / PAGE if out is None else _page_at(user_path(out))
     with atomic(path, remedy="Give --out a place that you may write to.") as scratch:
         scratch.touch()  # Fail before the work rather than after it.
         if isinstance(opened, Run):
@@ -70,7 +70,7 @@ def save_figures(source: Run | Sweep | str | Path, *, out: str | Path) -> list[P
     paths = []
     for name, figure in _figures(_open(source)):
         for ending in ("pdf", "png"):
-            paths.append(Path(out).expanduser() / f"{name}.{ending}")
+            paths.append(user_path(out) / f"{name}.{ending}")
             # Publishers refuse the Type 3 fonts that matplotlib embeds by default.
             with atomic(paths[-1]) as scratch, matplotlib.rc_context({"pdf.fonttype": 42}):
                 figure.savefig(scratch, dpi=300 if ending == "pdf" else 200)
@@ -82,7 +82,7 @@ def export_tables(source: Run | str | Path, *, out: str | Path) -> list[Path]:
     opened = _open(source)
     if isinstance(opened, Sweep):
         raise _for_one_run("--tables", opened)
-    return write_tables(opened, Path(out).expanduser())
+    return write_tables(opened, user_path(out))
 
 
 def _figures(opened: Run | Sweep) -> Iterator[tuple[str, Figure]]:
@@ -95,8 +95,9 @@ def _figures(opened: Run | Sweep) -> Iterator[tuple[str, Figure]]:
 
 
 def _open(source: Run | Sweep | str | Path) -> Run | Sweep:
-    if isinstance(source, str | Path):
-        source = Sweep(source) if is_sweep(source) else Run(Path(source).expanduser())
+    if not isinstance(source, Run | Sweep):
+        folder = user_path(source)
+        source = Sweep(folder) if is_sweep(folder) else Run(folder)
     if isinstance(source, Sweep):
         if not source.run_folders:
             raise InputError(

@@ -58,6 +58,11 @@ def report(run):
     return write_report(run)
 
 
+@pytest.fixture(scope="session")
+def pooled_report(pooled):
+    return write_report(pooled)
+
+
 @pytest.fixture(scope="module")
 def browser():
     found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)

@@ -1,3 +1,4 @@
+import copy
 import json
 
 import numpy as np
@@ -49,6 +50,49 @@ def test_riders_keep_their_ids_and_run_no_formula(run, tmp_path):
     first = json.loads((tmp_path / "riders.geojson").read_text())["features"][0]
     assert first["properties"]["request_id"] == run.riders["request_id"][0]
     assert first["geometry"]["coordinates"][0] == [riders["origin_lon"][0], riders["origin_lat"][0]]
+
+
+def test_columns_keep_their_places_and_newer_ones_follow(pooled, tmp_path):
+    later = copy.copy(pooled)
+    later.riders, later.legs, later.stops = (
+        table.select(pl.lit(0).alias("newest"), pl.all())
+        for table in (pooled.riders, pooled.legs, pooled.stops)
+    )
+    exports.write_tables(later, tmp_path)
+    heads = {path.name: path.read_text().partition("\n")[0] for path in tmp_path.glob("*.csv")}
+    assert heads["riders.csv"].startswith(
+        "request_id,origin,destination,earliest_departure_s,latest_arrival_s,direct_s,decided_s,"
+        "vehicle,pickup_s,arrival_s,unserved_reason,wait_s,detour_s,late_s,origin_lon,origin_lat,"
+        "destination_lon,destination_lat,gives_up_s,known_s,latest_pickup_s,max_ride_s,party,"
+        "own_party,own_booked_s,own_latest_pickup_s,newest"
+    )
+    assert heads["routes.csv"].startswith(
+        "vehicle,from_node,to_node,depart_s,arrive_s,onboard,rebalancing,from_lon,from_lat,to_lon,"
+        "to_lat,planned_s,length_m,newest"
+    )
+    assert heads["stops.csv"].startswith(
+        "vehicle,node,start_s,end_s,boarding,alighting,load,node_lon,node_lat,newest"
+    )
+    for name in ("riders", "routes"):
+        first = json.loads((tmp_path / f"{name}.geojson").read_text())["features"][0]
+        columns = heads[f"{name}.csv"].split(",")
+        assert list(first["properties"]) == [n for n in columns if n[-4:] not in ("_lon", "_lat")]
+
+
+def test_a_tilde_in_any_path_is_the_home_folder(run, tmp_path, monkeypatch):
+    monkeypatch.setattr(writing, "FIGURES", {"waiting": FIGURES["waiting"]})
+    monkeypatch.setattr(writing, "run_page", lambda *_, **__: b"")
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    copy_of(run, tmp_path)
+    arguments = ["report", "~/copy", "--out", "~/a", "--figures", "~/a", "--tables", "~/a"]
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    written = {path.name for path in (tmp_path / "a").iterdir()}
+    assert {"report.html", "waiting.png", "riders.csv"} <= written
+    assert list((tmp_path / "elsewhere").iterdir()) == []
+    # This names nobody's home, so it is a folder like any other.
+    assert export_tables("~/copy", out="~$tables")[0].resolve().parent.name == "~$tables"
 
 
 def test_only_an_earlier_export_is_replaced(run, tmp_path):

@@ -13,6 +13,7 @@ import shapely
 from typer.testing import CliRunner
 
 import taxi2
+from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import travel_times
 from taxi2.cli.app import app
 from taxi2.report import replay, run_page, writing
@@ -72,7 +73,7 @@ def assert_shows(page, run, time_s):
     assert set(true) <= set(keys)
     assert page.locator("#keys b").all_inner_texts() == [str(true[name]) for name in keys]
     x, y = np.array(page.evaluate("[[...replay.traffic.x], [...replay.traffic.y]]"))
-    shown = (x - 1j * y) * np.exp(-1j * page.evaluate("replay.data.turn"))
+    shown = (x - 1j * y) * np.exp(-1j * page.evaluate("replay.streets.turn"))
     assert np.abs(shown - places_at(run, time_s) @ [1, 1j]).max() < 1
 
 
@@ -99,8 +100,8 @@ def test_vehicles_follow_the_streets_with_their_load(run, report, visit):
     assert page.inner_text("#clock") == "08:05:33"
 
 
-def test_a_pooled_run_shows_loads_stops_shifts_and_each_periods_paths(pooled, visit):
-    page = visit(write_report(pooled))
+def test_a_pooled_run_shows_loads_stops_shifts_and_each_periods_paths(pooled, pooled_report, visit):
+    page = visit(pooled_report)
     for time_s in (20, 222, 450, 700, span_s(pooled)[1]):
         assert_shows(page, pooled, time_s)
     assert "check passed" in page.inner_text("header")
@@ -110,6 +111,18 @@ def test_a_pooled_run_shows_loads_stops_shifts_and_each_periods_paths(pooled, vi
     select_window(page, pooled.assignments["window"][0])
     assert "leaves its old route" in page.inner_text("#window-count")
     assert_fits_a_phone(page)
+
+
+def test_chips_have_units_and_leave_out_what_had_no_effect(pooled, pooled_report, visit):
+    page = visit(pooled_report)
+    chips = page.locator(".chips li").all_inner_texts()
+    assert {"8 seats", "max wait 300 s", "stop time 15 s", "warm up 100 s", "parties"} < set(chips)
+    assert "speeds by period" in chips
+    settings = page.locator("section > .settings dt").all_inner_texts()
+    assert "window" in settings and "placement" not in settings
+    assert "placement, seed (the fleet has its own places)" in page.inner_text("#unused")
+    select_window(page, 1)
+    assert f"{pooled.windows['objective'][0]:,.0f} s" in page.inner_text("#window-facts")
 
 
 def test_a_greedy_run_says_that_it_has_no_proof(visit, tmp_path, monkeypatch):
@@ -238,6 +251,24 @@ def test_the_replay_starts_at_any_whole_number(run):
 
 def test_the_page_fits_a_phone(report, visit):
     assert_fits_a_phone(visit(report))
+
+
+def test_a_long_city_stands_upright_on_a_phone_and_nothing_covers_it(visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(run_page, "_CAPTIONS", {})
+    network = grid_network(6, 40)
+    city = taxi2.City(network=network, riders=generate_demand(network, riders=5, duration_s=60))
+    run = quick_run(city, tmp_path, vehicles=5)
+    page = visit(write_report(run, proofs=False))
+    assert page.evaluate("replay.streets.turn") == 0
+    page.set_viewport_size({"width": 390, "height": 844})
+    page = visit(run.folder / "report.html")
+    assert_shows(page, run, 30)
+    height = page.evaluate("(Math.max(...replay.streets.y) - Math.min(...replay.streets.y))")
+    stage = page.locator("#stage").bounding_box()
+    assert height * page.evaluate("replay.map.view.scale") > 0.9 * stage["height"] > stage["width"]
+    keys, credit = (page.locator(name).bounding_box() for name in ("#keys", "#credit"))
+    assert keys["y"] + keys["height"] <= stage["y"] + 1
+    assert credit["y"] >= stage["y"] + stage["height"] - 1
 
 
 def test_the_page_holds_no_path_of_this_machine(run, tmp_path):

@@ -73,6 +73,12 @@ def test_the_labels_of_uneven_values_do_not_overlap(tmp_path):
     assert len(boxes) > 2 and all(left.x1 < right.x0 for left, right in pairwise(boxes))
 
 
+def test_a_sweep_is_plotted_from_its_folder(sweep, monkeypatch):
+    monkeypatch.setenv("HOME", str(sweep.folder.parent))
+    line = plot_sweep(f"~/{sweep.folder.name}", "vht_h").containers[0][0]
+    assert list(line.get_ydata()) == sweep.means.filter(policy="_shared")["vht_h"].to_list()[::-1]
+
+
 def test_names_give_bars(sweep):
     ax = plot_sweep(sweep, "paired_pct", x="policy")
     true = sweep.means.sort("slack", maintain_order=True)["paired_pct"]
@@ -151,3 +157,6 @@ def test_rules_of_service_have_their_own_figures_and_axes(tmp_path):
     assert sweep.means["delay_pct"].is_null().to_list() == [True] * 3 + [False] * 3
     text = write_report(sweep).read_text()
     assert "VKT (km)" in text and "warm-up are left out" in text
+    assert "<dt>max_wait</dt><dd>200 s</dd>" in text
+    # Half of the runs have a latest arrival, so its price stays among the settings.
+    assert "<dt>late_rate</dt>" in text and "<dt>reposition_wait</dt>" not in text

@@ -1,7 +1,7 @@
 // The map: streets and a window's trips on one canvas, drawn when they change, and the traffic on
 // another above it, drawn for every frame.
 
-const WAITING_COLOUR = "#ff5c7a";
+const WAITING_COLOUR = "#fff";
 
 class StreetMap {
   constructor(data, streets, traffic, changed) {
@@ -13,7 +13,7 @@ class StreetMap {
     this.trips = [];
     this.marked = null;
     this.streetsMs = 0;
-    byId("north").style.transform = `rotate(${-data.turn}rad)`;
+    byId("north").style.transform = `rotate(${-streets.turn}rad)`;
     this.resize();
     this.fit(streets.x.keys());
     this.leastScale = this.view.scale / 2;
@@ -42,12 +42,13 @@ class StreetMap {
       const sorted = Float32Array.from(chosen, (p) => values[p]).sort();
       return [sorted[skip], sorted[sorted.length - 1 - skip]];
     });
+    const margins = Math.min(60, this.width / 12);
     const scale = Math.min(
-      Math.max(this.width - 90, 50) / Math.max(x1 - x0, 200),
-      Math.max(this.height - 90, 50) / Math.max(y1 - y0, 200),
+      Math.max(this.width - margins, 50) / Math.max(x1 - x0, 200),
+      Math.max(this.height - margins, 50) / Math.max(y1 - y0, 200),
     );
     const left = (this.width - scale * (x0 + x1)) / 2;
-    this.view = { scale, left, top: (this.height - scale * (y0 + y1)) / 2 + 8 };
+    this.view = { scale, left, top: (this.height - scale * (y0 + y1)) / 2 };
     this.moved();
   }
 
@@ -138,7 +139,7 @@ class StreetMap {
     const { x, y, firstPoint, edges } = this.streets;
     context.clearRect(0, 0, this.width, this.height);
     context.strokeStyle = "#334259";
-    context.lineWidth = Math.min(Math.max(10 * view.scale, 0.6), 6);
+    context.lineWidth = Math.min(Math.max(10 * view.scale, 0.5), 6);
     context.beginPath();
     for (let edge = 0; edge < edges; edge++) {
       const first = firstPoint[edge];
@@ -182,11 +183,12 @@ class StreetMap {
     context.globalAlpha = width > 1 ? 1 : 0.75;
     context.lineWidth = width;
     context.lineJoin = "round";
-    line(stops.slice(0, 2), "#fff", [3 * width, 2 * width]);
+    line(stops.slice(0, 2), this.data.colours.empty, [3 * width, 2 * width]);
     line(stops.slice(1), colour, []);
     stops.forEach(([u, v], n) => {
       const radius = 1.2 + 1.3 * width;
-      context.fillStyle = n === 0 ? "#fff" : pickUps.includes(n) ? WAITING_COLOUR : colour;
+      context.fillStyle = pickUps.includes(n) ? WAITING_COLOUR : colour;
+      if (n === 0) context.fillStyle = this.data.colours.empty;
       context.beginPath();
       if (n === 0) context.rect(u - radius, v - radius, 2 * radius, 2 * radius);
       else context.arc(u, v, radius, 0, 2 * Math.PI);
@@ -199,7 +201,9 @@ class StreetMap {
     const { upper: context, traffic, streets, width, height } = this;
     const { scale, left, top } = this.view;
     const crowded = traffic.state.length > 5000;
-    const least = crowded ? 1 : traffic.state.length > 300 ? 1.8 : 3.5;
+    // The less screen there is for each vehicle, the smaller its dot, or they would merge.
+    const spacing = Math.sqrt((width * height) / traffic.state.length);
+    const least = Math.min(Math.max(spacing / 10, 0.8), 3.5);
     const radius = Math.min(Math.max(20 * scale, least), 6);
     const dot = (x, y, size, ring) => {
       const u = x * scale + left;
@@ -216,13 +220,14 @@ class StreetMap {
     context.globalAlpha = this.trips.length ? 0.25 : 1;
     STATES.forEach((name, state) => {
       context.fillStyle = this.data.colours[name];
-      const size = state <= STANDING ? 0.7 * radius : radius;
+      // A fuller vehicle is larger, which also makes up for its darker colour.
+      const size = radius * (state <= STANDING ? 0.7 : 1 + 0.12 * Math.max(state - ONE, 0));
       for (let vehicle = 0; vehicle < traffic.state.length; vehicle++) {
         if (traffic.state[vehicle] === state) dot(traffic.x[vehicle], traffic.y[vehicle], size);
       }
     });
     context.strokeStyle = context.fillStyle = WAITING_COLOUR;
-    context.lineWidth = 1.4;
+    context.lineWidth = Math.min(0.4 * radius, 1.4);
     for (const p of new Set(traffic.waiting)) dot(streets.x[p], streets.y[p], 1.6 * radius, true);
     context.globalAlpha = 1;
   }

@@ -5,12 +5,25 @@ const LOADS = ["one", "two", "three", "four", "five", "six", "seven", "eight"];
 const STATES = ["off", "standing", "rebalancing", "empty", "stopping", ...LOADS];
 const [OFF, STANDING, REBALANCING, EMPTY, STOPPING, ONE] = STATES.keys();
 
+// The angle that lays a long, narrow city along the longer side of the map; 0 keeps north up.
+function turnToFit(longAxis, width, height) {
+  if (longAxis === null) return 0;
+  const wanted = height > width ? Math.PI / 2 : 0;
+  // Of the two ways to do it, this is the one that leaves north nearer the top.
+  const turn = Math.atan(Math.tan(wanted - longAxis));
+  return Math.abs(turn) > Math.PI / 9 ? turn : 0;
+}
+
 class Streets {
-  constructor(data) {
+  // `turn` is anticlockwise, in radians.
+  constructor(data, turn) {
     const metres = (steps) =>
       Float32Array.from(sumsBefore(steps).subarray(1), (units) => units / data.unitsPerMetre);
-    this.x = metres(data.dx);
-    this.y = metres(data.dy);
+    const [east, south] = [metres(data.dx), metres(data.dy)];
+    const [cos, sin] = [Math.cos(turn), Math.sin(turn)];
+    this.turn = turn;
+    this.x = east.map((x, p) => x * cos + south[p] * sin);
+    this.y = south.map((y, p) => y * cos - east[p] * sin);
     this.firstPoint = sumsBefore(data.edgePoints);
     this.firstEdge = sumsBefore(data.nodeEdges);
     this.edges = data.edgePoints.length;

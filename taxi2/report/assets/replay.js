@@ -3,7 +3,8 @@
 class Replay {
   constructor(data) {
     this.data = data;
-    this.streets = new Streets(data);
+    const { clientWidth, clientHeight } = byId("stage");
+    this.streets = new Streets(data, turnToFit(data.longAxis, clientWidth, clientHeight));
     this.traffic = new Traffic(data, this.streets);
     this.playing = false;
     this.map = new StreetMap(data, this.streets, this.traffic, () => this.requestFrame());

@@ -47,11 +47,11 @@ class WindowPanel {
     const pairs = trips.filter((trip) => trip.paired).length;
     const others = trips.length - pairs;
     const chosen = data.insert
-      ? `Inserted: ${pairs} times two riders (green), ${others} times one (amber). Lines run straight ` +
-        "from where the vehicle leaves its old route (white) through the new pick-ups (red) and " +
+      ? `Inserted: ${pairs} times two riders (orange), ${others} times one (yellow). Lines run straight ` +
+        "from where the vehicle leaves its old route (blue) through the new pick-ups (white) and " +
         "drop-offs. Its other stops are not drawn."
-      : `Chosen: ${pairs} shared (green), ${others} solo (amber). Lines run straight ` +
-        "from the vehicle (white) through pick-ups (red) to drop-offs.";
+      : `Chosen: ${pairs} shared (orange), ${others} solo (yellow). Lines run straight ` +
+        "from the vehicle (blue) through pick-ups (white) to drop-offs.";
     byId("window-count").textContent = held
       ? `${chosen} Click a row to zoom to it.`
       : "This window is outside the replay, so its trips are not in this page.";
@@ -72,19 +72,20 @@ class WindowPanel {
   }
 
   describe(number) {
-    const { windows, folder, insert, greedy } = this.replay.data;
+    const { windows, folder, insert, greedy, costUnit } = this.replay.data;
     const fact = (name) => windows[name][number - 1];
+    const cost = (name) => grouped(fact(name)) + (fact(name) === null ? "" : costUnit);
     const facts = [
       ["Decided at", this.replay.clockText(this.times[number - 1])],
       ["Took", `${grouped(fact("solve_ms"))} ms`],
       ["Riders", grouped(fact("riders"))],
       ["Vehicles", grouped(fact("vehicles"))],
-      ["Objective", grouped(fact("objective"))],
+      ["Objective", cost("objective")],
     ];
     if (greedy) facts.push(["Bound", "none: greedy insertion"]);
     else {
       facts.push(
-        ["Bound", `${grouped(fact("bound"))}, ${fact("proven") ? "proven" : "not proven"}`],
+        ["Bound", `${cost("bound")}, ${fact("proven") ? "proven" : "not proven"}`],
         [insert ? "Pairs that fit a vehicle" : "Feasible pairs", grouped(fact("pairs"))],
         ["Columns kept", `${grouped(fact("columns_kept"))} of ${grouped(fact("columns_full"))}`],
       );
