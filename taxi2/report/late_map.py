@@ -24,8 +24,9 @@ _SHADES = LinearSegmentedColormap.from_list("shares", ["#fdc45f", "#ee5a32", "#7
 class _Squares:
     """The squares of the map in which some riders of one kind start."""
 
-    # The middle of those riders' origins, as rows of metres east and north.
-    place: Floats
+    # The middle of those riders' origins.
+    east_m: Floats
+    north_m: Floats
     riders: Ints
     # Those riders, of all who start in the square.
     share_pct: Floats
@@ -34,8 +35,8 @@ class _Squares:
     def of(cls, origins: Floats, these: Bools, side_m: float) -> "_Squares":
         square = np.unique(origins // side_m, axis=0, return_inverse=True)[1].ravel()
         used, riders = np.unique(square[these], return_counts=True)
-        place = [np.bincount(square[these], metres)[used] / riders for metres in origins[these].T]
-        return cls(np.column_stack(place), riders, 100 * riders / np.bincount(square)[used])
+        east, north = (np.bincount(square[these], m)[used] / riders for m in origins[these].T)
+        return cls(east, north, riders, 100 * riders / np.bincount(square)[used])
 
     @property
     def areas(self) -> Floats:
@@ -82,7 +83,8 @@ def _draw_discs(ax: Axes, squares: _Squares, kind: str) -> None:
     # A square's only rider makes a share of 100%, so the scale ends where it holds most riders.
     darkest_pct = np.quantile(squares.share_pct.repeat(squares.riders), 0.9)
     discs = ax.scatter(
-        *squares.place.T,
+        squares.east_m,
+        squares.north_m,
         s=squares.areas,
         c=squares.share_pct,
         cmap=_SHADES,
@@ -104,7 +106,8 @@ def _draw_discs(ax: Axes, squares: _Squares, kind: str) -> None:
 
 def _draw_rings(ax: Axes, squares: _Squares) -> None:
     ax.scatter(
-        *squares.place.T,
+        squares.east_m,
+        squares.north_m,
         s=squares.areas,
         facecolors="none",
         edgecolors=style.BLUE,
