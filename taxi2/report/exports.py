@@ -9,6 +9,7 @@ import polars as pl
 
 from taxi2.arrays import Floats
 from taxi2.city.network import Network
+from taxi2.csv_order import in_released_order
 from taxi2.errors import InputError
 from taxi2.files import atomic, write_csv, writing
 from taxi2.report.measures import rider_times
@@ -35,6 +36,7 @@ def write_tables(run: Run, folder: Path) -> list[Path]:
         "riders.geojson": (riders, _straight_lines(network, riders)),
         "routes.geojson": (run.legs, _street_lines(run)),
     }
+    plain = {name: in_released_order(frame, name) for name, frame in plain.items()}
     for name, frame in plain.items():
         # Exports of any release, and of any run, begin with the same six columns.
         _refuse_foreign(folder / name, ",".join(frame.columns[:6]))
