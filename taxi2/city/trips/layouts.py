@@ -206,7 +206,8 @@ def _with_terms(layout: Layout, chosen: Mapping[str, str], named: Mapping[str, i
         free = [position for position in present if position not in found.values()]
         # From a request to the drop-off is more than the ride.
         misleads = role == "dropoff_time" and (layout.time_is_request or "duration" in named)
-        if role not in chosen and free and not misleads:
+        outranked = role == "duration" and "dropoff_time" in named
+        if role not in chosen and free and not misleads and not outranked:
             found[role] = free[0]
     return Layout(layout.table, found, layout.ends)
 

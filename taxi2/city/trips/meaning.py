@@ -16,6 +16,7 @@ from taxi2.city.tables.unused import not_used, unused_notes
 from taxi2.city.trips.dates import split_times
 from taxi2.city.trips.layouts import COORDINATES, NODES, ROLES, TERMS, ZONES, Layout
 from taxi2.city.trips.options import DATE_ORDERS
+from taxi2.city.trips.rounding import why_duration_wins
 from taxi2.errors import InputError
 
 _FIRST_ROWS = 1000
@@ -63,7 +64,12 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
         if not _fits(term, cells[at[term]], in_seconds=role == "time_s"):
             spare.append(at.pop(term))
     if {"dropoff_time", "duration"} <= at.keys():
-        del at["duration"]
+        times = (cells[at[each]] for each in (role, "dropoff_time"))
+        if reason := why_duration_wins(*times, cells[at["duration"]], layout.column("duration")):
+            instead = _comes_from("recorded ride comes", [layout.column("duration")])
+            notes[at.pop("dropoff_time")] = f"{reason}, so {instead}"
+        else:
+            del at["duration"]
     if "date" in at and kinds and "time of day" not in kinds:
         date = at["date"] if chosen.get("date") else at.pop("date")
         if kinds[0] == "date" and _other_days(cells[at[role]], cells[date]):

@@ -25,10 +25,12 @@ from taxi2.city.trips.drops import REMEDIES, Reason
 from taxi2.city.trips.layouts import ZONES, Layout, find_layout, known_names, parse_columns
 from taxi2.city.trips.meaning import review_layout
 from taxi2.city.trips.options import TripOptions, parse_sample
+from taxi2.city.trips.rounding import rounding_notes
 from taxi2.city.trips.scan import MAX_RIDERS, TripScan
 from taxi2.city.trips.terms import EMPTY, FIELDS, term_fields
 from taxi2.city.trips.zones import GET_ZONES, draw_nodes
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 # A run stops when this share of the period's rows is dropped, or more.
 NEARLY_ALL = Fraction(9, 10)
@@ -57,7 +59,7 @@ def trip_sources(trips: Any) -> list[Any]:
     sources = list(trips) if several or hasattr(trips, "__next__") else [trips]
     if not sources or not all(isinstance(s, str | os.PathLike) or is_frame(s) for s in sources):
         raise InputError("trips must be a path, a Polars or pandas frame, or a list of those.")
-    sources = [source if is_frame(source) else Path(source).expanduser() for source in sources]
+    sources = [source if is_frame(source) else user_path(source) for source in sources]
     paths = [os.path.realpath(source) for source in sources if isinstance(source, Path)]
     if twice := [path for path in paths if paths.count(path) > 1]:
         raise InputError(f"{twice[0]} is given twice, which would double its riders. Give it once.")
@@ -200,7 +202,7 @@ def _riders(scan: TripScan, tables: list[Table], name: str, cells: Callable[...,
         notes.append(f"The riders span {days:,.1f} days{pause}; --start and --end choose a period.")
     if not scan.clock.dated and not scan.clock.in_seconds:
         notes.append(f"The trips have times of day only. Second 0 is {scan.clock.show(zero)}.")
-    notes += encoding_notes(ids, tables)
+    notes += [*rounding_notes(departure), *encoding_notes(ids, tables)]
     return Riders(
         ids=ids.alias("request_id").rechunk(),
         origin=origin,

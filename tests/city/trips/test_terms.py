@@ -125,3 +125,34 @@ def test_seats_and_shifts(tmp_path):
 def test_a_senseless_vehicle_is_refused_with_its_line(tmp_path, row, cause):
     with pytest.raises(InputError, match=f"line 3: .*{cause}"):
         fleet(tmp_path, "4,,", row, time="0")
+
+
+@pytest.mark.parametrize(
+    ("name", "rows", "rides"),
+    [
+        ("trip_seconds", ["08:00,08:00,300", "08:15,08:30,420"], [300, 420]),
+        ("trip_minutes", ["08:00,08:00,5", "08:15,08:30,7"], [300, 420]),
+        ("duration", ["08:00,08:00,301", "08:15,08:30,420"], [301, 420]),
+        ("duration_s", ["08:00:01,,300", "08:15:00,,420"], [300, 420]),
+        # Whole minutes are coarser than these times, and a bare `duration` does not agree.
+        ("trip_minutes", ["08:00:00,08:05:10,5", "08:15:00,08:22:01,7"], [310, 421]),
+        ("duration", ["08:00,08:05,5", "08:15,08:22,7"], [300, 420]),
+    ],
+)
+def test_the_finer_of_two_records_of_a_ride_counts(tmp_path, name, rows, rides):
+    text = table(f"trip_start_timestamp,trip_end_timestamp,{name}", *rows)
+    assert load(tmp_path, text).duration_s.tolist() == rides
+
+
+def test_rounded_times_are_noted_and_may_be_chosen(tmp_path):
+    text = table("start_time,end_time,trip_seconds", *["08:00,08:00,300", "08:15,08:30,420"] * 50)
+    ride, crowds = load(tmp_path, text).notes[::2]
+    assert "'end_time' is not used: the times are rounded to 15 min" in ride
+    assert "a multiple of 15 min apart" in crowds
+    assert load(tmp_path, text, columns="dropoff_time=end_time").duration_s[-1] == 900
+
+
+def test_a_run_with_parties_has_no_note_that_asks_for_them(tmp_path):
+    city = load_city(town(), write(tmp_path, table("time_s,party", "0,2")))
+    assert "only with --parties" in city.notes_for_run(parties=False)[0]
+    assert city.notes_for_run(parties=True) == ()
