@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -22,6 +21,7 @@ from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, as_text, is_frame
 from taxi2.city.tables.unused import unused_columns, unused_notes
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 MAX_VEHICLES = 1_000_000
 MAX_SEATS = 8
@@ -74,7 +74,7 @@ def read_fleet(
     if is_frame(source):
         opened: Table = FrameTable(source, "The fleet frame")
     else:
-        opened = open_table(Path(source).expanduser(), known, encoding)
+        opened = open_table(user_path(source), known, encoding)
     table = read_whole(opened, [*known, *(name for names in _TERMS.values() for name in names)])
     name, word = opened.name, opened.row_word
     used = {

@@ -12,6 +12,7 @@ from taxi2.city.arguments import as_python
 from taxi2.city.fleet import Fleet, example_cells, read_fleet
 from taxi2.city.network import Network
 from taxi2.city.networks import read_network
+from taxi2.city.networks.plain import ONLY_WITH_SPEEDS
 from taxi2.city.riders import Riders, digest_of
 from taxi2.city.run_clock import RunClock
 from taxi2.city.sources import Source, is_path, sources_of
@@ -23,8 +24,9 @@ from taxi2.city.traffic.tables import read_speeds, slowed
 from taxi2.city.trips import TripOptions, TripReading, read_trips
 from taxi2.city.trips.layouts import parse_columns
 from taxi2.city.trips.reading import no_riders, trip_sources
+from taxi2.city.trips.terms import ONLY_WITH_PARTIES
 from taxi2.errors import InputError
-from taxi2.files import sha256
+from taxi2.files import sha256, user_path
 
 if TYPE_CHECKING:
     from taxi2.city.times import TravelTimes
@@ -60,7 +62,12 @@ class City:
     def notes(self) -> tuple[str, ...]:
         """What a reader of the results must know about the inputs, one sentence each."""
         of_fleet = () if self.fleet is None else self.fleet.notes
-        return (*self.network.reading.notes, *self.riders.notes, *of_fleet, *self.speed_notes)
+        of_network = network_notes(self.network, with_speeds=self.speeds is not None)
+        return (*of_network, *self.riders.notes, *of_fleet, *self.speed_notes)
+
+    def notes_for_run(self, *, parties: bool) -> tuple[str, ...]:
+        """The notes that hold for a run with or without the setting `parties`."""
+        return tuple(n for n in self.notes if not (parties and n.endswith(ONLY_WITH_PARTIES)))
 
     @cached_property
     def speed_notes(self) -> tuple[str, ...]:
@@ -83,9 +90,9 @@ class City:
             zone, order = (self.options.get(name) for name in ("timezone", "date_order"))
             first_s = int(self.riders.earliest_departure_s[:1].sum())
             read = read_speeds(speeds, self.network, RunClock.of(self.riders, zone, order), first_s)
-            name = Path(speeds).resolve().name if is_path(speeds) else "a frame"
-            is_file = is_path(speeds) and Path(speeds).expanduser().is_file()
-            digest = sha256(Path(speeds).expanduser()) if is_file else read.digest
+            name = user_path(speeds).resolve().name if is_path(speeds) else "a frame"
+            is_file = is_path(speeds) and user_path(speeds).is_file()
+            digest = sha256(user_path(speeds)) if is_file else read.digest
             city = replace(
                 city, speeds=read, sources=(*self.sources, Source("speeds", name, digest))
             )
@@ -124,6 +131,11 @@ class City:
 
     def __repr__(self) -> str:
         return f"City({self.description})"
+
+
+def network_notes(network: Network, *, with_speeds: bool) -> list[str]:
+    """The network's notes, without the advice to give speeds if they are given."""
+    return [n for n in network.reading.notes if not (with_speeds and n == ONLY_WITH_SPEEDS)]
 
 
 def load_city(
@@ -223,7 +235,7 @@ def survey_city(
     sources = sources_of("network", network, streets.digest)
     for source in trip_list:
         sources += sources_of("trips", source, riders.digest if is_frame(source) else "")
-    if options.zones is not None and Path(options.zones).expanduser().exists():
+    if options.zones is not None and user_path(options.zones).exists():
         sources += sources_of("zones", options.zones, "")
     if vehicles is not None:
         sources += sources_of("fleet", fleet, digest_of(vehicles.ids, vehicles.node))
@@ -232,7 +244,7 @@ def survey_city(
     riders_from = f"riders from {', '.join(names)}" if names else "generated riders"
     if len(names) > 3:
         riders_from = f"riders from {len(names)} files"
-    on = Path(network).resolve().name if is_path(network) else "a network given in Python"
+    on = user_path(network).resolve().name if is_path(network) else "a network given in Python"
     city = City(
         network=streets,
         riders=riders,
@@ -246,7 +258,7 @@ def survey_city(
 
 def load_data_folder(folder: str | Path, **options: Any) -> City:
     """Load the map and trips of a data `folder`, with the `options` of `load_city`."""
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     holds = f"A data folder holds {DATA_NETWORK}, and {' or '.join(DATA_TRIPS)}"
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder. {holds}; `make data` builds one.")

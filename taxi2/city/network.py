@@ -13,7 +13,7 @@ import polars as pl
 from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.riders import digest_of
 from taxi2.errors import InputError
-from taxi2.files import atomic
+from taxi2.files import atomic, user_path
 
 NS_PER_S = 1_000_000_000
 # Raise this only for a change that older releases would misread. Added fields need no new number.
@@ -126,7 +126,7 @@ class Network:
         if self.length_m is not None:
             arrays["length_m"] = self.length_m
         arrays["about"] = np.frombuffer(json.dumps(about).encode(), dtype=np.uint8)
-        with atomic(Path(path)) as scratch, scratch.open("wb") as file:
+        with atomic(user_path(path)) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, **arrays)
 
     @classmethod
@@ -134,7 +134,7 @@ class Network:
         """Read what `save` wrote, in this release or an earlier one."""
         remedy = "Restore it from a copy, or run again from the original network."
         try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 about = json.loads(archive["about"].tobytes())
                 if about["format"] > FORMAT:
                     raise InputError(f"{path} was saved by a newer taxi2. Upgrade to open it.")

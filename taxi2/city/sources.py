@@ -3,12 +3,11 @@
 import os
 import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from taxi2.city.networks import plain
 from taxi2.city.tables.typed import is_frame
-from taxi2.files import sha256
+from taxi2.files import sha256, user_path
 
 _FILES_BESIDE = {".shp": (".dbf", ".prj")}
 
@@ -29,7 +28,7 @@ def is_path(source: object) -> bool:
 def sources_of(role: str, source: Any, digest: str) -> list[Source]:
     if not is_path(source):
         return [Source(role, "a frame" if is_frame(source) else "a graph", digest)]
-    path = Path(source).expanduser()
+    path = user_path(source)
     if role == "network" and path.is_file() and plain.is_table(path):
         path = path.parent
     if path.is_dir():

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from taxi2.arrays import Floats, Ints
 from taxi2.city.network import DAMAGE, Network
 from taxi2.errors import InputError
-from taxi2.files import atomic
+from taxi2.files import atomic, user_path
 
 DAY_S = 86_400
 _TYPES = {"start_s": "<i8", "factor": "<f8", "time_s": "<f8", "daily": "?"}
@@ -62,7 +62,7 @@ class Speeds:
 
     def save(self, path: Path | str) -> None:
         """Write a compressed NumPy archive, without pickles and without the network."""
-        with atomic(Path(path)) as scratch, scratch.open("wb") as file:
+        with atomic(user_path(path)) as scratch, scratch.open("wb") as file:
             arrays = {name: getattr(self, name) for name in _TYPES}
             np.savez_compressed(file, digest=self.digest, **arrays)
 
@@ -71,7 +71,7 @@ class Speeds:
         """Read what `save` wrote for this network."""
         remedy = "Restore it from a copy, or run again from the original speeds."
         try:
-            with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 arrays = {name: archive[name] for name in _TYPES}
                 speeds = cls(network=network, daily=bool(arrays.pop("daily")), **arrays)
                 if speeds.digest == str(archive["digest"]):

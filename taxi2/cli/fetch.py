@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from taxi2.files import user_path
+
 if TYPE_CHECKING:
     from taxi2.city.downloads.services import ShowStep
 
@@ -28,7 +30,7 @@ def fetch(
     from taxi2.city.downloads import fetch_map
 
     stem = "-".join(re.findall(r"\w+", place.split(",")[0].lower()))[:50] or "city"
-    out = out or Path(f"{stem}.graphml")
+    out = user_path(out or f"{stem}.graphml")
     with _progress() as progress:
         name = fetch_map(place, out, refresh=refresh, progress=progress)
     typer.echo(f"Saved the streets of {name} as {out}.\n{_MAP_CREDIT}")

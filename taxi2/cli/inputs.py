@@ -11,10 +11,10 @@ if TYPE_CHECKING:
     from taxi2.city.load import City
 
 
-def print_city(city: "City") -> None:
+def print_city(city: "City", *, parties: bool = False) -> None:
     """Print a city's counts, dropped rows and notes."""
     print_rows(city)
-    for note in city.notes:
+    for note in city.notes_for_run(parties=parties):
         say(f"Note: {note}")
 
 

@@ -9,6 +9,7 @@ from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import say
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 if TYPE_CHECKING:
     from taxi2.city.load import City
@@ -25,19 +26,21 @@ Map = Annotated[
 def inspect(map_file: Map = None, **flags: Any) -> None:
     """Show what was understood of a network and its trips, before a long run."""
     from taxi2.city.demand_map import check_map_path, save_demand_map
-    from taxi2.city.load import survey_city
+    from taxi2.city.load import network_notes, survey_city
     from taxi2.city.networks import read_network
     from taxi2.city.trips import TripOptions
 
     if map_file is not None:
-        check_map_path(map_file)
+        check_map_path(map_file := user_path(map_file))
     options = TripOptions.among(given_among(flags, *CITY_OPTIONS))
-    network, demand = flags["network"], flags["demand"]
+    network, demand = user_path(flags["network"]), flags["demand"]
     # The network is shown first, so that it is seen even if the trips cannot be read.
     streets = read_network(
         network, default_speed=flags["default_speed"], encoding=flags["encoding"]
     )
     _print_network(network, streets)
+    for note in network_notes(streets, with_speeds=flags["speeds"] is not None):
+        _row("Note", note)
     rest = given_among(flags, "fleet", "demand", "duration")
     city, reading = survey_city(streets, flags["trips"] or None, options, **rest)
     if reading is not None or demand is not None:
@@ -85,8 +88,6 @@ def _print_network(path: Path, network: "Network") -> None:
         f"longitude {network.lon.min():.4f} to {network.lon.max():.4f}, "
         f"latitude {network.lat.min():.4f} to {network.lat.max():.4f}",
     )
-    for note in read.notes:
-        _row("Note", note)
 
 
 def _print_trips(city: "City", reading: "TripReading | None") -> None:

@@ -11,6 +11,7 @@ from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_rows, say
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 if TYPE_CHECKING:
     import polars as pl
@@ -44,9 +45,9 @@ def speeds(
     from taxi2.city.load import load_city
     from taxi2.city.traffic.estimate import check_table_path, estimate_speeds
 
-    check_table_path(out)
+    check_table_path(out := user_path(out))
     if map_file is not None:
-        check_map_path(map_file)
+        check_map_path(map_file := user_path(map_file))
     if not flags["trips"]:
         raise InputError("Speeds are learnt from recorded rides. Give --trips FILE.")
     if out.exists() and not overwrite:

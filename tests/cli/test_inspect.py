@@ -60,3 +60,20 @@ def test_a_file_s_text_stays_text_on_the_terminal(tmp_path, capsys):
     text = capsys.readouterr().out
     assert "Dropped 1 of 4 rows:\n  1  time missing or unreadable" in text
     assert "\\x1b[2J.csv, line 5 ('[red]x')" in text
+
+
+def test_a_tilde_is_the_home_folder_in_every_path(tmp_path, monkeypatch):
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    town().save("~/town.npz")
+    write(tmp_path, "time_s,origin_zone,destination_zone\n0,1,2")
+    write(tmp_path, "zone,node\n1,0\n2,5", "zones.csv")
+    write(tmp_path, "vehicle,node\na,1", "fleet.csv")
+    write(tmp_path, "start,factor\n0,2", "speeds.csv")
+    flags = [f"--{name}=~/{name}.csv" for name in ("trips", "zones", "fleet", "speeds")]
+    result = CliRunner().invoke(app, ["inspect", "--network=~/town.npz", "--map=~/m.svg", *flags])
+    assert result.exit_code == 0
+    assert (tmp_path / "m.svg").exists()
+    assert not list((tmp_path / "elsewhere").iterdir())

@@ -8,7 +8,7 @@ from taxi2.city.downloads.maps import city_map
 from taxi2.city.downloads.services import Services, ShowStep, silent
 from taxi2.city.downloads.tlc import morning_trips
 from taxi2.errors import InputError
-from taxi2.files import PARTIAL_PREFIX, write_file, writing
+from taxi2.files import PARTIAL_PREFIX, user_path, write_file, writing
 
 __all__ = ["Services", "fetch_map", "fetch_table1_data"]
 
@@ -27,6 +27,7 @@ def fetch_map(
 
     `refresh` downloads again, whatever is cached, and lets the result replace `out`.
     """
+    out = user_path(out)
     if out.is_dir():
         raise InputError(f"{out} is a folder. Give --out a file name, such as city.graphml.")
     if out.suffix.lower() != ".graphml":
@@ -50,7 +51,7 @@ def fetch_table1_data(
 
     Files that it already holds are kept, unless `refresh` is set.
     """
-    services = services or Services.from_environment()
+    folder, services = user_path(folder), services or Services.from_environment()
     _check_writable(folder)
     files = {}
     if refresh or not (folder / "manhattan.graphml").exists():

@@ -14,6 +14,7 @@ from taxi2.city.networks.speeds import parse_default_speed
 from taxi2.city.networks.streets import Streets
 from taxi2.city.tables.packing import require_file
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -41,7 +42,7 @@ def read_network(
     if not isinstance(source, str | os.PathLike):
         kind = type(source).__name__
         raise InputError(f"A {kind} is not a network. Give an OSMnx graph or the path of a file.")
-    path = Path(source)
+    path = user_path(source)
     try:
         if path.suffix == ".npz":
             return Network.load(path)

@@ -18,6 +18,10 @@ from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE
 from taxi2.errors import InputError
 
+ONLY_WITH_SPEEDS = (
+    "FleetPy's times by time of day (edges_td_att.csv) are not used, unless --speeds names the "
+    "network's folder."
+)
 _ENDINGS = (".csv", ".csv.gz", ".csv.zip", ".tsv", ".parquet", *SHEET_ENDINGS)
 # Our name for a column, then the others that it goes by: FleetPy's and OSMnx's among them.
 _NODE_NAMES = {
@@ -125,7 +129,7 @@ def read_tables(folder: Path, encoding: str | None) -> Streets:
     for path, *others in (node_files, edge_files):
         notes += [f"{other.name} is not used: {path.name} is read instead." for other in others]
     if folder.name == "base" and any(folder.parent.glob("*/edges_td_att.csv")):
-        notes.append("FleetPy's times by time of day (edges_td_att.csv) are not used.")
+        notes.append(ONLY_WITH_SPEEDS)
     return Streets(
         source=str(folder),
         format="FleetPy tables" if nodes.theirs["id"] == "node_index" else "plain tables",

@@ -17,7 +17,7 @@ from taxi2.city.traffic.effects import Effects
 from taxi2.city.traffic.fit import Rides, fit, routes
 from taxi2.city.traffic.tables import check_size, time_of_day
 from taxi2.errors import InputError
-from taxi2.files import atomic, write_csv
+from taxi2.files import atomic, user_path, write_csv
 
 _LEAST_RIDES, _SHORTEST_S, _ABSURD = 20, 10, 5
 _PLAUSIBLE_FACTORS = (0.2, 20)
@@ -45,7 +45,7 @@ class Estimate:
 
     def save(self, path: Path | str) -> None:
         """Write the table as .csv or .parquet."""
-        check_table_path(path := Path(path).expanduser())
+        check_table_path(path := user_path(path))
         if path.suffix.lower() == ".csv":
             write_csv(path, self.table)
         else:
@@ -56,7 +56,7 @@ class Estimate:
         """Draw the speeds of up to four periods to a PNG, PDF or SVG file."""
         from taxi2.city.traffic.drawing import save_speed_map
 
-        save_speed_map(Path(path).expanduser(), self.network, self.table, self.errors)
+        save_speed_map(user_path(path), self.network, self.table, self.errors)
 
     def __repr__(self) -> str:
         return f"Estimate({self.errors.height - 1} periods, {len(self.network.tail):,} streets)"

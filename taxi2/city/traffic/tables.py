@@ -20,6 +20,7 @@ from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
 from taxi2.city.tables.typed import FrameTable, is_frame
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 LEAST_FACTOR, MOST_FACTOR = 0.01, 100
 MAX_TIMES = 50_000_000
@@ -49,8 +50,8 @@ def slowed(network: Network, factor: Any) -> Network:
 
 def read_speeds(source: Any, network: Network, clock: RunClock, first_s: int) -> Speeds:
     """Read a path or a frame. `first_s` is the first rider's departure."""
-    if not is_frame(source) and Path(source).expanduser().is_dir():
-        folder = Path(source).expanduser()
+    if not is_frame(source) and user_path(source).is_dir():
+        folder = user_path(source)
         name, daily = str(folder), False
         found = {int(f.name): f for f in folder.iterdir() if re.fullmatch(r"-?\d{1,10}", f.name)}
         if not found:
@@ -97,7 +98,7 @@ def _open(source: Any) -> tuple[Table, pl.DataFrame]:
     if is_frame(source):
         table: Table = FrameTable(source, "The speeds frame")
     else:
-        table = open_table(Path(source).expanduser(), _KNOWN, None)
+        table = open_table(user_path(source), _KNOWN, None)
     rows = read_whole(table, _KNOWN)
     theirs = {
         ours: present[0]
@@ -161,7 +162,7 @@ def _periods(
     if "folder" not in rows.columns:
         return _factors(rows, table), network.time_s[None], []
     _refuse(rows, table, rows["folder"].is_null(), "folder", "Name a folder")
-    beside = Path() if is_frame(source) else Path(source).expanduser().parent
+    beside = Path() if is_frame(source) else user_path(source).parent
     return np.ones(count), *_from_folders([beside / name for name in rows["folder"]], network)
 
 

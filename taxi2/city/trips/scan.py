@@ -1,7 +1,6 @@
 """One pass over the trip tables that keeps 20 bytes, the id and the terms of each usable row."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -22,6 +21,7 @@ from taxi2.city.trips.strays import by_day, spells
 from taxi2.city.trips.terms import TermReader
 from taxi2.city.trips.zones import Zones, read_zones
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 MAX_RIDERS = 2_000_000
 MAX_ROWS_TO_SAMPLE = 20_000_000
@@ -53,7 +53,7 @@ class TripScan:
     def add(self, layout: Layout) -> None:
         self._table, role = layout.table, layout.time_role
         if layout.ends == ZONES and self.zones is None and self.options.zones is not None:
-            self.zones = read_zones(Path(self.options.zones).expanduser(), self.network)
+            self.zones = read_zones(user_path(self.options.zones), self.network)
         # An earliest pick-up is spelt as the time is, and read as if it stood in that column.
         pickups = {
             column: Pickups(

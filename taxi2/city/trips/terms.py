@@ -27,6 +27,7 @@ FIELDS = {
     "duration": "duration_s",
 }
 EMPTY = -(2**31)
+ONLY_WITH_PARTIES = "counts only with --parties. Without it, each row takes one seat."
 # A time of day this far on the wrong side of the departure is a mistake; further, another day's.
 _SAME_DAY_S = 2 * 3600
 _FAULTS = {
@@ -75,10 +76,7 @@ class TermReader:
             for role, count in self._faults.items()
         ]
         if "party" in self.roles:
-            notes.append(
-                f"In the trips, {self._layout.column('party')!r} counts only with --parties. "
-                "Without it, each row takes one seat."
-            )
+            notes.append(f"In the trips, {self._layout.column('party')!r} {ONLY_WITH_PARTIES}")
         return notes
 
     def _amounts(self, batch: pl.DataFrame, role: str) -> pl.Series:
