@@ -10,10 +10,12 @@ from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.packing import PARQUET, WORKBOOK, PackedTable, packed_tables
 from taxi2.city.tables.sheets import SheetTable
 from taxi2.city.tables.table import LINE, TOO_LONG, Table
-from taxi2.city.tables.typed import ParquetTable, as_text
+from taxi2.city.tables.typed import ParquetTable, as_text, refuse_rounded_ids
 from taxi2.errors import InputError
 
 MAX_ROWS = 5_000_000
+# Columns that give ids. One that only refers to an id fails anyway if its digits have changed.
+_ID_NAMES = {"id", "vehicle", "vehicle_id", "node_id", "osmid"}
 
 
 def open_tables(path: Path, known: Collection[str], encoding: str | None = None) -> list[Table]:
@@ -58,6 +60,8 @@ def read_whole(table: Table, known: Collection[str]) -> pl.DataFrame:
                 f"{table.name}, line {batch.filter(TOO_LONG)[LINE][0]}: more cells than the header "
                 "has names. Put quotes around a value that holds the separator."
             )
+        for name in _ID_NAMES.intersection(known, positions):
+            refuse_rounded_ids(batch[str(positions[name])].alias(name), table.name)
         columns = [as_text(batch[str(at)]).alias(name) for name, at in positions.items()]
         frames.append(pl.DataFrame([*columns, batch[LINE]]))
         if sum(frame.height for frame in frames) > MAX_ROWS:

@@ -10,6 +10,8 @@ LINE = "_line"
 # True for a row with values beyond the header's last column: its cells may have shifted.
 TOO_LONG = "_too_long"
 BATCH_ROWS = 250_000
+# From here on, floats skip whole numbers.
+EXACT_BELOW = 2**53
 
 
 class Table(ABC):

@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from taxi2.city.tables.packing import PARQUET, PackedTable
-from taxi2.city.tables.table import BATCH_ROWS, LINE, TOO_LONG, Table
+from taxi2.city.tables.table import BATCH_ROWS, EXACT_BELOW, LINE, TOO_LONG, Table
 from taxi2.errors import InputError
 
 
@@ -89,6 +89,16 @@ def as_text(values: pl.Series) -> pl.Series:
     if not values.dtype.is_float():
         return values.cast(pl.String)
     return values.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+
+
+def refuse_rounded_ids(ids: pl.Series, table: str) -> None:
+    """pandas makes floats of whole numbers as soon as one is missing, and long ones then change."""
+    exact_below = 2**24 if ids.dtype == pl.Float32 else EXACT_BELOW
+    if ids.dtype.is_float() and (ids.fill_nan(None).abs() >= exact_below).any():
+        raise InputError(
+            f"{table}: the column {ids.name!r} holds floats too long to keep their last digits. "
+            "Give such ids as text or as integers."
+        )
 
 
 def _numbered(frame: pl.DataFrame, offset: int, name: str) -> Iterator[pl.DataFrame]:

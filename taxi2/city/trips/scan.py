@@ -10,7 +10,7 @@ from taxi2.city.ids import CUT_OFF, UNKNOWN, nodes_of, positions_of, unknown_nod
 from taxi2.city.network import Network
 from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.table import LINE, TOO_LONG
-from taxi2.city.tables.typed import as_text
+from taxi2.city.tables.typed import as_text, refuse_rounded_ids
 from taxi2.city.trips.clock import Clock
 from taxi2.city.trips.drops import Drops, Reason
 from taxi2.city.trips.layouts import COORDINATES, NODES, ZONES, Layout
@@ -74,6 +74,7 @@ class TripScan:
             if batch.height:
                 days.append(by_day(batch))
             if "id" in batch.columns:
+                refuse_rounded_ids(batch["id"].alias(layout.column("id")), self._table.name)
                 batch = batch.with_columns(as_text(batch["id"]))
                 batch = self._drop(batch, _empty(batch, ("id",)), Reason.NO_ID, ())
             if batch.is_empty():

@@ -1,6 +1,7 @@
 import zipfile
 from datetime import date, datetime, time, timedelta
 
+import polars as pl
 import pytest
 import xlsxwriter
 
@@ -105,21 +106,92 @@ def test_a_zipped_an_empty_and_a_damaged_workbook(tmp_path):
         riders(tmp_path / "old.xls")
 
 
-def test_open_document_dates_and_times(tmp_path):
-    def row(*cells):
-        xml = (
-            f'<table:table-cell office:value-type="{kind}" office:{kind}-value="{value}"/>'
-            for kind, _, value in (cell.partition("=") for cell in cells)
-        )
-        return f"<table:table-row>{''.join(xml)}</table:table-row>"
+def open_document(folder, *rows):
+    """A row is a list of cells, perhaps led by its repetitions. A cell is kind=value or XML."""
 
-    rows = row(*(f"string={name}" for name in ("date", "time", *PLAIN[2:]))) + "".join(
-        row(f"date=2024-05-0{day}", "time=PT08H05M00S", "string=1", "string=3") for day in (1, 2)
-    )
-    with zipfile.ZipFile(tmp_path / "trips.ods", "w") as archive:
+    def cell(text):
+        kind, _, value = text.partition("=")
+        attributes = f'office:value-type="{kind}" office:{kind}-value="{value}"'
+        return text if text.startswith("<") else f"<table:table-cell {attributes}/>"
+
+    xml = ""
+    for row in rows:
+        times, *cells = row if isinstance(row[0], int) else [1, *row]
+        xml += f'<table:table-row table:number-rows-repeated="{times}">'
+        xml += f"{''.join(map(cell, cells))}</table:table-row>"
+    with zipfile.ZipFile(folder / "trips.ods", "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
         archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
-        archive.writestr("content.xml", f'<table:table table:name="a">{rows}</table:table>')
-    found = riders(tmp_path / "trips.ods")
+        archive.writestr("content.xml", f'<table:table table:name="a">{xml}</table:table>')
+    return folder / "trips.ods"
+
+
+GAP = "<table:table-cell/>"
+ENDS = ["string=1", "string=3"]
+
+
+def test_open_document_dates_and_times(tmp_path):
+    header = [f"string={name}" for name in ("date", "time", *PLAIN[2:])]
+    rows = ([f"date=2024-05-0{day}", "time=PT08H05M00S", *ENDS] for day in (1, 2))
+    found = riders(open_document(tmp_path, header, *rows))
     assert found.earliest_departure_s.tolist() == [0, 86_400]
     assert found.clock_start == "2024-05-01T08:05:00"
+
+
+def test_open_document_times_past_midnight_and_merged_dates(tmp_path):
+    date = '<table:table-cell office:value-type="date" office:date-value="2024-05-01" '
+    date += 'table:number-rows-spanned="3"/>'
+    covered = "<table:covered-table-cell/>"
+    path = open_document(
+        tmp_path,
+        [2, GAP],
+        [GAP, *(f"string={name}" for name in ("date", "time", *PLAIN[2:]))],
+        [GAP, date, "time=PT23H50M00S", *ENDS],
+        [GAP, covered, "time=PT24H10M00S", *ENDS],
+        [GAP, covered, "time=P1DT0H20M", *ENDS],
+    )
+    assert riders(path).earliest_departure_s.tolist() == [0, 1200, 1800]
+
+
+def test_a_stray_far_cell_is_refused_and_a_far_look_is_not(tmp_path):
+    def with_corner(value):
+        with xlsxwriter.Workbook(tmp_path / "far.xlsx") as workbook:
+            sheet = workbook.add_worksheet("May")
+            sheet.write_row(0, 0, PLAIN)
+            sheet.write_row(1, 0, ["a", 0, 1, 3])
+            sheet.write("XFD9000", value, workbook.add_format({"bold": True}))
+        return tmp_path / "far.xlsx"
+
+    assert len(riders(with_corner(None))) == 1
+    with pytest.raises(InputError, match="'May' reaches row 9,000 and column XFD, and the limit"):
+        riders(with_corner(1))
+    far = ['<table:table-cell table:number-columns-repeated="999"/>', "string=x"]
+    with pytest.raises(InputError, match="row 1,000,002 and column ALL"):
+        riders(open_document(tmp_path, ENDS, [1_000_000, GAP], far))
+
+
+def test_a_merged_cell_counts_in_each_row_that_has_cells_of_its_own(tmp_path):
+    with xlsxwriter.Workbook(tmp_path / "merged.xlsx") as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.merge_range("B2:E2", "Trips in May")
+        sheet.write_row("B3", ["date", "time", *PLAIN[2:]])
+        sheet.merge_range("B4:B7", "2024-05-01")
+        for row in (4, 5, 6):
+            sheet.write_row(f"C{row}", [f"08:0{row}", 1, 3])
+    found = riders(tmp_path / "merged.xlsx")
+    assert (found.earliest_departure_s.tolist(), found.dropped) == ([0, 60, 120], {})
+
+
+def test_ids_that_a_float_cannot_hold_are_refused(tmp_path):
+    long = 2**53 + 2
+    as_text = book(tmp_path, a=[[*PLAIN, "card"], [str(long), 0, 1, 3, long], [long - 3, 1, 1, 3]])
+    assert riders(as_text).ids[0] == str(long)
+    assert "'card' has numbers too long" in riders(as_text).notes[0]
+    path = book(tmp_path, a=[PLAIN, ["a", 0, 1, 3], [long, 0, 1, 3]])
+    with pytest.raises(InputError, match="row 3: request_id is a number too long"):
+        riders(path)
+    assert len(riders(path, columns="id=")) == 2
+    with pytest.raises(InputError, match="'request_id' holds floats too long"):
+        riders(pl.DataFrame([[float(long), 0, 1, 3]], PLAIN, orient="row"))
+    with pytest.raises(InputError, match="'vehicle' holds floats too long"):
+        load_city(town(), demand=1, fleet=pl.DataFrame({"vehicle": [float(long)], "node": [1]}))
