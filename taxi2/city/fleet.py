@@ -13,8 +13,9 @@ from taxi2.city.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.city.network import Network
 from taxi2.city.riders import digest_given
 from taxi2.city.run_clock import RunClock
-from taxi2.city.speeds import DAY_S
+from taxi2.city.shifts import END, MAX_VEHICLES, START, with_shifts
 from taxi2.city.tables.cells import NOTHING, Cells, identifiers, typed
+from taxi2.city.tables.header import plain_name
 from taxi2.city.tables.numbers import parse_numbers
 from taxi2.city.tables.small import listed, open_table, read_whole
 from taxi2.city.tables.table import LINE, Table
@@ -23,7 +24,6 @@ from taxi2.city.tables.unused import unused_columns, unused_notes
 from taxi2.errors import InputError
 from taxi2.files import user_path
 
-MAX_VEHICLES = 1_000_000
 MAX_SEATS = 8
 # An example for models that read a column, not an estimate.
 _RAMP_SHARE = 0.2
@@ -36,8 +36,11 @@ _TERMS = {
 # What holds in place of a column whose name, as lower-case words, fits the pattern.
 _INSTEAD = {
     "a vehicle's own seats go in a column 'seats'": r"seat|capacity|passenger|\bpax\b",
+    "times of day hold on every day, so give one day's shift as dates and times": (
+        r"\b(dates?|days?|weekdays?|dow)\b"
+    ),
     "a shift goes in the columns 'shift_start' and 'shift_end'": (
-        r"shift|duty|availab|time|\bbreak|active|until|hours|^(start|end|from|to)( s)?$"
+        r"shift|duty|availab|time|\bbreak|active|until|hour|^(start|end|from|to)( s| h| min)?$"
     ),
 }
 
@@ -56,9 +59,16 @@ class Fleet:
     shift_end_s: Ints | None = None
     # Every column of the table, for models and policies.
     columns: Cells = field(default_factory=lambda: Cells("fleet"))
+    # How many of the entries are a vehicle's second or later daily shift.
+    later_shifts: int = 0
 
     def __len__(self) -> int:
         return len(self.node)
+
+    @property
+    def description(self) -> str:
+        vehicles = f"{len(self) - self.later_shifts:,} vehicles"
+        return f"{vehicles} in {len(self):,} shifts" if self.later_shifts else vehicles
 
     @property
     def terms_digest(self) -> str | None:
@@ -110,13 +120,18 @@ def read_fleet(
             f"{opened.place(line)}: node {text!r} is outside the network's largest strongly "
             "connected part, so a vehicle could not get from it or back. Choose another node."
         )
-    ordered = table.with_columns(node=node).sort(pl.col("vehicle").str.len_bytes(), "vehicle")
+    shifts, shift_notes = with_shifts(
+        table.with_columns(node=node), opened, used, clock or RunClock()
+    )
+    ordered = shifts.sort(pl.col("vehicle").str.len_bytes(), "vehicle")
     unused = unused_columns(opened.columns, used.values())
     otherwise = f"a vehicle is its id in {used['vehicle']!r} and its start in {used['node']!r}"
     otherwise += ", unless a model or policy of yours reads more"
     notes = (
         *opened.notes,
         *unused_notes("fleet", unused, {**_INSTEAD, otherwise: ""}),
+        *shift_notes,
+        *_total_notes(table["vehicle"][-1]),
         *encoding_notes(ordered["vehicle"], [opened]),
     )
     return Fleet(
@@ -125,9 +140,18 @@ def read_fleet(
         notes,
         tuple(unused),
         _seats(ordered, opened) if "seats" in used else None,
-        *_shifts(ordered, opened, clock or RunClock()),
+        ordered[START].to_numpy().copy() if START in used else None,
+        ordered[END].to_numpy().copy() if END in used else None,
         columns=_cells(opened, ordered[LINE]),
+        later_shifts=ordered.height - table.height,
     )
+
+
+def _total_notes(last_id: str) -> list[str]:
+    """A spreadsheet's sum of node numbers may happen to be a node."""
+    if plain_name(last_id) not in ("total", "totals", "grandtotal", "sum"):
+        return []
+    return [f"The fleet's last row, {last_id!r}, counts as a vehicle. Remove it if it is a sum."]
 
 
 def _seats(rows: pl.DataFrame, table: Table) -> Ints:
@@ -140,27 +164,6 @@ def _seats(rows: pl.DataFrame, table: Table) -> Ints:
             f"from 1 to {MAX_SEATS}, or leave the cell empty."
         )
     return seats.cast(pl.Int64).fill_null(NOT_GIVEN).to_numpy().copy()
-
-
-def _shifts(rows: pl.DataFrame, table: Table, clock: RunClock) -> tuple[Ints | None, Ints | None]:
-    (start, start_of_day), (end, end_of_day) = (
-        clock.read(rows, column, table) if column in rows.columns else (None, None)
-        for column in ("shift_start", "shift_end")
-    )
-    if start is None or end is None:
-        return start, end
-    # Between two times of day, the shift is the first that ends after second 0.
-    daily = np.logical_and(start_of_day, end_of_day)  # type: ignore[arg-type]
-    length = (end[daily] - start[daily] - 1) % DAY_S + 1
-    end[daily] = (end[daily] - 1) % DAY_S + 1
-    start[daily] = end[daily] - length
-    if (bad := rows.filter((end != NOT_GIVEN) & (end < start)).sort(LINE)).height:
-        line, first, last = bad.select(LINE, "shift_start", "shift_end").row(0)
-        raise InputError(
-            f"{table.place(line)}: the shift ends at {last[:40]!r}, before it starts at "
-            f"{first[:40]!r}. Correct one of them."
-        )
-    return start, end
 
 
 def example_cells(count: int, seed: int) -> Cells:

@@ -84,7 +84,7 @@ class TripKeywords:
     crs: str | None = option(None, _TEXT, "CODE", READING,
         "The system of projected trip coordinates, such as EPSG:2263.")
     encoding: str | None = option(None, _TEXT, "NAME", READING,
-        "The code page of trip and fleet files, such as cp1251.")
+        "The code page of text tables, such as cp1251.")
     allow_drops: bool = option(False, _YES, None, READING,
         "Go on even if 90% or more of the rows are dropped.")
 # fmt: on

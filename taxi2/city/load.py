@@ -19,7 +19,7 @@ from taxi2.city.sources import Source, is_path, sources_of
 from taxi2.city.speeds import Speeds
 from taxi2.city.tables.cells import Cells
 from taxi2.city.tables.typed import is_frame
-from taxi2.city.traffic.notice import speed_notes
+from taxi2.city.traffic.notice import cache_notes, speed_notes
 from taxi2.city.traffic.tables import read_speeds, slowed
 from taxi2.city.trips import TripOptions, TripReading, read_trips
 from taxi2.city.trips.layouts import parse_columns
@@ -76,6 +76,7 @@ class City:
         return (
             *([f"Every street takes {factor:g} times as long."] if factor else ()),
             *(() if self.speeds is None else self.speeds.notes),
+            *(() if self.speeds is None else cache_notes(self.speeds, self.riders)),
             *speed_notes(self.network, self.speeds, self.riders),
         )
 
@@ -87,15 +88,13 @@ class City:
         if speeds is not None:
             if self.speeds is not None or "time_factor" in self.options:
                 raise InputError("This city has speeds or a time factor already. Load it again.")
-            zone, order = (self.options.get(name) for name in ("timezone", "date_order"))
-            first_s = int(self.riders.earliest_departure_s[:1].sum())
-            read = read_speeds(speeds, self.network, RunClock.of(self.riders, zone, order), first_s)
+            clock = RunClock.of(self.riders, self.options.get("date_order"))
+            read = read_speeds(speeds, self.network, clock, self.options.get("encoding"))
             name = user_path(speeds).resolve().name if is_path(speeds) else "a frame"
             is_file = is_path(speeds) and user_path(speeds).is_file()
             digest = sha256(user_path(speeds)) if is_file else read.digest
-            city = replace(
-                city, speeds=read, sources=(*self.sources, Source("speeds", name, digest))
-            )
+            sources = (*self.sources, Source("speeds", name, digest))
+            city = replace(city, network=read.network, speeds=read, sources=sources)
         if factor is None or (factor == 1 and factor is not True):
             return city
         network, by_period = slowed(city.network, factor), city.speeds
@@ -227,7 +226,7 @@ def survey_city(
         riders = generate_demand(streets, riders=demand, duration_s=duration, seed=options.seed)
     else:
         riders = no_riders() if reading is None else reading.riders
-    clock = RunClock.of(riders, options.timezone, options.date_order)
+    clock = RunClock.of(riders, options.date_order)
     vehicles = None
     if fleet is not None:
         vehicles = read_fleet(fleet, streets, encoding=options.encoding, clock=clock)

@@ -70,6 +70,9 @@ class Network:
     reading: Reading
     # Each edge's metres, which decide nothing. None in a network that was saved without them.
     length_m: Floats | None = None
+    # Where stops may have lanes: all of the source's nodes and edges, for speeds that name them.
+    # Not every node of it can be reached, and it is not saved.
+    uncut: "Network | None" = None
 
     def __len__(self) -> int:
         return len(self.lon)

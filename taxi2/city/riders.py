@@ -22,6 +22,8 @@ class Riders:
     clock_start: str | None = None
     # The time of day at second 0, in seconds. Plain seconds count from midnight.
     day_second: int = field(default=0, kw_only=True)
+    # The name of the clock's time zone, if --timezone or a typed column gave one.
+    time_zone: str | None = field(default=None, kw_only=True)
     # Rows that did not become riders, by reason.
     dropped: dict[str, int] = field(default_factory=dict)
     # What a reader of the results must know, one sentence each, such as "ends were drawn in zones".

@@ -21,7 +21,7 @@ def print_city(city: "City", *, parties: bool = False) -> None:
 def print_rows(city: "City") -> None:
     say(f"Data: {city.description}")
     if city.fleet is not None:
-        say(f"Fleet: {len(city.fleet):,} vehicles")
+        say(f"Fleet: {city.fleet.description}")
     dropped = city.riders.dropped
     if total := sum(dropped.values()):
         say(f"Dropped {total:,} of {total + len(city.riders):,} rows:")

@@ -46,7 +46,7 @@ def inspect(map_file: Map = None, **flags: Any) -> None:
     if reading is not None or demand is not None:
         _print_trips(city, reading)
     if city.fleet is not None:
-        say(f"Fleet: {len(city.fleet):,} vehicles")
+        say(f"Fleet: {city.fleet.description}")
         _print_terms(
             city.fleet, seats="Seats", shift_start_s="Shift start", shift_end_s="Shift end"
         )

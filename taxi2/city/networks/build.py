@@ -91,6 +91,21 @@ def build_network(streets: Streets, *, default_kph: float | None = None) -> Netw
             notes=(*streets.notes, *notes),
         ),
     )
+    if (stop_only & inside).any() and not inside.all():
+        uncut = replace(
+            network,
+            node_ids=ids,
+            lon=lon,
+            lat=lat,
+            tail=tail[quickest],
+            head=head[quickest],
+            time_s=time_s[quickest],
+            stop_only=stop_only,
+            bend_start=np.zeros(len(quickest) + 1, np.int64),
+            bends=bends[:0],
+            dropped_node_ids=ids.clear(),
+        )
+        network = replace(network, uncut=uncut)
     check_extent(network, streets.source)
     given_m = edges.text("length").cast(pl.Float64, strict=False).to_numpy()[rows]
     given_m = np.where(np.isfinite(given_m) & (given_m >= 0), given_m, np.nan)

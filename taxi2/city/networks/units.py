@@ -9,7 +9,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Bools, Floats
+from taxi2.arrays import Bools, Floats, Ints
+from taxi2.city.network import Network
 from taxi2.city.networks.places import distance_m
 from taxi2.city.networks.speeds import MPH
 from taxi2.city.networks.streets import Records
@@ -53,8 +54,25 @@ def in_our_units(edges: Records) -> tuple[Records, set[str], list[str]]:
             name = given[0]
             values = edges.numbers(name, lists="mean" if quantity == "speed_kph" else "gap")
             named[quantity] = pl.Series(values * units[name], nan_to_null=True)
-            notes += [f"{name} is read as {_WORDS[name]}."] if name in _WORDS else []
+            notes += conversion_notes(name)
     return replace(edges, frame=edges.frame.with_columns(**named)), set(named), notes
+
+
+def conversion_notes(column: str) -> list[str]:
+    return [f"{column} is read as {_WORDS[column]}."] if column in _WORDS else []
+
+
+def period_time_notes(source: str, network: Network, edge: Ints, time_s: Floats) -> list[str]:
+    """Refuse, or note, times in a table of speeds that do not fit their edges' straight lines."""
+    places = np.column_stack([network.lon, network.lat])
+    straight_m = distance_m(places[network.tail], places[network.head])[edge]
+    own_s = network.time_s[edge]
+    if not (moving := (straight_m >= _SHORTEST_M) & (time_s > 0) & (own_s > 0)).any():
+        return []
+    # The coordinates are real if the network's own times fit them.
+    slow, fast = _USUAL_KPH
+    real = bool(slow < np.median(3.6 * straight_m[moving] / own_s[moving]) < fast)
+    return _time_notes(source, time_s[moving], straight_m[moving], real=real, whose="speeds")
 
 
 def unit_notes(
@@ -75,7 +93,7 @@ def unit_notes(
         notes += _length_notes(edges, length[measured], straight_m[measured], unit)
     if (moving := apart & timed & (time_s > 0)).any() and "travel_time" not in named:
         real = unit is not None or _in_step(time_s[moving], straight_m[moving])
-        notes += _time_notes(edges, time_s[moving], straight_m[moving], real=real)
+        notes += _time_notes(edges.source, time_s[moving], straight_m[moving], real=real)
     return notes + (_speed_notes(edges, ~timed) if "speed_kph" not in named else [])
 
 
@@ -118,10 +136,12 @@ def _length_notes(
         return []
     # A winding street, or a toy's, may well be three times as long as the straight line.
     sure = unit is not None and (unit != "length_ft" or _in_step(length, straight_m))
-    return _report(edges, "length", found, unit, sure=sure)
+    return _report(edges.source, "length", found, unit, sure=sure)
 
 
-def _time_notes(edges: Records, time_s: Floats, straight_m: Floats, *, real: bool) -> list[str]:
+def _time_notes(
+    source: str, time_s: Floats, straight_m: Floats, *, real: bool, whose: str = "edges"
+) -> list[str]:
     kph = 3.6 * straight_m / time_s
     at = int(np.argsort(kph)[len(kph) // 2])
     if _SLOWEST_KPH <= kph[at] <= _FASTEST_KPH:
@@ -132,11 +152,11 @@ def _time_notes(edges: Records, time_s: Floats, straight_m: Floats, *, real: boo
         f"nodes {straight_m[at]:,.0f} m apart are joined by a travel_time of {time_s[at]:g}, "
         f"which in seconds means {kph[at]:,.{2 if kph[at] < 1 else 0}f} km/h"
     )
-    return _report(edges, "travel_time", found, unit, sure=real and unit is not None)
+    return _report(source, "travel_time", found, unit, sure=real and unit is not None, whose=whose)
 
 
 def _report(
-    edges: Records, quantity: str, found: str, unit: str | None, *, sure: bool
+    source: str, quantity: str, found: str, unit: str | None, *, sure: bool, whose: str = "edges"
 ) -> list[str]:
     ours, word = next(iter(UNITS[quantity])), "metres" if quantity == "length" else "seconds"
     remedy = f"Convert it to {word}"
@@ -147,8 +167,8 @@ def _report(
         f"If it is in {word}, as with made-up coordinates, name it {ours}."
     )
     if sure:
-        raise InputError(f"{edges.source}: {text}")
-    return [f"The edges' {text}"]
+        raise InputError(f"{source}: {text}")
+    return [f"The {whose}' {text}"]
 
 
 def _speed_notes(edges: Records, used: Bools) -> list[str]:

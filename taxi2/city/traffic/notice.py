@@ -1,4 +1,4 @@
-"""Telling the user when the run's speeds are far from those that the trips recorded."""
+"""Telling the user when the run's speeds are far from the trips' own, or costly to follow."""
 
 import numpy as np
 
@@ -8,6 +8,24 @@ from taxi2.city.speeds import Speeds
 
 _SAMPLE, _TOO_FEW = 300, 20
 _FAR = 1.25
+
+
+def cache_notes(speeds: Speeds, riders: Riders) -> list[str]:
+    """Say so if the riders' periods need more tables of travel times than the cache keeps."""
+    from taxi2.city.times import DENSE_UP_TO_NODES
+    from taxi2.city.times.cache import MAX_BYTES
+
+    periods = len(np.unique(speeds.period_of(riders.earliest_departure_s)))
+    # A dense table takes two bytes for each pair of nodes, and hub labels about 1 kB a node.
+    nodes = len(speeds.network)
+    size = 2 * nodes**2 if nodes <= DENSE_UP_TO_NODES else 1000 * nodes
+    if periods * size <= MAX_BYTES:
+        return []
+    return [
+        f"The riders depart in {periods:,} periods, whose tables of travel times take about "
+        f"{periods * size / 1e9:,.1f} GB. The cache keeps {MAX_BYTES / 1e9:g} GB, so every run "
+        "builds them again. Longer periods are quicker."
+    ]
 
 
 def speed_notes(network: Network, speeds: Speeds | None, riders: Riders) -> list[str]:

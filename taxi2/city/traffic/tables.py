@@ -1,40 +1,53 @@
 """Tables of street times or factors by period: ours, a user's own, and FleetPy's."""
 
 import re
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import NOT_GIVEN, Floats, Ints
-from taxi2.city.ids import UNKNOWN, nodes_of, unknown_node
+from taxi2.arrays import Floats, Ints
+from taxi2.city.ids import CUT_OFF, UNKNOWN, nodes_of, unknown_node
 from taxi2.city.network import Network
 from taxi2.city.networks.build import LONGEST_EDGE_S, check_extent
+from taxi2.city.networks.units import UNITS, conversion_notes, period_time_notes
 from taxi2.city.run_clock import RunClock
 from taxi2.city.speeds import DAY_S, Speeds
-from taxi2.city.tables.header import plain_name
+from taxi2.city.tables.cells import NOTHING
 from taxi2.city.tables.numbers import numbers
-from taxi2.city.tables.small import listed, open_table, read_whole
-from taxi2.city.tables.table import LINE, Table
-from taxi2.city.tables.typed import FrameTable, is_frame
+from taxi2.city.tables.small import listed
+from taxi2.city.tables.table import LINE
+from taxi2.city.tables.typed import is_frame
+from taxi2.city.traffic.columns import SpeedTable, open_speeds
+from taxi2.city.traffic.lanes import fold_lanes
+from taxi2.city.traffic.periods import (
+    MAX_TIMES,
+    WEEK_S,
+    Periods,
+    check_pace,
+    on_run_clock,
+    read_periods,
+)
 from taxi2.errors import InputError
 from taxi2.files import user_path
 
 LEAST_FACTOR, MOST_FACTOR = 0.01, 100
-MAX_TIMES = 50_000_000
 _FLEETPY_FILE = "edges_td_att.csv"
-_NAMES = {
-    "start": ("start", "start_s", "start_time", "simulation_time", "period", "from_time", "time"),
-    "hour": ("hour",),
-    "from": ("from", "from_node", "u", "source"),
-    "to": ("to", "to_node", "v", "target"),
-    "travel_time": ("travel_time", "travel_time_s", "edge_tt"),
-    "factor": ("factor", "time_factor", "travel_time_factor"),
-    "folder": ("travel_time_folder",),
-}
-_KNOWN = [name for names in _NAMES.values() for name in names]
+# Columns that may tell parallel streets apart.
+_PARALLEL = {"key", "osmid", "edge_id", "source_edge_id", "link_id", "way_id", "length", "distance"}
+
+
+@dataclass(frozen=True)
+class _Times:
+    """As in `Speeds`. `streets` is the network, or its uncut source if the table names lanes."""
+
+    streets: Network
+    factor: Floats
+    time_s: Floats
+    notes: list[str]
 
 
 def slowed(network: Network, factor: Any) -> Network:
@@ -43,38 +56,39 @@ def slowed(network: Network, factor: Any) -> Network:
         raise InputError(
             f"--time-factor must be a number from {LEAST_FACTOR} to {MOST_FACTOR}, not {factor!r}."
         )
-    network = replace(network, time_s=network.time_s * factor)
+    uncut = network.uncut and replace(network.uncut, time_s=network.uncut.time_s * factor)
+    network = replace(network, time_s=network.time_s * factor, uncut=uncut)
     check_extent(network, f"--time-factor {factor}")
     return network
 
 
-def read_speeds(source: Any, network: Network, clock: RunClock, first_s: int) -> Speeds:
-    """Read a path or a frame. `first_s` is the first rider's departure."""
+def read_speeds(source: Any, network: Network, clock: RunClock, encoding: str | None) -> Speeds:
+    """Read a path or a frame. The result's network has any further lanes that the speeds need."""
     if not is_frame(source) and user_path(source).is_dir():
-        folder = user_path(source)
-        name, daily = str(folder), False
-        found = {int(f.name): f for f in folder.iterdir() if re.fullmatch(r"-?\d{1,10}", f.name)}
-        if not found:
-            raise InputError(
-                f"{folder} has no folders named by their first second, as FleetPy's network folder "
-                f"has with 3600/{_FLEETPY_FILE}. Give --speeds such a folder, or a table."
-            )
-        start_s = np.array(sorted(found)) - clock.day_second
-        factor = np.ones(len(found))
-        time_s, notes = _from_folders([found[start] for start in sorted(found)], network)
+        name = str(user_path(source))
+        periods, folders = _fleetpy_periods(user_path(source), clock)
+        times, notes = _from_folders(folders, network), []
     else:
-        table, rows = _open(source)
-        name, (seconds, daily) = table.name, _starts(rows, table, clock)
-        start_s, period = np.unique(seconds, return_inverse=True)
-        factor, time_s, notes = _periods(rows, table, period, network, source)
-    if start_s[0] > first_s and not daily:
+        speeds, periods = read_periods(open_speeds(source, encoding), clock)
+        name, notes = speeds.table.name, [*periods.notes, *speeds.notes()]
+        if "from" in speeds:
+            times = _by_street(speeds, periods, network)
+        else:
+            beside = Path() if is_frame(source) else user_path(source).parent
+            times = _by_period(speeds, periods, network, beside)
+    time_s, notes = times.time_s, times.notes + notes
+    if times.streets is not network:
+        network, time_s = fold_lanes(network, time_s)
+    start_s, daily = on_run_clock(periods, clock)
+    factor = np.resize(times.factor, len(start_s))
+    if start_s[0] > (first_s := clock.departure_s[0]) and not daily:
         notes.append(f"Until second {start_s[0]:,}, streets take the network's own times.")
         own = [network.time_s] if len(time_s) == len(start_s) else []
         time_s = np.vstack([*own, time_s])
         start_s, factor = np.r_[first_s, start_s], np.r_[1, factor]
-    slowest = time_s.max(axis=0) * factor.max()
-    check_extent(replace(network, time_s=slowest), name)
-    notes.insert(0, f"Street times come from {Path(name).name}: {_span(start_s, daily, clock)}.")
+    check_extent(replace(network, time_s=time_s.max(axis=0) * factor.max()), name)
+    span = _span(start_s if periods.cycle_s is None else periods.start_s, periods.cycle_s, clock)
+    notes.insert(0, f"Street times come from {Path(name).name}: {span}.")
     return Speeds(
         network=network, start_s=start_s, factor=factor, time_s=time_s, daily=daily, notes=(*notes,)
     )
@@ -84,143 +98,176 @@ def time_of_day(second: int) -> str:
     return f"{second // 3600:02}:{second // 60 % 60:02}:{second % 60:02}".removesuffix(":00")
 
 
-def _span(start_s: Ints, daily: bool, clock: RunClock) -> str:
+def _span(start_s: Ints, cycle_s: int | None, clock: RunClock) -> str:
     if len(start_s) == 1:
         return "one period, which holds throughout"
-    if not daily:
+    if cycle_s == WEEK_S:
+        return f"{len(start_s):,} periods a week"
+    if cycle_s is None:
         return f"{len(start_s):,} periods, starting from second {start_s[0]:,} to {start_s[-1]:,}"
     of_day = (start_s + clock.day_second) % DAY_S
     first, last, zero = map(time_of_day, (of_day.min(), of_day.max(), clock.day_second % DAY_S))
     return f"{len(start_s):,} periods a day, starting from {first} to {last}; second 0 is {zero}"
 
 
-def _open(source: Any) -> tuple[Table, pl.DataFrame]:
-    if is_frame(source):
-        table: Table = FrameTable(source, "The speeds frame")
-    else:
-        table = open_table(user_path(source), _KNOWN, None)
-    rows = read_whole(table, _KNOWN)
-    theirs = {
-        ours: present[0]
-        for ours, names in _NAMES.items()
-        if (present := [name for name in names if name in rows.columns])
-    }
-    has, by_street = theirs.keys(), bool({"from", "to"} & theirs.keys())
-    if not (
-        {"from", "to"} <= has and {"travel_time", "factor"} & has
-        if by_street
-        else {"start", "hour"} & has and {"factor", "folder"} & has
-    ):
+def _fleetpy_periods(folder: Path, clock: RunClock) -> tuple[Periods, list[Path]]:
+    found = {int(f.name): f for f in folder.iterdir() if re.fullmatch(r"-?\d{1,10}", f.name)}
+    if not found:
         raise InputError(
-            f"{table.name} is not a table of speeds; it has {listed(table.columns)}. Give the "
-            "columns start,from,to,travel_time or start,factor."
+            f"{folder} has no folders named by their first second, as FleetPy's network folder "
+            f"has with 3600/{_FLEETPY_FILE}. Give --speeds such a folder, or a table."
         )
-    return table, rows.select(LINE, **theirs)
+    start_s, each = np.array(sorted(found)) - clock.day_second, np.arange(len(found))
+    check_pace(start_s, str(folder))
+    return Periods(start_s, None, each, each), [found[start] for start in sorted(found)]
 
 
-def _starts(rows: pl.DataFrame, table: Table, clock: RunClock) -> tuple[Ints, bool]:
-    """Each row's start on the run's clock, and whether these are times of day."""
-    if rows.is_empty():
-        raise InputError(f"{table.name} has a header but no rows. Give at least one.")
-    if "start" in rows.columns:
-        spellings = rows.unique("start", keep="first", maintain_order=True)
-        seconds, of_day = clock.read(spellings, "start", table)
-        _refuse(spellings, table, seconds == NOT_GIVEN, "start", "Give the period's start")
-        remedy = "Write all starts as times of day, or none"
-        _refuse(spellings, table, of_day != of_day[0], "start", remedy)
-        if of_day[0]:
-            seconds %= DAY_S
-        elif "simulationtime" in map(plain_name, table.columns):
-            # FleetPy's seconds count from midnight, as do those of trips in plain seconds.
-            seconds -= clock.day_second
-        return rows["start"].replace_strict(spellings["start"], seconds).to_numpy(), bool(of_day[0])
-    if "hour" in rows.columns:
-        hour = numbers(rows, "hour", table.name)
-        _refuse(rows, table, (hour < 0) | (hour >= 24), "hour", "Give 0 to 23")
-        return (np.rint(hour * 3600).astype(np.int64) - clock.day_second) % DAY_S, True
-    return np.zeros(rows.height, np.int64), True
+def _by_period(speeds: SpeedTable, periods: Periods, network: Network, beside: Path) -> _Times:
+    """One factor or folder for each period. A period with neither has the network's own times."""
+    earlier, later = (periods.row[at] for at in _repeats(periods.period))
+    if len(later):
+        role = next(r for r in ("start", "hour", "date", "weekday") if r in speeds)
+        remedy = "An earlier row holds at that time. Keep one"
+        if apart := speeds.telling_apart(earlier, later):
+            remedy += f": they differ in {listed(apart)}, which cannot choose between them"
+        speeds.refuse(np.isin(np.arange(speeds.rows.height), later), role, remedy)
+    if "factor" in speeds:
+        factor = np.ones(len(periods.start_s))
+        factor[periods.period] = _factors(speeds)[periods.row]
+        return _Times(network, factor, network.time_s[None], [])
+    speeds.refuse(speeds.rows["folder"].is_null(), "folder", "Name a folder")
+    folders: list[Path | None] = [None] * len(periods.start_s)
+    for period, name in zip(periods.period, speeds.rows["folder"][periods.row], strict=True):
+        folders[period] = beside / name
+    return _from_folders(folders, network)
 
 
-def _periods(
-    rows: pl.DataFrame, table: Table, period: Ints, network: Network, source: Any
-) -> tuple[Floats, Floats, list[str]]:
-    """The periods' factors and times, and notes."""
-    count = int(period.max()) + 1
-    if "from" in rows.columns:
-        check_size(count, network, table.name)
-        time_s, strangers = _street_times(rows, table, period, network)
-        notes = _strangers_note(strangers)
-        if lacking := int(np.isnan(time_s).sum()):
-            notes.append(
-                f"The speeds give no time for {lacking / count:,.0f} of {len(network.tail):,} "
-                "streets in the average period. Those take the network's own."
-            )
-        return np.ones(count), np.where(np.isnan(time_s), network.time_s, time_s), notes
-    twice = ~pl.Series(period).is_first_distinct().to_numpy()
-    _refuse(rows, table, twice, rows.columns[1], "An earlier row has that start. Keep one")
-    rows = rows[np.argsort(period)]
-    if "folder" not in rows.columns:
-        return _factors(rows, table), network.time_s[None], []
-    _refuse(rows, table, rows["folder"].is_null(), "folder", "Name a folder")
-    beside = Path() if is_frame(source) else user_path(source).parent
-    return np.ones(count), *_from_folders([beside / name for name in rows["folder"]], network)
+def _by_street(speeds: SpeedTable, periods: Periods, network: Network) -> _Times:
+    # A table from `taxi2 speeds` has a lane as one edge, and FleetPy's has the lane's own nodes.
+    if network.uncut and any((_nodes(speeds, e, network) == CUT_OFF).any() for e in ("from", "to")):
+        network = network.uncut
+    count = len(periods.start_s)
+    check_size(count, network, speeds.table.name)
+    time_s, strangers, notes = _street_times(speeds, periods, network)
+    notes = _strangers_note(strangers) + notes
+    if lacking := int(np.isnan(time_s).sum()):
+        notes.append(
+            f"The speeds give no time for {lacking / count:,.0f} of {len(network.tail):,} "
+            "streets in the average period. Those take the network's own."
+        )
+    time_s = np.where(np.isnan(time_s), network.time_s, time_s)
+    return _Times(network, np.ones(count), time_s, notes)
 
 
-def _from_folders(folders: list[Path], network: Network) -> tuple[Floats, list[str]]:
+def _from_folders(folders: Sequence[Path | None], network: Network) -> _Times:
     """As in FleetPy, a street that a period does not list keeps the time that it had."""
-    check_size(len(folders), network, str(folders[0].parent))
-    times, strangers = [network.time_s], 0
+    network = network.uncut or network
+    check_size(len(folders), network, str(next(filter(None, folders)).parent))
+    times, strangers, notes = [network.time_s], 0, []
     for folder in folders:
-        table, rows = _open(folder / _FLEETPY_FILE)
-        if "from" not in rows.columns:
-            raise InputError(f"{table.name} needs the columns from_node,to_node,edge_tt.")
-        (time_s,), more = _street_times(rows, table, np.zeros(rows.height, np.int64), network)
+        if folder is None:
+            times.append(network.time_s)
+            continue
+        speeds = open_speeds(folder / _FLEETPY_FILE, None)
+        if "from" not in speeds:
+            raise InputError(f"{speeds.table.name} needs the columns from_node,to_node,edge_tt.")
+        speeds = speeds.without("start", "hour", "minute", "end", "date", "weekday")
+        row = np.arange(speeds.rows.height)
+        whole = Periods(np.zeros(1, np.int64), None, row, np.zeros_like(row))
+        (time_s,), more, its_notes = _street_times(speeds, whole, network)
         times.append(np.where(np.isnan(time_s), times[-1], time_s))
         strangers += more
-    return np.array(times[1:]), _strangers_note(strangers)
+        notes += [*its_notes, *speeds.notes()]
+    notes = [*_strangers_note(strangers), *dict.fromkeys(notes)]
+    return _Times(network, np.ones(len(folders)), np.array(times[1:]), notes)
+
+
+def _nodes(speeds: SpeedTable, role: str, network: Network) -> Ints:
+    nodes = nodes_of(speeds.rows[role], network)
+    if (nodes == UNKNOWN).any():
+        # Our own CSV has an apostrophe before an id that a spreadsheet would run as a formula.
+        bare = nodes_of(speeds.rows[role].str.strip_prefix("'"), network)
+        nodes = np.where(nodes == UNKNOWN, bare, nodes)
+    if len(bad := np.flatnonzero(nodes == UNKNOWN)):
+        line, text = speeds.rows.select(LINE, role).row(int(bad[0]))
+        raise InputError(unknown_node(speeds.table.place(line), role, text or "", network))
+    return nodes
 
 
 def _street_times(
-    rows: pl.DataFrame, table: Table, period: Ints, network: Network
-) -> tuple[Floats, int]:
-    """Times by period and edge, NaN where none is given; and the count of rows with no edge."""
-    ends = []
-    for column in ("from", "to"):
-        nodes = nodes_of(rows[column], network)
-        if (nodes == UNKNOWN).any():
-            # Our own CSV has an apostrophe before an id that a spreadsheet would run as a formula.
-            bare = nodes_of(rows[column].str.strip_prefix("'"), network)
-            nodes = np.where(nodes == UNKNOWN, bare, nodes)
-        ends.append(nodes)
-        if len(bad := np.flatnonzero(nodes == UNKNOWN)):
-            line, text = rows.select(LINE, column).row(int(bad[0]))
-            raise InputError(unknown_node(table.place(line), column, text or "", network))
-    tail, head = ends
-    edge = np.minimum(
-        network.edges_along(np.column_stack(ends).ravel())[::2], len(network.tail) - 1
-    )
+    speeds: SpeedTable, periods: Periods, network: Network
+) -> tuple[Floats, int, list[str]]:
+    """Times by period and edge, NaN where none is given; the count of rows with no edge; notes."""
+    name, edges = speeds.table.name, len(network.tail)
+    tail, head = (_nodes(speeds, role, network) for role in ("from", "to"))
+    edge = np.minimum(network.edges_along(np.column_stack([tail, head]).ravel())[::2], edges - 1)
     known = (network.tail[edge] == tail) & (network.head[edge] == head)
-    if rows.height and not known.any():
+    if speeds.rows.height and not known.any():
         raise InputError(
-            f"No row of {table.name} is a street of the network. Give the network that it was "
-            "made for."
+            f"No row of {name} is a street of the network. Give the network that it was made for."
         )
-    if "travel_time" in rows.columns:
-        given = numbers(rows, "travel_time", table.name, allow_empty=True)
+    notes = []
+    if column := speeds.names.get("travel_time"):
+        cell = pl.col("travel_time")
+        stated = speeds.rows.with_columns(pl.when(~cell.str.contains(NOTHING)).then(cell))
+        given = numbers(stated, "travel_time", name, allow_empty=True)
+        given *= UNITS["travel_time"].get(column, 1)
         remedy = f"Give seconds, from 0 to {LONGEST_EDGE_S:,}"
-        _refuse(rows, table, (given < 0) | (given > LONGEST_EDGE_S), "travel_time", remedy)
+        speeds.refuse((given < 0) | (given > LONGEST_EDGE_S), "travel_time", remedy)
+        notes += conversion_notes(column)
+        if column == "travel_time":
+            notes += period_time_notes(name, network, edge[known], given[known])
     else:
-        given = _factors(rows, table) * network.time_s[edge]
-    time_s = np.full((period.max(initial=0) + 1, len(network.tail)), np.nan)
+        given = _factors(speeds) * network.time_s[edge]
+    counts = (known & ~np.isnan(given))[periods.row]
+    row, period = periods.row[counts], periods.period[counts]
+    notes += _repeat_notes(speeds, row, period * edges + edge[row], given)
+    time_s = np.full((len(periods.start_s), edges), np.nan)
     # Of parallel streets the quickest counts, as in the network.
-    np.fmin.at(time_s, (period[known], edge[known]), given[known])
-    return time_s, int((~known).sum())
+    np.fmin.at(time_s, (period, edge[row]), given[row])
+    return time_s, int((~known).sum()), notes
 
 
-def _factors(rows: pl.DataFrame, table: Table) -> Floats:
-    factor = numbers(rows, "factor", table.name, never_thousands=True)
+def _repeats(keys: Ints) -> tuple[Ints, Ints]:
+    """For each repetition of a key, where it stood last and where it stands again."""
+    order = np.argsort(keys, kind="stable")
+    again = np.flatnonzero(np.diff(keys[order]) == 0)
+    return order[again], order[again + 1]
+
+
+def _repeat_notes(speeds: SpeedTable, row: Ints, slot: Ints, given: Floats) -> list[str]:
+    """Two times for one `slot`, a street in a period, are parallel streets or are misunderstood."""
+    earlier, later = (row[at] for at in _repeats(slot))
+    differs = given[earlier] != given[later]
+    if not differs.any():
+        return []
+    earlier, later = earlier[differs], later[differs]
+    first, second = speeds.rows[LINE].gather([earlier[0], later[0]])
+    found = (
+        f"{speeds.table.name}: {speeds.table.row_word}s {first} and {second} give one street two "
+        "times at once"
+    )
+    apart = speeds.telling_apart(earlier, later)
+    keys = speeds.unused.select(name for name in apart if name in _PARALLEL)
+    if apart and (keys.is_empty() or keys[row].with_columns(_slot=slot).is_duplicated().any()):
+        raise InputError(
+            f"{found}. Such rows differ in {listed(apart)}, which taxi2 does not read. Keep the "
+            "rows that you mean, or name the columns of a period start or hour, end, date and "
+            "weekday, and that of parallel streets key."
+        )
+    spans = speeds.rows.select(role for role in ("start", "hour", "end") if role in speeds)
+    if "end" in speeds and not spans[earlier].equals(spans[later]):
+        raise InputError(f"{found}. Give periods that do not overlap.")
+    return [
+        f"{len(np.unique(later)):,} rows of the speeds give a street a second time in one period. "
+        "The quickest counts, as of parallel streets."
+    ]
+
+
+def _factors(speeds: SpeedTable) -> Floats:
+    factor = numbers(speeds.rows, "factor", speeds.table.name, never_thousands=True)
     bad = (factor < LEAST_FACTOR) | (factor > MOST_FACTOR)
-    _refuse(rows, table, bad, "factor", f"Give {LEAST_FACTOR} to {MOST_FACTOR}")
+    speeds.refuse(bad, "factor", f"Give {LEAST_FACTOR} to {MOST_FACTOR}")
     return factor
 
 
@@ -234,10 +281,3 @@ def check_size(periods: int, network: Network, name: str) -> None:
             f"{name} has {periods:,} periods for {len(network.tail):,} streets, and the limit is "
             f"{MAX_TIMES:,} times. Give fewer periods."
         )
-
-
-def _refuse(rows: pl.DataFrame, table: Table, bad: Any, column: str, remedy: str) -> None:
-    if bad.any():
-        line, text = rows.filter(bad).select(LINE, column).row(0)
-        found = "empty" if text is None else repr(text[:40])
-        raise InputError(f"{table.place(line)}: {column} is {found}. {remedy}.")

@@ -64,8 +64,8 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
         if not _fits(term, cells[at[term]], in_seconds=role == "time_s"):
             spare.append(at.pop(term))
     if {"dropoff_time", "duration"} <= at.keys():
-        times = (cells[at[each]] for each in (role, "dropoff_time"))
-        if reason := why_duration_wins(*times, cells[at["duration"]], layout.column("duration")):
+        pickup, dropoff, duration = (cells[at[r]] for r in (role, "dropoff_time", "duration"))
+        if reason := why_duration_wins(pickup, dropoff, duration, layout.column("duration")):
             instead = _comes_from("recorded ride comes", [layout.column("duration")])
             notes[at.pop("dropoff_time")] = f"{reason}, so {instead}"
         else:

@@ -31,7 +31,8 @@ def why_duration_wins(
     if not re.search(r"sec|min|[\W_]s\W?$", name.lower()):
         by_times_s = (end_s - start_s) % DAY_S
         both = by_times_s.is_not_null() & ride_s.is_not_null()
-        if not 0.5 <= by_times_s.filter(both).sum() / max(ride_s.filter(both).sum(), 1) <= 2:
+        by_times_total, total = (float(s.filter(both).sum()) for s in (by_times_s, ride_s))
+        if not total / 2 <= by_times_total <= 2 * total:
             return None
     return f"the times are rounded to {step_s / 60:g} min"
 
