@@ -90,7 +90,7 @@ class Trip:
 
 
 def feasible_pairs(R: list[Rider]) -> list[Trip]:
-    """F: each <j, k> that some drop-off order brings in on time, in the cheaper such order."""
+    """F: each <j, k>, with j boarding first, that a drop-off order brings in on time."""
     F = []
     for j, k in permutations(R, 2):
         on_time = []
@@ -99,7 +99,7 @@ def feasible_pairs(R: list[Rider]) -> list[Trip]:
             if all(time <= r.t_la for r, time in trip.arrivals(j.o, j.t_ed).items()):
                 on_time.append(trip)
         if on_time:
-            F.append(min(on_time, key=lambda trip: trip.cost))
+            F.append(min(on_time, key=lambda trip: trip.cost))  # The cheaper feasible order.
     return F
 
 
@@ -110,11 +110,12 @@ def solve_window(
     now: int, R: list[Rider], D: list[Vehicle], F: list[Trip], solver: minizinc.Solver
 ) -> tuple[dict[Vehicle, Trip], int]:
     """The trip of each vehicle that gets one, and the optimal value of equation 1."""
-    X = [(i, Trip((j,), (j,))) for i, j in product(D, R)]  # x_ij: vehicle i takes j alone.
+    solos = [Trip(boarding=(j,), alighting=(j,)) for j in R]
+    X = list(product(D, solos))  # x_ij: vehicle i takes rider j alone.
     Y = list(product(D, F))  # y_i<k,l>: vehicle i takes the pair <k, l>.
     data = {
         "rider_id": [j.id for j in R],
-        "cost_j": [w[j.o][j.d] for j in R],
+        "cost_j": [solo.cost for solo in solos],
         "c_n": [PENALTY_S] * len(R),
         "vehicle_id": [i.id for i in D],
         # MiniZinc counts from 1.
@@ -122,7 +123,7 @@ def solve_window(
         "pair_l": [1 + R.index(pair.boarding[1]) for pair in F],
         "cost_kl": [pair.cost for pair in F],
         "x_vehicle": [1 + D.index(i) for i, _ in X],
-        "x_rider": [1 + R.index(solo.boarding[0]) for _, solo in X],
+        "x_rider": [1 + solos.index(solo) for _, solo in X],
         "y_vehicle": [1 + D.index(i) for i, _ in Y],
         "y_pair": [1 + F.index(pair) for _, pair in Y],
         # The empty drives. Service is flexible: nothing asks that the vehicle comes in time.
@@ -152,13 +153,13 @@ def simulate(
     arrivals: dict[Rider, int] = {}
     now = driven = 0
     while len(arrivals) < len(riders):
-        # A rider whom one window leaves unserved enters the next.
+        # The known riders who have no vehicle yet, from any window, and the idle vehicles.
         R = [r for r in riders if r.t_ed - NOTICE_S <= now and r not in arrivals]
         D = [i for i in fleet if i.free_at <= now]
         if R and D:
             F = feasible_pairs(R)  # Phase 1
             trips, objective = solve_window(now, R, D, F, solver)  # Phase 2
-            print(f"{now:4} s  |R| {len(R):2}  |D| {len(D):2}  |F| {len(F):2}  {objective=}")
+            print(f"At {now} s: |R| = {len(R)}, |D| = {len(D)}, |F| = {len(F)}, cost {objective:,}")
             # An assignment is final, and its vehicle leaves at once. The others stay parked.
             for i, trip in trips.items():
                 arrivals |= trip.arrivals(i.location, now)

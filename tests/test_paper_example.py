@@ -51,29 +51,36 @@ def products_window(paper, window, *, full):
     return taxi2.build_window(city, settings, time_s=window.now, full=full)
 
 
+def assert_same_pairs_and_costs(paper, window):
+    built = products_window(paper, window, full=True)
+    riders = built.rider_ids
+    pairs = zip(built.pair_first, built.pair_second, built.pair_cost, strict=True)
+    assert {(riders[j], riders[k]): cost for j, k, cost in pairs} == {
+        tuple(r.id for r in pair.boarding): pair.cost for pair in window.F
+    }
+    columns = zip(built.vehicle, built.first, built.second, built.cost, strict=True)
+    trips = [paper.Trip((r,), (r,)) for r in window.R] + window.F
+    assert {
+        (built.vehicle_ids[i], *(riders[r] for r in (j, k) if r >= 0)): cost
+        for i, j, k, cost in columns
+    } == {
+        (i.id, *(r.id for r in trip.boarding)): paper.w[i.location][trip.nodes[0]] + trip.cost
+        for i in window.D
+        for trip in trips
+    }
+
+
 def test_the_product_finds_the_same_pairs_and_costs(example):
-    paper, w = example.paper, example.paper.w
-    # One more window, with all riders at once, has many more pairs to get wrong.
-    everyone = list({rider: None for window in example.windows for rider in window.R})
-    crowded = SimpleNamespace(**vars(example.windows[-1]))
-    crowded.R, crowded.F = everyone, paper.feasible_pairs(everyone)
-    for window in (*example.windows, crowded):
-        built = products_window(paper, window, full=True)
-        riders = built.rider_ids
-        pairs = zip(built.pair_first, built.pair_second, built.pair_cost, strict=True)
-        assert {(riders[j], riders[k]): cost for j, k, cost in pairs} == {
-            tuple(r.id for r in pair.boarding): pair.cost for pair in window.F
-        }
-        columns = zip(built.vehicle, built.first, built.second, built.cost, strict=True)
-        trips = [paper.Trip((r,), (r,)) for r in window.R] + window.F
-        assert {
-            (built.vehicle_ids[i], *(riders[r] for r in (j, k) if r >= 0)): cost
-            for i, j, k, cost in columns
-        } == {
-            (i.id, *(r.id for r in trip.boarding)): w[i.location][trip.nodes[0]] + trip.cost
-            for i in window.D
-            for trip in trips
-        }
+    for window in example.windows:
+        assert_same_pairs_and_costs(example.paper, window)
+
+
+def test_they_also_agree_where_ample_slack_allows_both_drop_off_orders(example, monkeypatch):
+    monkeypatch.setattr(example.paper, "SLACK_PCT", 300)
+    window = copy.copy(max(example.windows, key=lambda window: len(window.R)))
+    window.F = example.paper.feasible_pairs(window.R)
+    assert len(window.F) > 50
+    assert_same_pairs_and_costs(example.paper, window)
 
 
 def test_the_product_finds_the_same_optimum_with_pruning_and_from_the_examples_dzn(example):
