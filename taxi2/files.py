@@ -85,5 +85,5 @@ def sha256(path: Path) -> str:
 def cache_folder() -> Path:
     """Where results that can be computed or fetched again are kept: `TAXI2_CACHE` if it is set."""
     if chosen := os.environ.get("TAXI2_CACHE"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "taxi2"
+        return user_path(chosen)
+    return user_path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "taxi2"

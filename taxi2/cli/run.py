@@ -11,6 +11,7 @@ from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say, tell_fallback
 from taxi2.cli.sweep import Params
 from taxi2.errors import InputError
+from taxi2.files import user_path
 from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 
 if TYPE_CHECKING:
@@ -96,9 +97,9 @@ def export(
     from taxi2.runs.run import open_run
     from taxi2.solvers.model_files import OURS, pinned
 
-    finished = open_run(folder)
+    finished, out = open_run(folder), user_path(out)
     dzn = export_window(finished, window, out=out, full=full, model=model, params=params)
-    own = pinned(model).files if model else stored_model(folder)
+    own = pinned(model).files if model else stored_model(finished.folder)
     files = own or {OURS.name: OURS.read_bytes()}
     command = ["taxi2", "solve", str(dzn)]
     with_model = shlex.join([*command, "--model", str(out / next(iter(files)))])

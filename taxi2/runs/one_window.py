@@ -18,7 +18,7 @@ from taxi2.dispatch.facts import Facts
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
-from taxi2.files import write_file, writing
+from taxi2.files import user_path, write_file, writing
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import param_literals
@@ -27,7 +27,7 @@ from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
 from taxi2.runs.own_policy import Policy, checked, with_policy
 from taxi2.runs.replay import replayed
-from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, window_name
+from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, window_name
 from taxi2.runs.starting import effective, start_engine
 from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
 from taxi2.simulation.own_plans import Names
@@ -99,8 +99,8 @@ def solve_window(
     """
     asked = Settings(solver=solver, model=model, solver_options=solver_options, params=params)
     time_limit = TIME_LIMIT.checked(time_limit)
-    program = window if isinstance(window, Program) else read_dzn(Path(window))
-    dzn = None if isinstance(window, Program) else Path(window)
+    program = window if isinstance(window, Program) else read_dzn(user_path(window))
+    dzn = None if isinstance(window, Program) else user_path(window)
     used = get_solver(asked.solver, model=asked.model, options=asked.solver_options)
     own = _own_data(program, used, option_texts(asked.params), dzn or "This window")
     if own != program.own:
@@ -156,7 +156,7 @@ def _own_data(
 
 
 def export_window(
-    run: Run,
+    run: Run | str | Path,
     number: int,
     *,
     out: str | Path,
@@ -166,13 +166,14 @@ def export_window(
 ) -> Path:
     """Put window `number` of `run` into `out` with the model and an IDE project; return the .dzn.
 
-    With `full`, it is the paper's whole ILP, built again from the run's record. Another `model`,
-    or `params` in place of the run's, imply `full`.
+    The run may be given by its folder. With `full`, it is the paper's whole ILP, built again from
+    the run's record. Another `model`, or `params` in place of the run's, imply `full`.
     """
+    run = as_run(run)
     count, number = run.summary.windows, as_whole("The window's number", number)
     if not 1 <= number <= count:
         raise InputError(f"{run.folder} has windows 1 to {count}, so no window {number}.")
-    folder, name = Path(out), window_name(number)
+    folder, name = user_path(out), window_name(number)
     if (folder.resolve().parent / MANIFEST).exists() and folder.resolve().name == WINDOWS:
         raise InputError(
             f"{folder} is part of a run, which must stay as it is. Give another --out."

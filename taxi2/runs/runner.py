@@ -8,6 +8,7 @@ from typing import Any
 from taxi2.city.load import City
 from taxi2.dispatch.decision import Decision
 from taxi2.errors import InputError, SolverError
+from taxi2.files import user_path
 from taxi2.runs import format_1
 from taxi2.runs.folder import as_begun, begin, clear, keep_model, manifest_of, refuse_other_run
 from taxi2.runs.journal import Journal
@@ -56,7 +57,7 @@ def run(
             lambda out: run(city, settings, policy=policy, out=out, progress=progress)
         )
     settings, solver = effective(city, settings or Settings())
-    folder, manifest = Path(out).expanduser(), manifest_of(city, settings, solver)
+    folder, manifest = user_path(out), manifest_of(city, settings, solver)
     policy = checked(policy, settings)
     manifest |= described(policy, city, settings)
     if not overwrite:

@@ -14,6 +14,7 @@ from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.policy import Parts
 from taxi2.errors import InputError, Taxi2Warning
+from taxi2.files import user_path
 from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
@@ -136,7 +137,7 @@ class Simulation:
         """
         if out is None:
             return in_temporary_folder(self.save)
-        folder, tables = Path(out).expanduser(), self._tables
+        folder, tables = user_path(out), self._tables
         manifest = manifest_of(self._city, self._settings, self._solver)
         # Between two steps, the policy's functions may have been changed.
         manifest |= described(self._policy, self._city, self._settings, reusable=False)

@@ -8,6 +8,7 @@ from typing import Any
 from taxi2.city.load import DATA_NETWORK, City, generated_city, load_city, load_data_folder
 from taxi2.city.network import Network
 from taxi2.errors import InputError
+from taxi2.files import user_path
 
 DEFAULT_DATA = Path("data")
 # The options under which the seed decides who the riders are.
@@ -51,7 +52,7 @@ def _load(given: Mapping[str, Any], seed: int) -> City:
     if data is None:
         return load_city(**options, seed=seed)
 
-    data = Path(data).expanduser()
+    data = user_path(data)
     has_riders = bool({"trips", "demand"} & options.keys())
     if "network" in options and not has_riders:
         raise InputError("a network needs its riders. Give trips with it, or only the data folder.")

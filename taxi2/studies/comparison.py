@@ -10,9 +10,9 @@ import polars as pl
 
 from taxi2.bundled import MODELS
 from taxi2.errors import InputError, SolverError, Taxi2Warning
-from taxi2.files import write_csv
+from taxi2.files import user_path, write_csv
 from taxi2.runs.one_window import TIME_LIMIT, with_model
-from taxi2.runs.run import Run
+from taxi2.runs.run import Run, as_run
 from taxi2.settings import SolverOptions, option_texts
 from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import DIRECT, get_solver, try_solvers
@@ -91,12 +91,11 @@ class Comparison:
         out: str | Path | None,
         overwrite: bool,
     ) -> None:
-        if not isinstance(run, Run):
-            if is_sweep(run):
-                raise InputError(f"{run} is a sweep. Give the folder of one of the runs in it.")
-            run = Run(run)
+        if not isinstance(run, Run) and is_sweep(run):
+            raise InputError(f"{run} is a sweep. Give the folder of one of the runs in it.")
+        run = as_run(run)
         self._limit_s = TIME_LIMIT.checked(time_limit)
-        self._out = None if out is None else _checked_out(Path(out), run, overwrite)
+        self._out = None if out is None else _checked_out(user_path(out), run, overwrite)
         self.numbers = chosen_numbers(run, windows, sample)
         settings = with_model(run, None, {})
         self._windows = sampled(run, settings, self.numbers, full=full)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from taxi2.errors import InputError
+from taxi2.files import user_path
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import SETTING_OPTIONS, Settings, python_value
 from taxi2.studies import keys
@@ -119,7 +120,7 @@ def blaming(path: Path, labels: Mapping[str, Label] | None = None) -> Iterator[N
 
 def read_experiment(path: str | Path) -> Experiment:
     """Read a file, and check its keys and the shape of their values."""
-    path = Path(path).expanduser()
+    path = user_path(path)
     document = _document(path)
     with blaming(path):
         version = document.get("format_version", FORMAT_VERSION)

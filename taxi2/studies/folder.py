@@ -11,7 +11,7 @@ import polars as pl
 
 from taxi2.csv_order import in_released_order
 from taxi2.errors import InputError
-from taxi2.files import write_file
+from taxi2.files import user_path, write_file
 from taxi2.runs.run import SUMMARY, Run
 from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
@@ -107,7 +107,7 @@ class Sweep:
     """
 
     def __init__(self, folder: str | Path) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = user_path(folder)
         manifest = Manifest.read(self.folder)
         self.title = manifest.title
         self.varied = tuple(manifest.varied)
@@ -181,9 +181,14 @@ def is_finished(run_folder: Path) -> bool:
 
 def is_sweep(folder: str | Path) -> bool:
     """Whether `folder` is a sweep's, rather than a single run's."""
-    return (Path(folder).expanduser() / MANIFEST).is_file()
+    return (user_path(folder) / MANIFEST).is_file()
 
 
 def open_sweep(folder: str | Path) -> Sweep:
     """Open the sweep in `folder`, finished or not."""
     return Sweep(folder)
+
+
+def as_sweep(sweep: Sweep | str | Path) -> Sweep:
+    """The sweep itself, or the one in the folder that `sweep` names."""
+    return sweep if isinstance(sweep, Sweep) else Sweep(sweep)

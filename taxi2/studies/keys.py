@@ -7,6 +7,7 @@ from typing import Any
 
 from taxi2.city.keywords import CITY_OPTIONS, PATH
 from taxi2.errors import InputError
+from taxi2.files import user_path
 from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 
 # The seed is no key: an experiment has `seeds`.
@@ -57,12 +58,11 @@ def value_of(key: str, value: Any, folder: Path) -> Any:
 
 
 def _path(text: str, folder: Path) -> Path:
-    if "\0" not in text:
-        try:
-            return folder / Path(text).expanduser()
-        except RuntimeError:  # ~name is nobody's home folder.
-            pass
-    raise InputError(f"{text!r} is not a usable path. Give one relative to the experiment file.")
+    if "\0" in text:
+        raise InputError(
+            f"{text!r} is not a usable path. Give one relative to the experiment file."
+        )
+    return folder / user_path(text)
 
 
 def _refusal(key: str, value: object, expected: str) -> InputError:

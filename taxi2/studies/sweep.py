@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
-from taxi2.files import write_csv
+from taxi2.files import user_path, write_csv
 from taxi2.runs.lock import locked
 from taxi2.settings import NO_MINIZINC, SolverOptions, python_value
 from taxi2.simulation.cautions import cautions
@@ -74,7 +74,7 @@ def run_sweep(
         seeds=seeds,
     )
     asked = {combination.settings.solver for combination in experiment.combinations()}
-    folder, tell = Path(out).expanduser(), notify or (lambda line: None)
+    folder, tell = user_path(out), notify or (lambda line: None)
     with _place(python_value(jobs), scheduler, python_value(checkpoint_s), tell) as place:
         plan = plan_sweep(experiment, place.try_solver)
         if plan.generated:

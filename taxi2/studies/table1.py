@@ -9,7 +9,7 @@ from taxi2.bundled import EXPERIMENTS
 from taxi2.files import write_csv, write_file
 from taxi2.runs.run import Run
 from taxi2.settings import SolverOptions
-from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep
+from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep, as_sweep
 from taxi2.studies.means import with_interval
 from taxi2.studies.paper import TABLE_1
 from taxi2.studies.sweep import run_sweep
@@ -54,8 +54,9 @@ def run_table1(
     return sweep
 
 
-def table1_frame(sweep: Sweep) -> pl.DataFrame:
+def table1_frame(sweep: Sweep | str | Path) -> pl.DataFrame:
     """A row a slack. The worst delay is the worst of all seeds, and windows are counted in all."""
+    sweep = as_sweep(sweep)
     paper = pl.DataFrame(TABLE_1, strict=False).rename({n: f"paper_{n}" for n in _BESIDE})
     whole = sweep.runs.group_by("slack").agg(
         pl.col("worst_delay_s").max(),
@@ -73,8 +74,9 @@ def table1_frame(sweep: Sweep) -> pl.DataFrame:
     )
 
 
-def table1_text(sweep: Sweep) -> str:
+def table1_text(sweep: Sweep | str | Path) -> str:
     """Markdown that also reads well on a terminal."""
+    sweep = as_sweep(sweep)
     frame, seeds = table1_frame(sweep), sweep.runs["seed"].n_unique()
     header = ["Slack", "", "Delayed (%)", "Delay (%)", "Service (%)", "Solve (ms)"]
     rows = [[*header, "Per window (ms)", "VHT", "Worst delay (s)", "Proven"]]
