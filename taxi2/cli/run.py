@@ -1,6 +1,7 @@
 """`taxi2 run` and `taxi2 export`."""
 
 import shlex
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,6 +10,7 @@ import typer
 from taxi2.city.keywords import CITY_OPTIONS
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say, tell_fallback
+from taxi2.cli.loading import LINE_EVERY_S
 from taxi2.cli.sweep import Params
 from taxi2.errors import InputError
 from taxi2.files import user_path
@@ -55,25 +57,30 @@ def _city(given: dict[str, Any]) -> "City":
 
 
 def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: bool) -> "Run":
+    """With a bar on a terminal, and now and then a line elsewhere, as in a cluster's log."""
     from rich.console import Console
     from rich.progress import Progress as Bars
 
+    from taxi2.cli.sweep_display import progress_line
     from taxi2.runs import runner
     from taxi2.runs.starting import effective
 
     solver = effective(city, settings)[1]
     tell_fallback(settings.solver, solver.name)
     say(f"Solver: {solver.name} ({solver.route})")
-    console, reported = Console(stderr=True), False
-    with Bars(console=console, transient=True, disable=not console.is_terminal) as bars:
+    console, reported, due_s = Console(stderr=True), False, 0.0
+    with Bars(console=console, transient=True, disable=not console.is_interactive) as bars:
         bar = bars.add_task("Preparing", total=len(city.riders))
 
         def show(progress: runner.Progress) -> None:
-            nonlocal reported
+            nonlocal reported, due_s
             if progress.windows and not reported:
                 say(f"Going on after window {progress.windows}.")
             reported = True
             bars.update(bar, completed=progress.settled, description=f"Window {progress.windows}")
+            if bars.disable and progress.windows and time.monotonic() >= due_s:
+                typer.echo(progress_line(progress), err=True)
+                due_s = time.monotonic() + LINE_EVERY_S
 
         finished = runner.run(city, settings, out=out, overwrite=overwrite, progress=show)
     if not reported:

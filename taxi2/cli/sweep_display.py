@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
 from taxi2.cli.inputs import print_table, say
+from taxi2.runs import runner
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies.folder import Sweep
 from taxi2.studies.means import with_interval
@@ -65,10 +66,12 @@ class Display:
             due = run not in self._said_s or time.monotonic() - self._said_s[run] > _LINE_EVERY_S
             if self._bars.disable and due:
                 self._said_s[run] = time.monotonic()
-                self.say(
-                    f"{run}: {progress.windows} windows done, {progress.settled:,} of "
-                    f"{progress.riders:,} riders"
-                )
+                self.say(f"{run}: {progress_line(progress)}")
+
+
+def progress_line(progress: runner.Progress) -> str:
+    """How far a run is, where there is no terminal to draw a bar on."""
+    return f"{progress.windows} windows done, {progress.settled:,} of {progress.riders:,} riders"
 
 
 def print_means(sweep: Sweep) -> None:

@@ -6,8 +6,9 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from taxi2 import InputError, open_run
+from taxi2 import InputError, check_run, open_run
 from taxi2.cli.app import app
+from taxi2.cli.loading import showing_progress
 from tests.studies.town import data_folder, record, stamps, start, taxi2, until, windows_done
 
 
@@ -66,6 +67,21 @@ def test_a_bad_flag_writes_nothing(command, flags, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         invoke(*command, *flags, "--out", tmp_path / "run")
     assert not (tmp_path / "run").exists()
+
+
+def test_run_and_check_show_their_progress_without_a_terminal(
+    command, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setattr("taxi2.cli.run.LINE_EVERY_S", 0)
+    shown = invoke(*command, "--sample", 5, "--solver", "highs-direct", "--out", tmp_path)
+    windows = open_run(tmp_path).summary.windows
+    lines = [line for line in shown.stderr.splitlines() if "windows done" in line]
+    assert len(lines) == windows and lines[-1] == f"{windows} windows done, 5 of 5 riders"
+
+    monkeypatch.setattr("taxi2.cli.loading.QUIET_S", 0)
+    with showing_progress():
+        assert check_run(tmp_path) == []
+    assert "Verifying the windows: " in capsys.readouterr().err
 
 
 def test_help_imports_nothing_heavy():
