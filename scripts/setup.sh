@@ -26,18 +26,24 @@ apt_install() {
         apt-get -qq -y --no-install-recommends install "$1" >/dev/null
 }
 
-recent_python() { "$1" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; }
+# The last Numba with wheels for Intel Macs ends at Python 3.13.
+usable_pythons="Python 3.11 or later (on an Intel Mac, 3.11 to 3.13)"
+usable_python() {
+    "$1" -c 'import platform, sys
+intel_mac = sys.platform == "darwin" and platform.machine() == "x86_64"
+sys.exit(sys.version_info < (3, 11) or intel_mac and sys.version_info >= (3, 14))' 2>/dev/null
+}
 
 find_python() {
     if [ -n "${PYTHON:-}" ]; then
-        recent_python "$PYTHON" || fail "PYTHON=$PYTHON is not Python 3.11 or later. Give another."
+        usable_python "$PYTHON" || fail "PYTHON=$PYTHON is not $usable_pythons. Give another."
         python=$PYTHON
         return
     fi
     for python in python3 python3.13 python3.12 python3.11 python3.14 python; do
-        if recent_python "$python"; then return; fi
+        if usable_python "$python"; then return; fi
     done
-    fail "taxi2 needs Python 3.11 or later, and the PATH has none. Install one, or give PYTHON=path."
+    fail "taxi2 needs $usable_pythons, and the PATH has none. Install one, or give PYTHON=path."
 }
 
 create_venv() {
@@ -54,7 +60,7 @@ create_venv() {
 python_packages() {
     stamp="$venv/installed-${1:-taxi2}"
     wanted="$(cksum <pyproject.toml) $PWD"
-    if recent_python "$venv/bin/python"; then
+    if usable_python "$venv/bin/python"; then
         if [ "$(cat "$stamp" 2>/dev/null)" = "$wanted" ]; then return; fi
         # An interrupted creation leaves no pip, and uv's environments never have one.
         "$venv/bin/python" -m pip --version >/dev/null 2>&1 ||
@@ -64,12 +70,13 @@ python_packages() {
     fi
     say "Installing taxi2${1:+[$1]} and its packages in $venv; the first time takes a minute or two."
     extra=${1:+[$1]}
-    set -- --editable ".$extra"
+    # An older wheel is better than a newer package that needs a compiler.
+    set -- --prefer-binary --editable ".$extra"
     # Python then compiles only the modules that are imported, which are few of those installed.
     if [ -z "${PYTHONDONTWRITEBYTECODE:-}" ]; then set -- "$@" --no-compile; fi
     if [ "$venv" = .venv-lowest ]; then
         "$venv/bin/python" scripts/lowest.py >"$venv/lowest.txt"
-        set -- "$@" --prefer-binary --requirement "$venv/lowest.txt"
+        set -- "$@" --requirement "$venv/lowest.txt"
     fi
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check "$@" ||
         fail "pip could not install the packages. Check the network, and give the command again."

@@ -6,9 +6,11 @@ import shutil
 import subprocess
 import sys
 import sysconfig
+import tomllib
 from pathlib import Path
 
 import pytest
+from packaging.requirements import Requirement
 
 from taxi2 import open_run
 from taxi2.version import __version__, release
@@ -79,3 +81,19 @@ def test_table1_runs_outside_the_checkout(installed, tmp_path):
     command = "env", "NUMBA_DISABLE_JIT=1", installed.with_name("taxi2"), "table1"
     assert "1853" in run(*command, "--solver", "highs", cwd=tmp_path).replace(",", "")
     assert open_run(tmp_path / "runs" / "table1" / "slack50").summary.service_pct == 100
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "takes_newest"),
+    [("darwin", "x86_64", False), ("darwin", "arm64", True), ("linux", "x86_64", True)],
+)
+def test_only_intel_macs_stay_with_the_last_numba_built_for_them(system, machine, takes_newest):
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    platform = {"sys_platform": system, "platform_machine": machine}
+    ranges = [
+        needed.specifier
+        for needed in map(Requirement, listed)
+        if needed.name == "numba" and (needed.marker is None or needed.marker.evaluate(platform))
+    ]
+    assert all("0.62.1" in versions for versions in ranges)
+    assert all("0.63.0" in versions for versions in ranges) == takes_newest
