@@ -9,6 +9,7 @@ from taxi2.check.record import ContradictionError, Record, by_window, require
 from taxi2.errors import InputError
 from taxi2.runs.run import MODEL_COPY, WINDOWS, window_name
 from taxi2.solvers.model_files import is_shipped, read_archive
+from taxi2.unpacking import refuse_oversized_zip
 from taxi2.window.dzn import read_dzn
 from taxi2.window.program import Program
 
@@ -48,6 +49,7 @@ def keeps_objective(record: Record) -> bool:
     """
     if record.settings.model is None:
         return True
+    refuse_oversized_zip(record.folder / MODEL_COPY)
     own = (
         file for file in read_archive(record.folder / MODEL_COPY).values() if not is_shipped(file)
     )

@@ -1,6 +1,5 @@
 """Follow the record's plans from the first decision to the last, and verify each window."""
 
-import gzip
 import json
 import zlib
 from collections.abc import Callable
@@ -16,6 +15,7 @@ from taxi2.check.record import ContradictionError, Record, by_window, finding
 from taxi2.check.trips import TURNS
 from taxi2.check.window import Rebuilt
 from taxi2.runs.run import PROOFS, proof_name
+from taxi2.unpacking import gunzipped_json
 
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 
@@ -66,8 +66,7 @@ def _chosen(record: Record) -> Ints:
 
 def _read(record: Record, number: int) -> dict[str, Any]:
     try:
-        packed = (record.folder / PROOFS / proof_name(number)).read_bytes()
-        return dict(json.loads(gzip.decompress(packed)))
+        return dict(json.loads(gunzipped_json(record.folder / PROOFS / proof_name(number))))
     except FileNotFoundError:
         raise ContradictionError(f"a window has no file in {PROOFS}/") from None
     except (OSError, EOFError, zlib.error) as error:

@@ -35,6 +35,7 @@ from taxi2.solvers.model_files import (
     read_archive,
     write_archive,
 )
+from taxi2.unpacking import refuse_oversized_zip
 from taxi2.version import __version__, source_hash
 
 _MODEL_PARTS = ("included", "checker")
@@ -198,6 +199,7 @@ def keep_model(folder: Path, city: City, settings: Settings) -> PinnedModel:
     assert settings.model is not None
     model = pinned(settings.model)
     if (folder / MODEL_COPY).exists():
+        refuse_oversized_zip(folder / MODEL_COPY)
         # The user's files are known to be the same, but ours may have been upgraded.
         return model.with_files(read_archive(folder / MODEL_COPY))
     write_archive(folder / MODEL_COPY, {**model.files, **column_files(own_columns(city, settings))})
@@ -210,6 +212,7 @@ def stored_model(folder: Path) -> Files | None:
     if (model := manifest["settings"].get("model")) is None:
         return None
     if "model_copy" in manifest["inputs"]:
+        refuse_oversized_zip(folder / MODEL_COPY)
         return read_archive(folder / MODEL_COPY)
     return pinned(folder / WINDOWS / Path(model).name).files
 

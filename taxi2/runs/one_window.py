@@ -36,6 +36,7 @@ from taxi2.solvers.choice import get_solver
 from taxi2.solvers.model_files import PinnedModel, pinned
 from taxi2.solvers.project import write_project
 from taxi2.solvers.through_minizinc import ThroughMiniZinc
+from taxi2.unpacking import refuse_oversized_zip
 from taxi2.window.dzn import read_dzn, write_dzn
 from taxi2.window.program import Program, Stamp, Status
 
@@ -211,6 +212,7 @@ def rebuilder(run: Run, settings: Settings) -> Callable[[State], Program]:
     own = None
     if settings.model is not None and (settings.params or open_names(pinned(settings.model).files)):
         solver = get_solver("highs", model=settings.model)
+        refuse_oversized_zip(run.folder / MODEL_COPY)
         own = supplied(solver, run.folder / MODEL_COPY, settings)
     return partial(program_of, settings=settings, full=True, own=own)
 

@@ -18,6 +18,7 @@ from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
+from taxi2.unpacking import refuse_oversized, refuse_oversized_zip
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"
@@ -30,6 +31,7 @@ PROOFS = "proofs"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
 TABLES = ("riders", "legs", "stops", "windows", "assignments", "plans", "fleet")
+_CELL_BYTES = 8
 _NONE = pl.lit(None, pl.Int64)
 
 
@@ -48,7 +50,16 @@ def _reading(path: Path) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise InputError(f"{path} is missing. {remedy}") from None
-    except (OSError, ValueError, LookupError, TypeError, pl.exceptions.PolarsError) as error:
+    except MemoryError:
+        raise InputError(f"{path} does not fit in memory. If it is damaged, restore it.") from None
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        RecursionError,
+        pl.exceptions.PolarsError,
+    ) as error:
         raise InputError(f"{path} is damaged ({error}). {remedy}") from error
 
 
@@ -118,6 +129,7 @@ class Run:
 
     @cached_property
     def network(self) -> Network:
+        refuse_oversized_zip(self.folder / NETWORK)
         with _reading(self.folder / NETWORK):
             return Network.load(self.folder / NETWORK)
 
@@ -126,7 +138,9 @@ class Run:
         """The street times of each period, or None if they never changed."""
         if "speeds_sha256" not in self.manifest["inputs"]:
             return None
-        return Speeds.load(self.folder / SPEEDS, self.network)
+        refuse_oversized_zip(self.folder / SPEEDS)
+        with _reading(self.folder / SPEEDS):
+            return Speeds.load(self.folder / SPEEDS, self.network)
 
     @cached_property
     def riders(self) -> pl.DataFrame:
@@ -203,6 +217,10 @@ class Run:
     def _table(self, name: str) -> pl.DataFrame:
         path = self.folder / f"{name}.parquet"
         with _reading(path), path.open("rb") as file:
+            table = pl.scan_parquet(file)
+            cells = table.select(pl.len()).collect().item() * len(table.collect_schema())
+            refuse_oversized(path, cells * _CELL_BYTES)
+            file.seek(0)
             return pl.read_parquet(file)
 
 
