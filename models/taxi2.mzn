@@ -48,9 +48,10 @@ solve minimize own_objective(total_s);
 
 % A model that includes this one replaces the objective by defining, say,
 %     function var int: own_objective(var int: total_s) = total_s + 60 * sum(M);
-% MiniZinc prefers that to this default, whose argument has a wider type. The default must not use
-% its argument, or MiniZinc would print its value as the objective of every model.
-function var int: own_objective(var opt int: unused) = total_s;
+% MiniZinc prefers that to this default, whose argument has a wider type. With `var opt int` there,
+% it would warn unless both arguments had one name. The default must not use its argument, or
+% MiniZinc would print its value as the objective of every model.
+function var int: own_objective(var float: unused) = total_s;
 
 %% Data
 

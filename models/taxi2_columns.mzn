@@ -11,15 +11,25 @@ set of int: C = 1..card(X) + card(Y);
 array[C] of var 0..1: chosen = x ++ y;
 
 % The sum of a value for each column, over the chosen ones. True counts as 1.
+% With `chosen` in place of `x ++ y`, MiniZinc could not print a variable that a total defines.
 function var int: total(array[int] of bool: values) =
   assert(length(values) = card(C), "total and forbid take a value for each column of C.",
-         sum(c in C where values[c])(chosen[c]));
+         let { array[C] of var int: taken = x ++ y } in sum(c in C where values[c])(taken[c]));
 function var int: total(array[int] of int: values) =
   assert(length(values) = card(C), "total takes a value for each column of C.",
-         sum(c in C)(values[c] * chosen[c]));
+         let { array[C] of var int: taken = x ++ y } in sum(c in C)(values[c] * taken[c]));
 function var float: total(array[int] of float: values) =
   assert(length(values) = card(C), "total takes a value for each column of C.",
-         sum(c in C)(values[c] * chosen[c]));
+         let { array[C] of var int: taken = x ++ y } in sum(c in C)(values[c] * taken[c]));
+
+% The same in an output item, where MiniZinc allows no call of `total`. taxi2 writes this for it.
+function int: fixed_total(array[int] of bool: values) = fixed_total([bool2int(v) | v in values]);
+function int: fixed_total(array[int] of int: values) =
+    sum(c in X)(values[c] * fix(x[c]))
+  + sum(c in Y)(values[card(X) + c] * fix(y[c]));
+function float: fixed_total(array[int] of float: values) =
+    sum(c in X)(values[c] * fix(x[c]))
+  + sum(c in Y)(values[card(X) + c] * fix(y[c]));
 
 % No column is chosen whose value is true.
 predicate forbid(array[int] of bool: values) = total(values) = 0;

@@ -9,7 +9,7 @@ import re
 from dataclasses import dataclass
 
 from taxi2.errors import InputError
-from taxi2.modelling.items import ModelItem, items_of
+from taxi2.solvers.model_items import ModelItem, items_of
 from taxi2.solvers.model_files import OURS, Files, is_shipped
 
 _TOTAL = """
@@ -34,6 +34,7 @@ _UNSTEADY = re.compile(
     r"|chisquared|[ft]distribution|discrete_distribution|bernoulli|binomial"
 )
 _OBJECTIVE = re.compile(r"own_objective\s*\(\s*var\s+int\s*:\s*\w+\s*\)")
+_DEFAULT_OBJECTIVE = re.compile(r"own_objective\(var (opt int|float): unused\)")
 # What a window holds in the same form, whichever columns are left out.
 _STEADY = frozenset(
     {"format_version", "time_s", "rider_id", "R", "cost_j", "c_n", "vehicle_id", "D", "alike"}
@@ -103,7 +104,7 @@ def refuse_unused_objective(files: Files, model: str) -> None:
     """MiniZinc would pass over an `own_objective` that nothing calls."""
     items = [item for items in _parsed(files).values() for item in items]
     own = [item for item in items if item.name == "own_objective"]
-    own = [item for item in own if "(var opt int: unused)" not in item.text]
+    own = [item for item in own if not _DEFAULT_OBJECTIVE.search(item.text)]
     if own and not any("own_objective" in item.words for item in items if not item.is_function):
         raise InputError(
             f"{model} defines own_objective, but its {OURS.name} does not call it. Delete the "

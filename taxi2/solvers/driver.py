@@ -22,6 +22,7 @@ import psutil
 from taxi2.budget import Budget
 from taxi2.bundled import MODELS
 from taxi2.errors import SolverError
+from taxi2.files import user_path
 from taxi2.lifeline import end_solvers, guarded
 
 with warnings.catch_warnings():
@@ -44,10 +45,18 @@ else:
 
 def find_minizinc() -> Path | None:
     """MiniZinc on the PATH, or the copy that `make` unpacked, or the one in the IDE."""
-    ide = WIN_LOCATIONS if sys.platform == "win32" else MAC_LOCATIONS
+    ide = windows_folders() if sys.platform == "win32" else MAC_LOCATIONS
     folders = [*os.get_exec_path(), str(MODELS.parent / ".minizinc" / "bin"), *ide]
     found = which("minizinc", path=os.pathsep.join(folders))
     return Path(found).absolute() if found else None
+
+
+def windows_folders() -> list[str]:
+    """Where the IDE's installer puts it: for one user, or for all."""
+    own = Path(os.environ.get("LOCALAPPDATA") or user_path("~/AppData/Local")) / "Programs"
+    parents = [own, *filter(None, map(os.environ.get, ("PROGRAMFILES", "PROGRAMFILES(X86)")))]
+    names = "MiniZinc", "MiniZinc IDE (bundled)"
+    return [*(str(Path(parent, name)) for parent in parents for name in names), *WIN_LOCATIONS]
 
 
 @cache
@@ -85,11 +94,18 @@ class Reply:
     search_s: float | None = None
 
 
-def invoke(call: Invocation) -> Reply:
-    """Raises the bindings' MiniZincError. A thread of its own lets the caller be in any loop."""
+def ignore_harmless_warnings() -> None:
+    """Those of MiniZinc that say nothing about a user's model."""
     warnings.filterwarnings("ignore", "included file .* overrides|model inconsistency detected")
     # MiniZinc reads our copy, and would warn of the user's own files beside it.
     warnings.filterwarnings("ignore", "file .* included from library, but also exists")
+    # A stored run goes on with the taxi2.mzn that it began with, whose default may draw this.
+    warnings.filterwarnings("ignore", "overloads of `own_objective' .* disagree on parameter name")
+
+
+def invoke(call: Invocation) -> Reply:
+    """Raises the bindings' MiniZincError. A thread of its own lets the caller be in any loop."""
+    ignore_harmless_warnings()
     abandoned = threading.Event()
 
     def supervise() -> Reply:

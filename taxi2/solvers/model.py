@@ -3,7 +3,6 @@
 import hashlib
 import re
 import subprocess
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 from taxi2.errors import InputError
 from taxi2.solvers.base import scratch_folder
 from taxi2.solvers.bridge.linear import FRACTIONAL_GAP, INTEGRAL_GAP
-from taxi2.solvers.driver import minizinc
+from taxi2.solvers.driver import ignore_harmless_warnings, minizinc
 from taxi2.solvers.model_files import OURS, PinnedModel, is_shipped, spread
 from taxi2.window.dzn import NAMES
 
@@ -61,8 +60,7 @@ class Model:
 
 def changed_model(model: PinnedModel, executable: Path) -> Model:
     """Have MiniZinc read a user's model, and check that its answers can be understood."""
-    # MiniZinc reads our copy, and would warn of the user's own files beside it.
-    warnings.filterwarnings("ignore", "file .* included from library, but also exists")
+    ignore_harmless_warnings()
     flags = ["--json-stream", "--model-interface-only", "--allow-multiple-assignments", "-Glinear"]
     with scratch_folder() as scratch:
         file = Model(model).file_in(scratch)

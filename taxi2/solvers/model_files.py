@@ -12,7 +12,8 @@ from pathlib import Path, PureWindowsPath
 
 from taxi2.bundled import MODELS
 from taxi2.errors import InputError
-from taxi2.files import write_file
+from taxi2.files import user_path, write_file
+from taxi2.solvers.model_items import items_of, with_output_renamed
 
 OURS = MODELS / "taxi2.mzn"
 # What a user's model may include from wherever it is.
@@ -25,8 +26,10 @@ SHIPPED = (
     "b8136d9c6e825bbd8a83f1d428031a0ff9d3da258f92b760c71900cfb10de1d6",
     "070ee48f66b13bea354006328f7da729f0d1ddc301a858f4218c38ecab1a435c",
     "d8a713d09e11a6fff349fb9b58da1fe36930cd1fc31a402d902ccab69729227d",
+    "c8b95e312222d2c8c746bda03687778b146353135014afc57e98f72409806c4f",
     # taxi2_columns.mzn
     "79ed6819e4aaab16d1ad12f259327646d33b33702ff973e4e3c6d35b706c7d43",
+    "15aac5e67e4aa4a49c75559f3aabd6ee00beb77bc9510a75f0bd94ebb6f53374",
 )
 # Unlike Path.is_file, this takes any text: a name that is too long is no file.
 _is_file = os.path.isfile
@@ -46,7 +49,8 @@ class PinnedModel(str):
     """The path of a model, which carries its files to wherever the settings go.
 
     `files` solve in any folder: those from outside the model's own are under included/, and
-    the includes that name them are rewritten. `hashes` are of the user's files as they were read.
+    the includes that name them are rewritten, as are totals in output items. `hashes` are of the
+    user's files as they were read.
     Our own files, if they are included, have no hash: an upgrade does not change whose model it is.
     """
 
@@ -71,7 +75,7 @@ def pinned(model: str | Path) -> PinnedModel:
     """Read a model, what it includes and its checker. MiniZinc's own library is left out."""
     if isinstance(model, PinnedModel):
         return model
-    path, result = Path(model), PinnedModel(model)
+    path, result = user_path(model), PinnedModel(model)
     if not _is_file(path) or path.suffix != ".mzn":
         raise InputError(f"{path} is not an existing .mzn file. Give --model a MiniZinc model.")
     result.files, result.hashes = {}, {}
@@ -122,7 +126,24 @@ def pinned(model: str | Path) -> PinnedModel:
         result.files[names[file]] = relocated(file, content)
         if file == top or file not in ours.values() or not is_shipped(content):
             result.hashes[names[file]] = hashlib.sha256(content).hexdigest()
+    result.files = _with_fixed_totals(result.files)
     return result
+
+
+def _with_fixed_totals(files: dict[str, bytes]) -> dict[str, bytes]:
+    """MiniZinc cannot call `total` in an output item, so there it becomes our `fixed_total`."""
+    declaring = {
+        (item.name, is_shipped(content))
+        for content in files.values()
+        if b"total" in content
+        for item in items_of(content)
+    }
+    if ("fixed_total", True) not in declaring or ("total", False) in declaring:
+        return files
+    return {
+        name: content if is_shipped(content) else with_output_renamed(content, "total", "fixed_total")
+        for name, content in files.items()
+    }
 
 
 def is_shipped(content: bytes) -> bool:

@@ -7,7 +7,7 @@ import pytest
 import taxi2
 from benchmarks.variants import VARIANTS
 from taxi2.bundled import MODELS
-from taxi2.modelling.items import items_of
+from taxi2.solvers.model_items import items_of
 from taxi2.modelling.skeleton import Skeleton
 from taxi2.solvers.model_files import pinned
 from tests.modelling.models import decided, random_model, town, written

@@ -15,9 +15,14 @@ _CALLABLE = ("predicate", "test", "annotation")
 class ModelItem:
     """`words` are all its names and keywords, and `outline` its tokens outside any bracket."""
 
+    # From the end of the last item, so with the comments before it.
     text: str
     words: frozenset[str]
     outline: tuple[str, ...]
+    # The line of the file on which its first token stands.
+    line: int
+    # Each name that a round bracket follows, with where it starts in the file's text.
+    calls: tuple[tuple[str, int], ...]
 
     @property
     def kind(self) -> str:
@@ -44,18 +49,26 @@ class ModelItem:
 
 def items_of(content: bytes) -> Iterator[ModelItem]:
     """The items of a file, without their semicolons."""
-    text = content.decode("utf-8-sig", errors="surrogateescape") + "\n;"
+    text = _decoded(content) + "\n;"
     words, outline, brackets = set[str](), list[str](), list[str]()
-    start = at = 0
+    calls, previous = list[tuple[str, int]](), ("", 0)
+    start = at = first = 0
+    line = 1
     while match := _CODE.match(text, at):
         token, at = match[0], match.end()
         if token.isspace() or token.startswith(("%", "/*")):
             continue
         if token == ";" and not brackets:
             if outline:
-                yield ModelItem(text[start : at - 1] + "\n", frozenset(words), tuple(outline))
-            words, outline, start = set(), [], at
+                parts = frozenset(words), tuple(outline), line, tuple(calls)
+                yield ModelItem(text[start : at - 1], *parts)
+                words, outline, calls, start = set(), [], [], at
             continue
+        if not outline:
+            line, first = line + text.count("\n", first, match.start()), match.start()
+        if token == "(":
+            calls.append(previous)
+        previous = token, match.start()
         token = token.strip("'") or token
         if not brackets:
             outline.append(token)
@@ -69,3 +82,17 @@ def items_of(content: bytes) -> Iterator[ModelItem]:
             brackets.append(token)
         else:
             words.add(token)
+
+
+def with_output_renamed(content: bytes, old: str, new: str) -> bytes:
+    """The file, with its output items calling the function `new` in place of `old`."""
+    outputs = (item for item in items_of(content) if item.kind == "output")
+    starts = [start for item in outputs for name, start in item.calls if name == old]
+    text = _decoded(content)
+    for start in reversed(starts):
+        text = text[:start] + new + text[start + len(old) :]
+    return text.encode(errors="surrogateescape") if starts else content
+
+
+def _decoded(content: bytes) -> str:
+    return content.decode("utf-8-sig", errors="surrogateescape")
