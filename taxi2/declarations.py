@@ -146,6 +146,15 @@ def file_path(expected: str) -> Kind:
     return Kind(expected, parse, Path, respelt=False)
 
 
+def is_secret(name: str, value: object) -> bool:
+    """Whether a solver's option is a part of a licence's credentials, which no file may hold."""
+    named = re.search(
+        r"secret|password|token$|accessid|(api|access)key", re.sub("[-_]", "", name.lower())
+    )
+    # The address of a proxy or a server may have a password in it.
+    return bool(named or re.match(r"(\w+://)?[^\s/\\:@]+:[^\s/\\@]+@", str(value)))
+
+
 def name_values(example: str) -> Kind:
     """A table, or one or more texts NAME=VALUE like `example`, kept as a sorted table of texts."""
 
@@ -163,6 +172,9 @@ def name_values(example: str) -> Kind:
             text = str(value).lower() if isinstance(value, bool) else str(value)
             simple = isinstance(value, str | int | float | Path) and text and text.isprintable()
             if not (simple and re.fullmatch(r"[A-Za-z][\w./:-]*", name, re.ASCII)):
+                if is_secret(re.split(r"\s|:", name)[0], value):
+                    # The message may end up in a log.
+                    raise OptionError("cannot hold a secret. Put it in the licence file.")
                 raise OptionError(
                     f"must be NAME=VALUE, such as {example}, not {written!r} with the value "
                     f"{value!r}."

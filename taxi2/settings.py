@@ -18,6 +18,7 @@ from taxi2.declarations import (
     Kind,
     Option,
     file_path,
+    is_secret,
     name_values,
     number,
     one_of,
@@ -236,8 +237,10 @@ class Settings:
         return cls.preset(changes.pop("preset", "paper"), **changes)
 
     def as_mapping(self) -> dict[str, Any]:
-        """Plain values that `from_mapping` reads back."""
-        return asdict(self)
+        """Plain values that `from_mapping` reads back, without any secret of a licence."""
+        options = option_texts(self.solver_options)
+        public = {name: value for name, value in options.items() if not is_secret(name, value)}
+        return asdict(self) | {"solver_options": public or None}
 
 
 SETTING_OPTIONS = options_of(Settings)

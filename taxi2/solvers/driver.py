@@ -53,7 +53,7 @@ def find_minizinc() -> Path | None:
 
 def windows_folders() -> list[str]:
     """Where the IDE's installer puts it: for one user, or for all."""
-    own = Path(os.environ.get("LOCALAPPDATA") or user_path("~/AppData/Local")) / "Programs"
+    own = str(user_path(os.environ.get("LOCALAPPDATA") or "~/AppData/Local") / "Programs")
     parents = [own, *filter(None, map(os.environ.get, ("PROGRAMFILES", "PROGRAMFILES(X86)")))]
     names = "MiniZinc", "MiniZinc IDE (bundled)"
     return [*(str(Path(parent, name)) for parent in parents for name in names), *WIN_LOCATIONS]

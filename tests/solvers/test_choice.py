@@ -67,6 +67,17 @@ def test_a_broken_or_old_minizinc_is_an_error_not_a_switch(empty_path, script):
         get_solver(None)
 
 
+def test_an_ide_that_was_installed_for_one_user_of_windows_is_found(empty_path, monkeypatch):
+    monkeypatch.setenv("LOCALAPPDATA", str(empty_path))
+    assert str(empty_path / "Programs" / "MiniZinc") in driver.windows_folders()
+
+
+def test_a_model_may_be_named_from_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    (tmp_path / "mine.mzn").write_text('include "taxi2.mzn";')
+    assert list(model_files.pinned("~/mine.mzn").files) == ["mine.mzn", "taxi2.mzn"]
+
+
 def test_an_edit_of_the_shipped_file_is_a_changed_model(tmp_path, monkeypatch):
     edited, including = tmp_path / "models" / "taxi2.mzn", tmp_path / "mine.mzn"
     edited.parent.mkdir()
