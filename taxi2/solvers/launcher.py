@@ -18,7 +18,11 @@ _TITLES = {"highs": "HiGHS", "gurobi": "Gurobi", "scip": "SCIP"}
 
 
 def script(
-    backend: str, *, until_s: float | None = None, options: Mapping[str, str] | None = None
+    backend: str,
+    *,
+    until_s: float | None = None,
+    most_nodes: int | None = None,
+    options: Mapping[str, str] | None = None,
 ) -> str:
     """A shell script that starts the bridge; it stops at `until_s` on the monotonic clock."""
     # Naming the few folders that it imports from spares Python its search of site-packages.
@@ -30,6 +34,8 @@ def script(
     command = [sys.executable, *lean, "-c", code, backend]
     if until_s is not None:
         command += ["--until", repr(until_s)]
+    if most_nodes is not None:
+        command += ["--nodes", str(most_nodes)]
     lines = shlex.quote("\n".join(map("=".join, (options or {}).items())))
     variables = f"OPENBLAS_NUM_THREADS=1 {VARIABLE}={lines}"
     return f'#!/bin/sh\n{variables} exec {shlex.join(command)} "$@"\n'

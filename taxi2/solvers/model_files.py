@@ -29,7 +29,7 @@ SHIPPED = (
     "c8b95e312222d2c8c746bda03687778b146353135014afc57e98f72409806c4f",
     # taxi2_columns.mzn
     "79ed6819e4aaab16d1ad12f259327646d33b33702ff973e4e3c6d35b706c7d43",
-    "15aac5e67e4aa4a49c75559f3aabd6ee00beb77bc9510a75f0bd94ebb6f53374",
+    "5108db6c7aeaa9623013a17df59b6bb085fe460d515b3ed18a72dee78b828c08",
 )
 # Unlike Path.is_file, this takes any text: a name that is too long is no file.
 _is_file = os.path.isfile
@@ -141,7 +141,9 @@ def _with_fixed_totals(files: dict[str, bytes]) -> dict[str, bytes]:
     if ("fixed_total", True) not in declaring or ("total", False) in declaring:
         return files
     return {
-        name: content if is_shipped(content) else with_output_renamed(content, "total", "fixed_total")
+        name: content
+        if is_shipped(content)
+        else with_output_renamed(content, "total", "fixed_total")
         for name, content in files.items()
     }
 

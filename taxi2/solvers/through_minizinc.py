@@ -18,10 +18,11 @@ from taxi2.budget import Budget
 from taxi2.errors import InputError, SolverError
 from taxi2.solvers import launcher
 from taxi2.solvers.base import scratch_folder
+from taxi2.solvers.bridge.linear import INTEGRAL_GAP
 from taxi2.solvers.bridge.main import PREFIX
 from taxi2.solvers.driver import Invocation, Reply, invoke, minizinc
 from taxi2.solvers.model import Model, described
-from taxi2.solvers.options import Options, flags_for
+from taxi2.solvers.options import Options, flags_for, node_limit
 from taxi2.window.dzn import read_text, write_dzn
 from taxi2.window.program import Outcome, Program
 
@@ -58,6 +59,8 @@ class ThroughMiniZinc:
     options: Options = field(default_factory=dict)
     # Why a better route to this solver is not taken.
     passed_over: str = ""
+    # A MIP solver stops after so many nodes.
+    most_nodes: int | None = None
     takes_proof = False
 
     def solve(
@@ -83,7 +86,7 @@ class ThroughMiniZinc:
         with scratch_folder() as scratch:
             call = Invocation(
                 executable=self.executable,
-                solver=self.listed or _bridge(self.name, scratch, until_s, self.options),
+                solver=self.listed or self._bridge(scratch, until_s),
                 method=self.model.method,
                 files=(self.model.file_in(scratch), _data(program, dzn, scratch)),
                 flags=self._flags,
@@ -96,8 +99,20 @@ class ThroughMiniZinc:
             except (minizinc.MiniZincError, OSError) as error:
                 kind = ModelRefusedError if getattr(error, "location", None) else SolverError
                 raise kind(self._failure(error, dzn)) from error
-        outcome = self._outcome(reply, program, dzn or "the window", limited=until_s is not None)
+        limited = until_s is not None or self.most_nodes is not None
+        outcome = self._outcome(reply, program, dzn or "the window", limited=limited)
         return TimedOutcome(**vars(outcome), search_s=reply.search_s)
+
+    def _bridge(self, scratch: Path, until_s: float | None) -> minizinc.Solver:
+        program, declaration = scratch / f"fzn-{self.name}", scratch / f"{self.name}.msc"
+        script = launcher.script(
+            self.name, until_s=until_s, most_nodes=self.most_nodes, options=self.options
+        )
+        program.write_bytes(os.fsencode(script))
+        program.chmod(0o700)
+        declaration.write_text(launcher.declaration(self.name))
+        solver: minizinc.Solver = minizinc.Solver.load(declaration)
+        return solver
 
     def _refuse_other_pruning(self, program: Program, dzn: Path | None) -> None:
         kept, name = "keeps the optimum of our model only, not of", self.model.name
@@ -116,7 +131,8 @@ class ThroughMiniZinc:
         if self.listed is None:
             return {}
         gaps = {"--relGap": "0", "--absGap": str(self.model.closed_gap)}
-        given = flags_for(self.listed, self.options, self.executable)
+        given = node_limit(self.listed, self.most_nodes)
+        given |= flags_for(self.listed, self.options, self.executable)
         return gaps | given if "mip" in self.listed.tags and not self.listed.executable else given
 
     def _failure(self, error: minizinc.MiniZincError | OSError, dzn: Path | None) -> str:
@@ -142,41 +158,58 @@ class ThroughMiniZinc:
             )
         # A model that only satisfies ends at its first solution, which proves nothing of its cost.
         satisfied = model.method == minizinc.Method.SATISFY and reply.solution is not None
-        finished = said == _Said.OPTIMAL_SOLUTION and reply.solution is not None
-        if not (finished or satisfied or limited or self.options):
+        bound = reply.bound if reply.bound is not None and abs(reply.bound) < 1e19 else None
+        objective = None if satisfied or reply.solution is None else reply.solution.objective
+        finished = objective is not None and self._is_proven(said, objective, bound)
+        stopped = objective is None or said != _Said.OPTIMAL_SOLUTION
+        # The bridge proves nothing if a changed model's costs are too far apart for the solver.
+        explained = limited or self.options or (model.changed and objective is not None)
+        if stopped and not (finished or satisfied or explained):
             raise SolverError(
                 f"{self.name} stopped on {window} without a proof, and with no time limit. "
                 "It may have run out of memory; `taxi2 solvers` shows which solvers work."
             )
-        bound = reply.bound if reply.bound is not None and abs(reply.bound) < 1e19 else None
         if reply.solution is None:
             return Outcome("unknown", bound=bound)
         chosen = self._chosen(reply.solution, program, window)
-        if satisfied:
+        if objective is None:
             return Outcome("feasible", chosen, program.value(chosen))
-        objective = reply.solution.objective
         if isinstance(objective, float):
+            if self._is_listed_mip and abs(objective) < 1:
+                # Only the bridge scales costs, and without that the tolerances would swamp these.
+                finished, bound = False, None
             # The last digits are the noise of the solver's sums.
             objective = float(f"{objective:.13g}")
-            objective = int(objective) if objective.is_integer() else objective
+            objective = (
+                int(objective) if objective % 1 == 0 and abs(objective) < 2**53 else objective
+            )
         if not model.changed and objective != program.value(chosen):
             raise SolverError(
                 f"{self.name} gave {objective} for {window}, but its assignment costs "
                 f"{program.value(chosen)}. Use another --solver, and please report this."
             )
-        if finished and self._gap_is_closed(objective, bound):
+        if finished:
             return Outcome("optimal", chosen, objective, float(objective))
         return Outcome("feasible", chosen, objective, bound)
 
-    def _gap_is_closed(self, objective: float, bound: float | None) -> bool:
+    @property
+    def _is_listed_mip(self) -> bool:
+        return self.listed is not None and "mip" in self.listed.tags
+
+    def _is_proven(self, said: _Said, objective: float, bound: float | None) -> bool:
         """A MIP solver says "optimal" within its gap. Where we did not set that, its bound decides.
 
-        The bridge makes this test itself.
+        So it does if the solver says no more than "feasible", as MiniZinc has SCIP do on reaching
+        any gap, ours too. The bridge makes these tests itself.
         """
-        listed = self.listed
-        if listed is None or "mip" not in listed.tags or not (listed.executable or self.options):
+        optimal = said == _Said.OPTIMAL_SOLUTION
+        if self.listed is None or not self._is_listed_mip:
+            return optimal
+        if optimal and not (self.listed.executable or self.options):
             return True
-        return bound is not None and abs(objective - bound) <= self.model.closed_gap
+        # MiniZinc prints twelve digits of a bound.
+        gap = min(self.model.closed_gap + 1e-11 * abs(objective), INTEGRAL_GAP)
+        return bound is not None and abs(objective - bound) <= gap
 
     def _chosen(self, solution: SimpleNamespace, program: Program, window: Path | str) -> Ints:
         solo = int((program.trip < program.riders).sum())
@@ -190,17 +223,6 @@ class ThroughMiniZinc:
             f"{self.name}'s answer to {self.model.name} is no assignment for {window}: it "
             f"has other columns, or uses a rider or a vehicle twice. {remedy}."
         )
-
-
-def _bridge(
-    backend: str, scratch: Path, until_s: float | None, options: Options
-) -> minizinc.Solver:
-    program, declaration = scratch / f"fzn-{backend}", scratch / f"{backend}.msc"
-    program.write_bytes(os.fsencode(launcher.script(backend, until_s=until_s, options=options)))
-    program.chmod(0o700)
-    declaration.write_text(launcher.declaration(backend))
-    solver: minizinc.Solver = minizinc.Solver.load(declaration)
-    return solver
 
 
 def _data(program: Program, dzn: Path | None, scratch: Path) -> Path:

@@ -154,16 +154,53 @@ def test_an_option_is_refused_with_the_reason(name, option, reason):
 )
 @pytest.mark.parametrize("built_in", [True, False])
 def test_a_mip_interface_under_a_gap_that_we_did_not_set_needs_its_bound(built_in, bound, status):
-    # None of these interfaces has a licence here, so its reply is written out.
     listed = _listed(find_minizinc())["gurobi"]
     change = {"options": {"relGap": "0.1"}, "listed": listed}
     if not built_in:
         change = {"listed": SimpleNamespace(tags=["mip"], executable="fzn-other")}
+    assert replied(replace(get_solver("highs"), **change), 20_910, bound).status == status
+
+
+def replied(solver, objective, bound, said=minizinc.Status.OPTIMAL_SOLUTION):
+    """None of MiniZinc's own MIP interfaces has its library here, so the reply is written out."""
     taken, solo = np.isin(np.arange(len(EXAMPLE.trip)), [10, 15]), len(EXAMPLE.rider_ids) * 2
-    solution = SimpleNamespace(x=taken[:solo].tolist(), y=taken[solo:].tolist(), objective=20_910)
-    reply = Reply(minizinc.Status.OPTIMAL_SOLUTION, solution, bound)
-    solver = replace(get_solver("highs"), **change)
-    assert solver._outcome(reply, EXAMPLE, "a window", limited=False).status == status
+    solution = SimpleNamespace(
+        x=taken[:solo].tolist(), y=taken[solo:].tolist(), objective=objective
+    )
+    return solver._outcome(Reply(said, solution, bound), EXAMPLE, "a window", limited=False)
+
+
+def test_scips_own_interface_is_proven_by_reaching_our_gap():
+    solver = replace(get_solver("highs"), listed=_listed(find_minizinc())["scip"])
+    assert replied(solver, 20_910, 20_909.4, minizinc.Status.SATISFIED).status == "optimal"
+    with pytest.raises(SolverError, match="without a proof"):
+        replied(solver, 20_910, 20_909.0, minizinc.Status.SATISFIED)
+
+
+def scaled(folder, name, objective):
+    text = f"function var float: own_objective(var int: t) = {objective};"
+    return get_solver(name, model=model(folder, "included", "minimise", text))
+
+
+@pytest.mark.parametrize("name", ["highs", "scip", "gurobi"])
+@pytest.mark.parametrize("scale", ["1.0e-12", "1000000000", "1.0e25"])
+def test_the_bridge_proves_an_objective_of_any_scale(tmp_path, name, scale):
+    outcome = scaled(tmp_path, name, f"{scale} * t + {scale} * sum(M)").solve(EXAMPLE)
+    assert outcome.status == "optimal"
+    assert outcome.objective / float(scale) == pytest.approx(20_912, abs=1e-6)
+
+
+def test_costs_that_tolerances_hide_prove_nothing(tmp_path):
+    solver = scaled(tmp_path, "highs", "1.0e-12 * t + 1.0e4 * U[1]")
+    own_interface = replace(solver, listed=_listed(find_minizinc())["gurobi"])
+    for outcome in (solver.solve(EXAMPLE), replied(own_interface, 2e-8, 2e-8)):
+        assert (outcome.status, outcome.bound) == ("feasible", None)
+
+
+@pytest.mark.parametrize("name", ["highs", "scip", "gurobi"])
+def test_a_limit_on_nodes_ends_the_search(tmp_path, name):
+    solver = get_solver(name, model=model(tmp_path, "included", "minimise", HARD))
+    assert_unproven(replace(solver, most_nodes=5).solve(EXAMPLE), "minimise")
 
 
 def test_the_route_names_pips_licence_only_if_that_refuses():

@@ -29,6 +29,8 @@ class Problem:
         self.rows: list[Constraint] = []
         self.cost: dict[int, float] = {}
         self.offset = 0.0
+        # The search is to stop after so many nodes.
+        self.most_nodes: int | None = None
 
     def add_column(self, lower: float, upper: float, *, integral: bool) -> int:
         self.lower.append(lower)
@@ -49,7 +51,7 @@ class Problem:
         scale = -sign / row.terms[column]
         cost = {other: scale * value for other, value in row.terms.items() if other != column}
         offset = -scale * row.lower
-        if self.integral[column] and not (offset.is_integer() and self._always_integral(cost)):
+        if self.integral[column] and not (offset.is_integer() and self.always_integral(cost)):
             return
         self.cost, self.offset = cost, offset
         self.rows.remove(row)
@@ -61,12 +63,12 @@ class Problem:
             self.rows.append(Constraint(cost, lower, upper))
         self.lower[column] = self.upper[column] = 0.0
 
-    def _always_integral(self, cost: dict[int, float]) -> bool:
+    def always_integral(self, cost: dict[int, float]) -> bool:
         return all(self.integral[at] and value % 1 == 0 for at, value in cost.items())
 
     def closed_gap(self) -> float:
         """The distance between an answer and its bound that proves the answer optimal."""
-        return INTEGRAL_GAP if self._always_integral(self.cost) else FRACTIONAL_GAP
+        return INTEGRAL_GAP if self.always_integral(self.cost) else FRACTIONAL_GAP
 
     def rounded(self, values: list[float]) -> list[float]:
         return [round(x) if self.integral[at] else x for at, x in enumerate(values)]
@@ -76,7 +78,7 @@ class Problem:
         rounded = self.rounded(values)
         for row in self.rows:
             total = sum([weight * rounded[at] for at, weight in row.terms.items()])
-            if not row.lower - 0.5 < total < row.upper + 0.5 and self._always_integral(row.terms):
+            if not row.lower - 0.5 < total < row.upper + 0.5 and self.always_integral(row.terms):
                 return True
         return False
 

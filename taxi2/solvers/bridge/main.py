@@ -1,4 +1,4 @@
-"""The bridge as a program: `highs|gurobi|scip [--until CLOCK] [-t MS] [-a] [-i] [-s] FILE.fzn`."""
+"""The bridge as a program: `highs|gurobi|scip [--until CLOCK] [--nodes N] [FLAGS] FILE.fzn`."""
 
 import _thread
 import gc
@@ -11,6 +11,7 @@ from math import inf, isfinite
 from . import linear
 from .flatzinc import FlatModel
 from .linear import Answer, BridgeError
+from .scaling import Scaled
 
 # Marks the line on standard error that is meant for the user.
 PREFIX = "taxi2 bridge: "
@@ -40,11 +41,14 @@ def _end_with_parent(parent: int) -> None:
 
 def _run(backend: str, *arguments: str) -> None:
     until_s, flags, path = inf, set(), ""
+    most_nodes = None
     words = iter(arguments)
     try:
         for word in words:
             if word == "--until":
                 until_s = min(until_s, float(next(words)))
+            elif word == "--nodes":
+                most_nodes = int(next(words))
             elif word == "-t":
                 until_s = min(until_s, time.monotonic() + float(next(words)) / 1000)
             elif word in ("-a", "-i", "-s"):
@@ -67,8 +71,14 @@ def _run(backend: str, *arguments: str) -> None:
 
     printer = _Printer(model, statistics="-s" in flags)
     every = bool(flags & {"-a", "-i"})
+    scaled = Scaled(model.problem)
+    scaled.problem.most_nodes = most_nodes
+
+    def tell(answer: Answer) -> None:
+        printer.tell(scaled.restored(answer))
+
     started_s = time.monotonic()
-    answer = solve(model.problem, until_s=until_s, tell=printer.tell, every=every)
+    answer = scaled.restored(solve(scaled.problem, until_s=until_s, tell=tell, every=every))
     if "-s" in flags:
         print(f"%%%mzn-stat: solveTime={time.monotonic() - started_s:.6f}\n%%%mzn-stat-end")
     printer.close(answer)

@@ -32,6 +32,8 @@ def solve(
             exact = {"Threads": 1, "MIPGap": 0.0, "MIPGapAbs": problem.closed_gap()}
             for name, value in {"OutputFlag": 0, "LogToConsole": 0, **exact}.items():
                 env.setParam(name, value)
+            if problem.most_nodes is not None:
+                env.setParam("NodeLimit", problem.most_nodes)
             for name, text in options.given().items():
                 _set(env, name, text)
             env.start()

@@ -87,6 +87,8 @@ class _Attempt:
             self._set(presolve="off", mip_heuristic_run_feasibility_jump=False)
         self._set(mip_feasibility_tolerance=tolerance)
         self._set(mip_rel_gap=0.0, mip_abs_gap=problem.closed_gap())
+        if problem.most_nodes is not None:
+            self._set(mip_max_nodes=problem.most_nodes)
         for name, value in options.given().items():
             if highs.setOptionValue(name.lower(), value) == core.HighsStatus.kError:
                 raise BridgeError(f"HiGHS has no option {name}, or refuses {value!r} for it.")

@@ -33,6 +33,8 @@ def solve(
     model.setParam("misc/catchctrlc", False)
     model.setParam("numerics/feastol", _TOLERANCE)
     model.setParam("limits/absgap", problem.closed_gap())
+    if problem.most_nodes is not None:
+        model.setParam("limits/nodes", problem.most_nodes)
     for name, text in options.given().items():
         _set(model, name, text)
     try:
