@@ -14,16 +14,17 @@ array[C] of var 0..1: chosen = x ++ y;
 % With `chosen` in place of `x ++ y`, MiniZinc could not print a variable that a total defines.
 function var int: total(array[int] of bool: values) =
   assert(length(values) = card(C), "total and forbid take a value for each column of C.",
-         let { array[C] of var int: taken = x ++ y } in sum(c in C where values[c])(taken[c]));
+         let { array[C] of var int: x_and_y = x ++ y } in sum(c in C where values[c])(x_and_y[c]));
 function var int: total(array[int] of int: values) =
   assert(length(values) = card(C), "total takes a value for each column of C.",
-         let { array[C] of var int: taken = x ++ y } in sum(c in C)(values[c] * taken[c]));
+         let { array[C] of var int: x_and_y = x ++ y } in sum(c in C)(values[c] * x_and_y[c]));
 function var float: total(array[int] of float: values) =
   assert(length(values) = card(C), "total takes a value for each column of C.",
-         let { array[C] of var int: taken = x ++ y } in sum(c in C)(values[c] * taken[c]));
+         let { array[C] of var int: x_and_y = x ++ y } in sum(c in C)(values[c] * x_and_y[c]));
 
 % The same in an output item, where MiniZinc allows no call of `total`. taxi2 writes this for it.
-function int: fixed_total(array[int] of bool: values) = fixed_total([bool2int(v) | v in values]);
+function int: fixed_total(array[int] of bool: values) =
+  fixed_total([bool2int(values[c]) | c in C]);
 function int: fixed_total(array[int] of int: values) =
     sum(c in X)(values[c] * fix(x[c]))
   + sum(c in Y)(values[card(X) + c] * fix(y[c]));

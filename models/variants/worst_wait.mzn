@@ -1,5 +1,5 @@
-% The worst wait of a window is minimised. That is no sum over columns, so exact pruning does not
-% cover it: use the shortlist.
+% The worst wait of a window is minimised. Its constraint names `chosen`, so exact pruning has
+% MiniZinc make a variable for every column. In large windows the shortlist is far quicker.
 %
 %     taxi2 run --network generated --model worst_wait.mzn --prune shortlist --out runs/worst
 

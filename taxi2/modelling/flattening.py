@@ -4,184 +4,195 @@ import json
 import math
 import re
 import subprocess
-from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from taxi2.arrays import Floats
 from taxi2.budget import Budget
 from taxi2.lifeline import guarded
-from taxi2.modelling.skeleton import UncoveredError
+from taxi2.modelling.flat_skeleton import NOT_LINEAR, PLACE, FlatSkeleton
+from taxi2.modelling.linear import CONSTANT, Linear, Row, Slack, Sum, added
+from taxi2.modelling.skeleton import Skeleton, UncoveredError
 from taxi2.solvers.base import scratch_folder
-from taxi2.solvers.bridge.flatzinc import FlatModel
-from taxi2.solvers.bridge.linear import BridgeError
-from taxi2.solvers.model_files import Files, spread
+from taxi2.solvers.bridge.linear import BridgeError, Constraint
+from taxi2.solvers.model_files import spread
 
-# A coefficient by slot. The slots are U, M, N, total_s, perhaps x and y, and then each total.
-Sum = dict[int, float]
-CONSTANT = -1
-_CALL = re.compile(r"constraint\s+(\w+)\s*\(([^,\[]*,)?([^)]*)\)")
-_NOT_LINEAR = "it has a constraint or an objective that is not a linear sum"
+# The calls that led to an item of the FlatZinc, from the outermost on, each as `file|line|...;`.
+_PATH = re.compile(r'mzn_path\("((?:[^"\\]|\\.)*+)"\)')
+_STEP = re.compile(r"([^;|]*\.mzn)\|(\d+)\|")
 
 
 class RejectedError(UncoveredError):
     """MiniZinc did not flatten the skeleton. It may well reject the model too."""
 
 
-@dataclass(frozen=True)
-class Linear:
-    """Minimise the `objective`, while each of the `rows` is at most 0."""
-
-    objective: Sum
-    rows: list[Sum]
-    # For each of the last slots, the value of each column.
-    totals: list[Floats]
-
-
-def flatten(executable: Path, files: Files, data: str, budget: Budget) -> str:
-    """The FlatZinc of the first of the `files`, under MiniZinc's standard library."""
+def flatten(
+    executable: Path, skeleton: Skeleton, data: str, budget: Budget, *, traced: bool = False
+) -> str:
+    """The skeleton's FlatZinc under MiniZinc's standard library; if `traced`, with its places."""
     with scratch_folder() as scratch, guarded(scratch) as options:
-        spread(files, scratch / "model")
+        spread(skeleton.files, scratch / "model")
         window, flat = scratch / "window.dzn", scratch / "window.fzn"
         window.write_text(data, encoding="utf-8")
+        model = scratch / "model" / next(iter(skeleton.files))
         command: list[str | Path] = [executable, "--solver", "org.minizinc.mzn-fzn", "-c", "-O-"]
-        command += ["--json-stream", "--fzn", flat, scratch / "model" / next(iter(files)), window]
+        # MiniZinc 2.6 can crash on compressing chains while it keeps paths.
+        command += ["--keep-paths", "--no-chain-compression"] * traced
+        command += ["--json-stream", "--fzn", flat, model, window]
         try:
             said = subprocess.run(command, capture_output=True, timeout=budget.limit_s, **options)
         except subprocess.TimeoutExpired:
             raise UncoveredError("the time limit is too short to read its costs") from None
         if said.returncode != 0 or not flat.exists():
-            message = re.search(rb'"type": "error".*"message": ("(?:[^"\\]|\\.)*")', said.stdout)
-            cause = f" ({json.loads(message[1], strict=False)[:200]})" if message else ""
-            raise RejectedError(f"MiniZinc cannot flatten its own part alone{cause}")
+            raise _rejected(said.stdout.decode(errors="replace"), skeleton)
         return flat.read_text(encoding="utf-8", errors="replace")
 
 
-def linear_of(flatzinc: str, total_slot: int) -> Linear:
+def _rejected(said: str, skeleton: Skeleton) -> RejectedError:
+    error = said.partition('"type": "error"')[2]
+    message = re.search(r'"message": ("(?:[^"\\]|\\.)*")', error)
+    cause = f" ({json.loads(message[1], strict=False)[:200]})" if message else ""
+    steps = re.findall(r'"filename": "((?:[^"\\]|\\.)*)", "firstLine": (\d+)', error)
+    return RejectedError(
+        f"MiniZinc cannot flatten its own part alone{cause}", skeleton.place(steps)
+    )
+
+
+def linear_of(flatzinc: str, skeleton: Skeleton, total_slot: int) -> Linear:
     """Substitute every variable that is defined by others. `total_slot` is that of total_s."""
+    places: list[str] = []
+
+    def numbered(path: re.Match[str]) -> str:
+        # The innermost step that is the user's is nearest to the cause.
+        if (place := skeleton.place(_STEP.findall(path[1])[::-1])) is None:
+            return "nowhere"
+        places.append(place)
+        return f"{PLACE}{len(places) - 1}"
+
     try:
-        flat = _Flat(flatzinc)
+        flat = FlatSkeleton(_PATH.sub(numbered, flatzinc), places)
     except BridgeError as error:
-        raise UncoveredError(_NOT_LINEAR) from error
+        raise UncoveredError(NOT_LINEAR) from error
     if not flat.slots or flat.goal is None:
         raise UncoveredError("it has no assignment, or no objective")
     return _Substitution(flat, total_slot).linear()
 
 
-class _Flat(FlatModel):
-    """The bridge's reader, with the skeleton's predicates, and with the objective left as it is."""
-
-    def __init__(self, text: str) -> None:
-        self.slots: list[int] = []
-        self.totals: list[tuple[int, Floats]] = []
-        self.goal: int | None = None
-        self._unread: dict[str, str] = {}
-        super().__init__(text)
-
-    def name_of(self, column: int) -> str | None:
-        names = (name for name, at in self._columns.items() if at == column)
-        return next((name for name in names if not name.startswith("X_INTRODUCED")), None)
-
-    def _parameter(self, item: str) -> None:
-        # A list with a value for each column is too long to be split into words.
-        if listed := re.match(r"array\s*\[[^]]*\]\s*of (?:int|float|bool): (\w+) = ", item):
-            self._unread[listed[1]] = item[listed.end() :]
-        else:
-            super()._parameter(item)
-
-    def _array(self, text: str) -> list[str]:
-        return super()._array(self._unread.get(text, text))
-
-    def _constraint(self, item: str) -> None:
-        call = _CALL.match(item)
-        name, first, last = map(str.strip, call.groups("")) if call else ("", "", "")
-        if name == "taxi2_slots":
-            self.slots = self._columns_of(last)
-        elif name.startswith("taxi2_total_"):
-            text = self._unread.get(last, last)[1:-1].replace("true", "1").replace("false", "0")
-            self.totals.append((self._column(first[:-1]), np.fromstring(text, sep=",")))
-        else:
-            super()._constraint(item)
-
-    def _goal(self, item: str) -> None:
-        if goal := re.search(r"\bminimize\s+(\S+)\Z", item):
-            self.goal = self._column(goal[1])
-
-
 class _Substitution:
     """Each FlatZinc variable as a sum over the slots, and the rows that are left."""
 
-    def __init__(self, flat: _Flat, total_slot: int) -> None:
+    def __init__(self, flat: FlatSkeleton, total_slot: int) -> None:
         self._flat, problem = flat, flat.problem
-        self._rows: list[Sum] = []
+        self._rows: list[Row] = []
+        self._slacks: dict[int, Slack] = {}
+        self._slack_slots: dict[int, int] = {}
         bounds = list(enumerate(zip(problem.lower, problem.upper, strict=True)))
         self._value = {at: {CONSTANT: low} for at, (low, high) in bounds if low == high}
         totals = dict(enumerate((values for _, values in flat.totals), start=len(flat.slots)))
-        self._unbounded = {total_slot, *totals}
+        # The least and the most of each slot that is no 0 or 1.
+        self._range = dict.fromkeys((total_slot, *totals), (-math.inf, math.inf))
+        self._range[CONSTANT] = (1.0, 1.0)
         self._fractional = {slot for slot, values in totals.items() if (values % 1).any()}
 
         # MiniZinc may have fixed a slot's variable, or have found that two are equal.
         for slot, column in enumerate([*flat.slots, *(column for column, _ in flat.totals)]):
             if column in self._value:
-                self._keep(_added({slot: 1.0}, self._value[column], -1.0), 0.0, 0.0)
+                difference = added({slot: 1.0}, self._value[column], -1.0)
+                self._keep(difference, 0.0, 0.0, flat.column_places.get(column))
             else:
                 self._define(column, {slot: 1.0})
-        waiting = problem.rows
+        waiting = list(zip(problem.rows, flat.row_places, strict=True))
         while waiting:
-            left = [row for row in waiting if not self._take(row.terms, row.lower, row.upper)]
+            left = [(row, place) for row, place in waiting if not self._take(row, place)]
             if len(left) == len(waiting):
-                raise self._free(next(at for at in left[0].terms if at not in self._value))
+                self._add_slacks([row for row, _ in left])
             waiting = left
 
     def linear(self) -> Linear:
         goal = self._flat.goal
         assert goal is not None
         if goal not in self._value:
-            raise self._free(goal)
-        return Linear(self._value[goal], self._rows, [values for _, values in self._flat.totals])
+            self._add_slack(goal, self._flat.names())
+        self._refuse_rewarded_maxima(self._value[goal])
+        totals = [values for _, values in self._flat.totals]
+        return Linear(self._value[goal], self._rows, totals, self._slacks)
 
-    def _take(self, terms: dict[int, float], lower: float, upper: float) -> bool:
+    def _refuse_rewarded_maxima(self, objective: Sum) -> None:
+        """A slack is a maximum only if nothing but that maximum's parts pushes it up."""
+        for column, own in self._flat.maxima.items():
+            slot = self._slack_slots.get(column)
+            others = (row.terms for row in self._rows if row.origin not in own)
+            if slot is None or any(terms.get(slot, 0.0) < 0 for terms in (objective, *others)):
+                raise UncoveredError(NOT_LINEAR, self._flat.column_places[column])
+
+    def _unknown(self, row: Constraint) -> list[int]:
+        return [at for at in row.terms if at not in self._value]
+
+    def _take(self, row: Constraint, place: str | None) -> bool:
         """Keep a row, or let it define its one unknown. False if neither can be done yet."""
-        unknown = [at for at in terms if at not in self._value]
-        if len(unknown) > (lower == upper):
+        unknown = self._unknown(row)
+        if len(unknown) > (row.lower == row.upper):
             return False
         known: Sum = {}
-        for at, weight in terms.items():
-            _added(known, self._value.get(at, {}), weight)
+        for at, weight in row.terms.items():
+            added(known, self._value.get(at, {}), weight)
         if unknown:
-            _added(known, {CONSTANT: -lower}, 1.0)
-            self._define(unknown[0], {at: -w / terms[unknown[0]] for at, w in known.items()})
+            added(known, {CONSTANT: -row.lower}, 1.0)
+            self._define(unknown[0], {at: -w / row.terms[unknown[0]] for at, w in known.items()})
         else:
-            self._keep(known, lower, upper)
+            self._keep(known, row.lower, row.upper, place, row)
         return True
 
+    def _add_slacks(self, rows: list[Constraint]) -> None:
+        """No row can be taken, so the unknowns that nothing will define get slots of their own."""
+        flat = self._flat
+        unknown = {at for row in rows for at in self._unknown(row)}
+        free = unknown - flat.defined
+        for row in rows:
+            # In `total + under - over = 300`, one of the two defines the other.
+            if row.lower == row.upper and free.issuperset(own := self._unknown(row)):
+                free.remove(max(own, key=lambda at: (not flat.problem.integral[at], at)))
+        names = flat.names()
+        for column in sorted(free) or [min(unknown)]:
+            self._add_slack(column, names)
+
+    def _add_slack(self, column: int, names: dict[int, str]) -> None:
+        flat, problem = self._flat, self._flat.problem
+        slot = self._slack_slots[column] = len(flat.slots) + len(flat.totals) + len(self._slacks)
+        self._range[slot] = problem.lower[column], problem.upper[column]
+        name, place = (
+            names.get(column, "max or abs" if column in flat.maxima else "in a let"),
+            flat.column_places.get(column),
+        )
+        self._slacks[slot] = Slack(name, place, *self._range[slot], problem.integral[column])
+        self._value[column] = {slot: 1.0}
+        if not problem.integral[column]:
+            self._fractional.add(slot)
+
     def _define(self, column: int, value: Sum) -> None:
-        problem = self._flat.problem
+        problem, place = self._flat.problem, self._flat.column_places.get(column)
         # That a variable is whole would be a further constraint, as in 2 * k = sum(M).
         if problem.integral[column] and any(
             weight % 1 or slot in self._fractional for slot, weight in value.items()
         ):
-            raise self._free(column)
+            name = self._flat.names().get(column)
+            raise UncoveredError(
+                f"it has a decision of its own, {name}" if name else NOT_LINEAR, place
+            )
         self._value[column] = value
-        self._keep(value, problem.lower[column], problem.upper[column])
+        self._keep(value, problem.lower[column], problem.upper[column], place)
 
-    def _keep(self, value: Sum, lower: float, upper: float) -> None:
-        """Add `lower <= value <= upper`, but for a side that any zeros and ones would meet."""
+    def _keep(
+        self,
+        value: Sum,
+        lower: float,
+        upper: float,
+        place: str | None,
+        origin: Constraint | None = None,
+    ) -> None:
+        """Add `lower <= value <= upper`, but for a side that any values of the slots would meet."""
         for sign, limit in ((1.0, upper), (-1.0, -lower)):
             if limit == math.inf:
                 continue
-            row = _added({CONSTANT: -limit}, value, sign)
-            most = sum(weight for slot, weight in row.items() if weight > 0 or slot == CONSTANT)
-            if most > 1e-9 or any(row.get(slot) for slot in self._unbounded):
-                self._rows.append(row)
-
-    def _free(self, column: int) -> UncoveredError:
-        name = self._flat.name_of(column)
-        return UncoveredError(f"it has a decision of its own, {name}" if name else _NOT_LINEAR)
-
-
-def _added(to: Sum, other: Sum, times: float) -> Sum:
-    for slot, weight in other.items():
-        to[slot] = to.get(slot, 0.0) + times * weight
-    return to
+            terms = added({CONSTANT: -limit}, value, sign)
+            most = [w * self._range.get(slot, (0, 1))[w > 0] for slot, w in terms.items() if w]
+            if math.inf in most or math.fsum(most) > 1e-14 * max(map(abs, most), default=0):
+                self._rows.append(Row(terms, place, origin))

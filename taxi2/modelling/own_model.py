@@ -1,6 +1,5 @@
 """One window under a user's model: pruned exactly where that is proven safe, else as asked."""
 
-import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
@@ -12,7 +11,7 @@ from taxi2.arrays import Ints
 from taxi2.budget import Budget
 from taxi2.errors import Taxi2Warning
 from taxi2.modelling.flattening import RejectedError, flatten, linear_of
-from taxi2.modelling.recosting import Recosted, recosted
+from taxi2.modelling.recosting import Recosted, RowError, recosted
 from taxi2.modelling.shortlist import incumbent_only, shortlisted
 from taxi2.modelling.skeleton import Skeleton, UncoveredError
 from taxi2.modelling.supply import FactSource, Supply
@@ -52,8 +51,11 @@ class OwnModel(ThroughMiniZinc):
         assert self.model.changed
         return Skeleton.of(self.model.changed.files)
 
+    def has_told(self, topic: str) -> bool:
+        return topic in self._told
+
     def tell_once(self, topic: str, notice: str) -> None:
-        if topic not in self._told:
+        if not self.has_told(topic):
             self._told.add(topic)
             warnings.warn(f"{self.model.name} {notice}", ModelWarning, stacklevel=2)
 
@@ -88,16 +90,32 @@ class OwnWindow:
             reason = error
         if self.settings.prune == "shortlist":
             return self._unpruned(budget)
-        notice = (
-            f"gets full windows, which are slow: exact pruning does not cover it, because {reason}."
-            " --prune shortlist is quick, but leaves windows unproven."
-        )
         # If the model itself is at fault, the error that follows says all there is to say.
         if not isinstance(reason, RejectedError):
-            self.solver.tell_once("uncovered", notice)
+            self._tell_uncovered(reason, budget)
         answer = self._unpruned(budget)
-        self.solver.tell_once("uncovered", notice)
+        self._tell_uncovered(reason, budget)
         return answer
+
+    def _tell_uncovered(self, reason: UncoveredError, budget: Budget) -> None:
+        if self.solver.has_told("uncovered"):
+            return
+        place = reason.place
+        if place is None and not isinstance(reason, RejectedError):
+            # Having MiniZinc keep the place of everything is slow, so it is done this once.
+            try:
+                self._recosted(budget.share(0.2), traced=True)
+            except UncoveredError as traced:
+                place = traced.place if traced.args == reason.args else None
+            # MiniZinc then merges some variables of one line, which can hide the fault.
+            if place is None and isinstance(reason, RowError):
+                place = self.solver.skeleton.constraint_places
+        self.solver.tell_once(
+            "uncovered",
+            f"gets full windows, which are slow: exact pruning does not cover it, because {reason}"
+            f"{f' ({place})' if place else ''}. --prune shortlist is quick, but leaves windows "
+            "unproven.",
+        )
 
     def _exact(self, budget: Budget) -> tuple[Program, Verdict]:
         """Read the model's costs and rows from the full window, prune by them, and solve."""
@@ -107,14 +125,26 @@ class OwnWindow:
             raise RejectedError("the search found no assignment that keeps its constraints")
         if len(kept.trip) > _MOST_PER_RIDER * (own.columns.riders + 20):
             kept = incumbent_only(kept)
-        chosen = kept.incumbent
+        program, verdict = self._confirmed(own, kept, budget)
+        only = len(kept.trip) == len(verdict.chosen)
+        if verdict.bound == verdict.objective and not (verdict.proven or only or budget.passed):
+            # The solver gave up on what pruning has proven. It can still confirm the answer.
+            best = incumbent_only(replace(kept, incumbent=verdict.chosen))
+            return self._confirmed(own, best, budget)
+        return program, verdict
+
+    def _confirmed(self, own: Recosted, kept: Selection, budget: Budget) -> tuple[Program, Verdict]:
+        """Solve the columns that were `kept` with the real model, which must agree with `own`."""
+        chosen, skeleton = kept.incumbent, self.solver.skeleton
         assert chosen is not None
         value = own.value(kept.vehicle[chosen], kept.trip[chosen])
         assert value is not None
         listing: Listing = "exact" if kept.bound >= value else "shortlist"
         program = self._program(kept.vehicle, kept.trip, kept.cuts, listing)
 
-        changed = UncoveredError("leaving columns out changes its meaning, as with card(X)")
+        changed = UncoveredError(
+            "leaving columns out changes its meaning, as with card(X)", skeleton.column_places
+        )
         try:
             outcome = self._solved(program, budget.share(0.9))
         except UnsolvedError as error:
@@ -123,23 +153,25 @@ class OwnWindow:
         if (theirs := outcome.chosen) is not None and outcome.objective is not None:
             # The full window has the last word on what MiniZinc made of the pruned one.
             found = own.value(kept.vehicle[theirs], kept.trip[theirs])
-            if found is None or not _same(own.objective(found), outcome.objective):
+            if found is None or (optimal and found > value):
                 raise changed
-            if optimal and found > value:
+            # A solver that was stopped may have left a slack larger than it need be.
+            loose = not optimal and outcome.objective > own.objective(found)
+            if not (own.agrees(found, outcome.objective) or (loose and own.has_slacks)):
                 raise changed
             if found <= value:
                 chosen, value = theirs, found
         bound = own.objective(min(kept.bound, value))
         # Prices say something of our own columns only under our own objective.
-        proof = kept.proof if self.solver.skeleton.keeps_objective else None
+        proof = kept.proof if skeleton.keeps_objective else None
         proof = proof and replace(proof, unit=float(own.unit))
         proven = optimal and kept.bound >= value
         return program, Verdict(chosen, own.objective(value), bound, proven, proof)
 
-    def _recosted(self, budget: Budget) -> Recosted:
+    def _recosted(self, budget: Budget, *, traced: bool = False) -> Recosted:
         skeleton, columns = self.solver.skeleton, self.window.columns
         if skeleton.obstacle:
-            raise UncoveredError(skeleton.obstacle)
+            raise UncoveredError(*skeleton.obstacle)
         if skeleton.by_column and self.settings.prune == "shortlist":
             raise UncoveredError("it is slow to read")
         if columns.count * _BYTES_PER_COLUMN[skeleton.by_column] > memory_bytes():
@@ -154,10 +186,11 @@ class OwnWindow:
         data |= self.solver.supply.for_window(self.facts, vehicle, trip)
         text = "".join(f"{name} = {value};\n" for name, value in data.items())
 
-        flat = flatten(self.solver.executable, skeleton.files, text, budget)
+        flat = flatten(self.solver.executable, skeleton, text, budget, traced=traced)
         total_slot = columns.trips + columns.riders
         slots = total_slot + 1 + len(trip) * skeleton.by_column
-        return recosted(linear_of(flat, total_slot), columns, vehicle, trip, slots)
+        linear = linear_of(flat, skeleton, total_slot)
+        return recosted(linear, columns, vehicle, trip, slots, skeleton.objective_place)
 
     def _unpruned(self, budget: Budget) -> tuple[Program, Verdict]:
         """Try ever shorter lists of columns until the solver finishes, and take the best answer."""
@@ -175,17 +208,18 @@ class OwnWindow:
                 return replace(self, settings=replace(self.settings, prune="none")).decided(budget)
             if outcome.chosen is not None:
                 answers.append((program, self._verdict(program, outcome, ours)))
-            ended = budget.limit_s is None or (answers and method == minizinc.Method.SATISFY)
-            if outcome.status == "optimal" or ended:
+            settled = budget.limit_s is None or method == minizinc.Method.SATISFY
+            if outcome.status == "optimal" or (answers and settled):
                 break
         if answers:
             sign = -1 if method == minizinc.Method.MAXIMIZE else 1
             program, best = min(answers, key=lambda answer: sign * answer[1].objective)
             return program, best if best.proven else replace(best, bound=answers[0][1].bound)
+        limits = "--search-limit" if budget.limit_s is None else "--time-limit or --search-limit"
         self.solver.tell_once(
             "unanswered",
-            f"gave no answer within the time limit at {self.window.time_s} s, so NO RIDER got a "
-            "vehicle in that window. The summary counts such windows. Raise --time-limit"
+            f"gave no answer within its limits at {self.window.time_s} s, so NO RIDER got a "
+            f"vehicle in that window. The summary counts such windows. Raise {limits}"
             + ("." if self.settings.prune == "shortlist" else ", or try --prune shortlist."),
         )
         # The summary knows such a window by its having no column and no bound.
@@ -236,7 +270,3 @@ class OwnWindow:
             return attempt(program, self.solver, budget)
         finally:
             self.lap("solver_ms")
-
-
-def _same(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=1e-12, abs_tol=1e-6)

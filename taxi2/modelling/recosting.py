@@ -1,6 +1,7 @@
 """A model's linear objective and rows, as whole numbers on the columns of the full window."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -8,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from taxi2.arrays import NOBODY, Floats, Ints
-from taxi2.modelling.flattening import CONSTANT, Linear, Sum
+from taxi2.modelling.linear import CONSTANT, Linear, Sum, with_slacks_from_zero
 from taxi2.modelling.skeleton import UncoveredError
 from taxi2.optimise.columns import Columns, ListedColumns
 from taxi2.optimise.constrained import ConstrainedColumns
@@ -19,6 +20,11 @@ LARGEST_COST = 10**8
 MOST_ROWS = 1000
 _MOST_ENTRIES = 20_000_000
 _MOST_SCALE = 10**6
+_LARGEST_VALUE = 10**12
+
+
+class RowError(UncoveredError):
+    """One of the model's constraints cannot be put in whole numbers."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,9 +34,16 @@ class Recosted:
     columns: ListedColumns
     unit: Fraction
     offset: float
+    has_slacks: bool
 
     def objective(self, value: int) -> float:
         return float(f"{self.offset + float(self.unit * value):.13g}")
+
+    def agrees(self, value: int, objective: float) -> bool:
+        """Whether a solver's `objective` is this value, but for the solver's rounding."""
+        return math.isclose(
+            self.objective(value), objective, rel_tol=1e-12, abs_tol=self.unit / 1e3
+        )
 
     def value(self, vehicle: Ints, trip: Ints) -> int | None:
         """None if the model does not allow these columns together."""
@@ -41,82 +54,146 @@ class Recosted:
         return None if value == columns.no_value else value
 
 
-def recosted(linear: Linear, columns: Columns, vehicle: Ints, trip: Ints, slots: int) -> Recosted:
-    """`vehicle` and `trip` list all the `columns`, and `slots` counts all but the totals."""
+def recosted(
+    linear: Linear,
+    columns: Columns,
+    vehicle: Ints,
+    trip: Ints,
+    slots: int,
+    objective_place: str | None,
+) -> Recosted:
+    """`vehicle` and `trip` list all the `columns`, and `slots` counts those before the totals."""
     trips, riders, count = columns.trips, columns.riders, len(trip)
     if any(len(values) != count for values in linear.totals):
         raise UncoveredError("it takes a total of a list that is not over C")
-    sums = _matrix([linear.objective, *linear.rows], slots + len(linear.totals))
-    constant = np.array([row.get(CONSTANT, 0.0) for row in (linear.objective, *linear.rows)])
+    linear, first_slack = with_slacks_from_zero(linear), slots + len(linear.totals)
+    lines = [linear.objective, *(row.terms for row in linear.rows)]
+    sums = _matrix(lines, first_slack + len(linear.slacks))
+    constant = np.array([line.get(CONSTANT, 0.0) for line in lines])
 
     # total_s is one more total, plus the penalties.
     at = trips + riders
-    by_total = sums[:, [at, *range(slots, sums.shape[1])]]
+    by_total = sums[:, [at, *range(slots, first_slack)]]
     by_rider = sums[:, trips:at] + sums[:, [at]] @ sparse.csr_array(columns.penalty[None, :])
     totals = np.array([columns.cost(vehicle, trip), *linear.totals], float)
-    by_trip, by_column = sums[:, :trips], sums[:, at + 1 : slots]
+    by_trip, by_column, by_slack = sums[:, :trips], sums[:, at + 1 : slots], sums[:, first_slack:]
 
     cost = by_total[[0]].toarray()[0] @ totals + by_trip[[0]].toarray()[0][trip]
     if by_column.shape[1]:
         cost += by_column[[0]].toarray()[0]
-    whole, unit = _whole(np.append(cost, by_rider[[0]].toarray()[0]), "its costs")
-    least = np.full(trips, LARGEST_COST)
-    np.minimum.at(least, trip, whole[:count])
-    listed = ListedColumns(
-        penalty=whole[count:],
-        alike=columns.alike,
-        first=columns.first,
-        second=columns.second,
-        trip_cost=least,
-        column_vehicle=vehicle,
-        column_trip=trip,
-        column_cost=whole[:count],
-    )
-    if not linear.rows:
-        return Recosted(listed, unit, constant[0])
 
     # In a row, N is 1 less the rider's trips.
     by_trip = by_trip[1:] - by_rider[1:] @ _trips_of_riders(columns)
     limits = -constant[1:] - by_rider[1:].sum(axis=1)
     starts = np.searchsorted(trip, np.arange(trips + 1))
     if np.diff(starts)[by_trip.indices].sum() + by_total[1:].nnz * count > _MOST_ENTRIES:
-        raise UncoveredError("its constraints are too many for so many columns")
+        raise UncoveredError("its constraints are too many for so many columns", _commonest(linear))
     weights = by_trip @ sparse.csr_array((np.ones(count), np.arange(count), starts), (trips, count))
     used = np.unique(by_total[1:].indices)
     weights = weights + by_total[1:][:, used] @ sparse.csr_array(totals[used])
     if by_column.shape[1]:
         weights = weights + by_column[1:]
-    return Recosted(_constrained(listed, weights.tocsr(), limits), unit, constant[0])
+    by_slack = sparse.csr_array(by_slack * _slack_units(linear, weights.tocsr(), limits))
+
+    costs = np.concatenate([cost, by_rider[[0]].toarray()[0], by_slack[[0]].toarray()[0]])
+    whole, unit = _whole(costs, "its costs", objective_place)
+    column_cost, penalty, slack_cost = np.split(whole, [count, count + riders])
+    least = np.full(trips, LARGEST_COST)
+    np.minimum.at(least, trip, column_cost)
+    listed = ListedColumns(
+        penalty=penalty,
+        alike=columns.alike,
+        first=columns.first,
+        second=columns.second,
+        trip_cost=least,
+        column_vehicle=vehicle,
+        column_trip=trip,
+        column_cost=column_cost,
+    )
+    if linear.rows:
+        rows = sparse.hstack([weights, by_slack[1:]], format="csr")
+        listed = _constrained(listed, linear, rows, limits, slack_cost)
+    if listed.slacks.most_cost > _LARGEST_VALUE:
+        reason = f"its slack variables could cost over {_LARGEST_VALUE:,} units"
+        raise UncoveredError(reason, objective_place)
+    return Recosted(listed, unit, constant[0], bool(linear.slacks))
+
+
+def _slack_units(linear: Linear, weights: "sparse.csr_array[np.float64]", limits: Floats) -> Floats:
+    """The step of each slack. A float's least value is a whole number of some step too."""
+    units = np.ones(len(linear.slacks))
+    for number, (slot, slack) in enumerate(linear.slacks.items()):
+        if slack.integral:
+            continue
+        needs = [
+            np.append(weights.data[weights.indptr[n] : weights.indptr[n + 1]], limits[n]) / weight
+            for n, row in enumerate(linear.rows)
+            if (weight := row.terms.get(slot, 0.0)) < 0
+        ]
+        what = f"the constraints on {slack.name}"
+        units[number] = _whole(np.concatenate([[0.0], *needs]), what, slack.place)[1]
+    return units
 
 
 def _constrained(
-    listed: ListedColumns, weights: "sparse.csr_array[np.float64]", limits: Floats
+    listed: ListedColumns,
+    linear: Linear,
+    weights: "sparse.csr_array[np.float64]",
+    limits: Floats,
+    slack_cost: Ints,
 ) -> ListedColumns:
+    """`weights` are [row, column], with the slacks as the last columns."""
     # Any number of rows that only rule columns out are one row.
     row = np.repeat(np.arange(len(limits)), np.diff(weights.indptr))
     negative = np.bincount(row[weights.data < 0], minlength=len(limits)) > 0
     forbidding = (limits == 0) & ~negative
+    largest = np.zeros(len(limits))
+    np.maximum.at(largest, row, weights.data)
     ruled_out = np.zeros((1, weights.shape[1]))
-    ruled_out[0, weights.indices[forbidding[row] & (weights.data > 1e-9)]] = 1
+    ruled_out[0, weights.indices[forbidding[row] & (weights.data > 1e-14 * largest[row])]] = 1
     others = np.flatnonzero(~forbidding)
     if len(others) > MOST_ROWS:
-        raise UncoveredError(f"it has over {MOST_ROWS:,} constraints in a window")
+        reason = f"it has over {MOST_ROWS:,} constraints in a window"
+        raise UncoveredError(reason, _commonest(linear))
     weights = sparse.vstack([weights[others], sparse.csr_array(ruled_out)], format="csr")
+    places = [*(linear.rows[number].place for number in others), None]
 
     data, whole_limits = np.zeros(weights.nnz, np.int64), []
     for number, limit in enumerate([*limits[others].tolist(), 0.0]):
         span = slice(weights.indptr[number], weights.indptr[number + 1])
-        data[span], unit = _whole(weights.data[span], "a constraint's coefficients")
+        try:
+            data[span], unit = _whole(weights.data[span], "a constraint's coefficients", None)
+        except UncoveredError as error:
+            raise RowError(str(error), places[number]) from None
         # The allowance keeps a product such as 0.29 * 100 from rounding down to 28.
         scaled = min(max(limit / unit, -1e15), 1e15)
         whole_limits.append(math.floor(scaled + 1e-9 + abs(scaled) * 1e-14))
     rows = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
-    return ConstrainedColumns.of(listed, rows.T.tocsr(), np.array(whole_limits, np.int64))
+    return ConstrainedColumns.of(
+        listed, rows.T.tocsr(), np.array(whole_limits, np.int64), slack_cost
+    )
 
 
-def _whole(values: Floats, what: str) -> tuple[Ints, Fraction]:
+def _commonest(linear: Linear) -> str | None:
+    """The place that gives the most rows."""
+    return Counter(row.place for row in linear.rows).most_common(1)[0][0]
+
+
+def _whole(values: Floats, what: str, place: str | None) -> tuple[Ints, Fraction]:
     """Whole numbers, and the unit in which they are the values but for a double's last digits."""
-    scale, largest = 1, float(np.abs(values).max(initial=0))
+    largest = float(np.abs(values).max(initial=0))
+    # Values that are all tiny or all huge may still be simple multiples of the smallest.
+    smallest = float(np.abs(values)[np.abs(values) > 1e-12 * largest].min(initial=largest))
+    for base in (1.0, smallest):
+        if found := _as_fractions(values / base, largest / base):
+            return found[0], found[1] * Fraction(base)
+    raise UncoveredError(
+        f"{what} cannot be scaled to whole numbers of at most {LARGEST_COST:,}; round them", place
+    )
+
+
+def _as_fractions(values: Floats, largest: float) -> tuple[Ints, Fraction] | None:
+    scale = 1
     while largest * scale < 1e12:
         scaled = values * scale
         whole = np.rint(scaled)
@@ -125,15 +202,13 @@ def _whole(values: Floats, what: str) -> tuple[Ints, Fraction]:
             numbers = whole.astype(np.int64)
             divisor = max(1, int(np.gcd.reduce(numbers)))
             if largest * scale > LARGEST_COST * divisor:
-                break
+                return None
             return numbers // divisor, Fraction(divisor, scale)
         more = Fraction(scaled[off.argmax()]).limit_denominator(_MOST_SCALE).denominator
         scale *= more
         if more == 1 or scale > _MOST_SCALE:
-            break
-    raise UncoveredError(
-        f"{what} cannot be scaled to whole numbers of at most {LARGEST_COST:,}; round them"
-    )
+            return None
+    return None
 
 
 def _matrix(sums: list[Sum], slots: int) -> "sparse.csr_array[np.float64]":

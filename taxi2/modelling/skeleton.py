@@ -6,11 +6,12 @@ does not grow with the columns, but for those coefficients.
 """
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from taxi2.errors import InputError
-from taxi2.solvers.model_items import ModelItem, items_of
 from taxi2.solvers.model_files import OURS, Files, is_shipped
+from taxi2.solvers.model_items import ModelItem, items_of
 
 _TOTAL = """
 predicate taxi2_total_{0}(var {1}: t, array[int] of {0}: values);
@@ -46,6 +47,11 @@ _STEADY = frozenset(
 class UncoveredError(Exception):
     """The argument for exact pruning does not cover the model. The message follows "because"."""
 
+    def __init__(self, reason: str, place: str | None = None) -> None:
+        super().__init__(reason)
+        # The file and line at fault.
+        self.place = place
+
 
 @dataclass(frozen=True)
 class Skeleton:
@@ -58,28 +64,33 @@ class Skeleton:
     # Whether it adds constraints and no more, and whether it looks at which columns there are.
     keeps_objective: bool
     sees_columns: bool
-    # Why the model is not covered in any window.
-    obstacle: str | None
+    # Why the model is not covered in any window, and where.
+    obstacle: tuple[str, str | None] | None
+    # The user's items but for output, by file. In `files`, they stand on the same lines.
+    own: dict[str, list[ModelItem]]
 
     @classmethod
     def of(cls, files: Files) -> "Skeleton":
         parsed = _parsed(files)
         ours = [name for name in parsed if is_shipped(files[name])]
         shipped = [item for name in ours for item in parsed[name]]
-        own = [item for name in parsed if name not in ours for item in parsed[name]]
-        own = [item for item in own if item.kind != "output"]
-        mentioned = {word for item in own for word in item.words}
+        own = {
+            name: [item for item in items if item.kind != "output"]
+            for name, items in parsed.items()
+            if name not in ours
+        }
+        mentioned = {word for _, item in _placed(own) for word in item.words}
         kept = _closure({"M", "U", "N", "total_s", "own_objective"} | mentioned, shipped)
         by_column = bool({"x", "y"} & kept)
         if by_column:
             kept = _closure(kept | {"x", "y"}, shipped)
 
-        texts = {name: [item.text for item in parsed[name] if item in own] for name in parsed}
-        for name in ours:
-            texts[name] = _bones(parsed[name], kept)
+        texts = {
+            name: _bones(items, kept) if name in ours else [*map(_without_output, items)]
+            for name, items in parsed.items()
+        }
         top = next(iter(texts))
         texts[top].append(_SLOTS.format(" ++ x ++ y" * by_column).rstrip(";\n"))
-        obstacle = _obstacle(own, shipped, by_column)
         return cls(
             files={
                 name: "".join(f"{text};" for text in items).encode(errors="surrogateescape")
@@ -89,8 +100,37 @@ class Skeleton:
             by_column=by_column,
             keeps_objective=not _is_foreign(own, shipped) and "own_objective" not in mentioned,
             sees_columns=bool(kept - _STEADY) or any(w.startswith("column_") for w in mentioned),
-            obstacle=obstacle,
+            obstacle=_is_foreign(own, shipped) or _unsteady_call(own),
+            own=own,
         )
+
+    def place(self, steps: Iterable[tuple[str, str]]) -> str | None:
+        """The first of MiniZinc's paths and lines that lies in a file of the user's."""
+        for path, line in steps:
+            path = "/" + re.sub(r"\\+", "/", path)
+            if names := [name for name in self.own if path.endswith(f"/{name}")]:
+                return _place(max(names, key=len), line)
+        return None
+
+    @property
+    def objective_place(self) -> str | None:
+        return next((at for at, item in _placed(self.own) if item.name == "own_objective"), None)
+
+    @property
+    def constraint_places(self) -> str | None:
+        return _any_of(at for at, item in _placed(self.own) if item.kind == "constraint")
+
+    @property
+    def column_places(self) -> str | None:
+        """The items that are likeliest to look at which columns there are."""
+        items = [(at, item) for at, item in _placed(self.own) if not item.is_open]
+        listing = self.data - _STEADY - {"C", "total", "forbid"}
+        places = [at for at, item in items if item.words & listing] or [
+            at
+            for at, item in items
+            if any(word == "C" or word.startswith("column_") for word in item.words)
+        ]
+        return _any_of(places)
 
 
 def open_names(files: Files) -> list[str]:
@@ -138,27 +178,42 @@ def _bones(items: list[ModelItem], kept: set[str]) -> list[str]:
     return list(dict.fromkeys(_IN_PLACE.get(item.name or "", item.text) for item in wanted))
 
 
-def _is_foreign(own: list[ModelItem], shipped: list[ModelItem]) -> str | None:
-    """Why the paper's ILP may not be a part of the model."""
+def _without_output(item: ModelItem) -> str:
+    """The item, or for an output item an empty one of as many lines."""
+    return "\n" * item.text.count("\n") + "output []" if item.kind == "output" else item.text
+
+
+def _place(file: str, line: int | str) -> str:
+    return f"{file}, line {line}"
+
+
+def _any_of(places: Iterable[str]) -> str | None:
+    return " or ".join(dict.fromkeys(places)) or None
+
+
+def _placed(own: dict[str, list[ModelItem]]) -> list[tuple[str, ModelItem]]:
+    return [(_place(name, item.line), item) for name, items in own.items() for item in items]
+
+
+def _is_foreign(
+    own: dict[str, list[ModelItem]], shipped: list[ModelItem]
+) -> tuple[str, str | None] | None:
+    """Why the paper's ILP may not be a part of the model, and where."""
     if not any(item.kind == "solve" for item in shipped):
-        return f"it does not include {OURS.name} as it is shipped"
+        goal = next((place for place, item in _placed(own) if item.kind == "solve"), None)
+        return f"it does not include {OURS.name} as it is shipped", goal
     used = {word for item in shipped for word in item.words} - {"own_objective"}
-    for item in own:
+    for place, item in _placed(own):
         if item.is_function and item.name in used and _calls(shipped, item.name):
-            return f"it overloads {item.name}, which {OURS.name} calls"
+            return f"it overloads {item.name}, which {OURS.name} calls", place
     return None
 
 
-def _obstacle(own: list[ModelItem], shipped: list[ModelItem], by_column: bool) -> str | None:
-    if foreign := _is_foreign(own, shipped):
-        return foreign
-    for word in sorted({word for item in own for word in item.words}):
-        if _UNSTEADY.fullmatch(word) and _calls(own, word):
-            return f"it calls {word}, whose value depends on how the model is compiled"
-    for item in own if by_column else ():
-        # Flattening every column takes long, and would nearly always come to the same verdict.
-        if item.is_open and "var" in item.outline:
-            return f"it has a decision of its own, {item.name}"
+def _unsteady_call(own: dict[str, list[ModelItem]]) -> tuple[str, str] | None:
+    for place, item in _placed(own):
+        for word in sorted(item.words):
+            if _UNSTEADY.fullmatch(word) and _calls([item], word):
+                return f"it calls {word}, whose value depends on how the model is compiled", place
     return None
 
 

@@ -5,6 +5,7 @@ cuts and heuristics do well.
 """
 
 import math
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -22,10 +23,24 @@ _FIRST_COLUMNS = 4
 _NODES_PER_SPLIT = 20
 
 
+class Closed(NamedTuple):
+    """What HiGHS made of a branch."""
+
+    # No assignment of the branch is worth less.
+    floor: int
+    best: Assignment
+    out_of_nodes: bool
+
+
+def most_nodes(most_splits: float) -> int:
+    """The search limit, for one search by a MIP solver."""
+    return int(min(2**31 - 1, 1 + _NODES_PER_SPLIT * most_splits))
+
+
 def close(
     branch: Branch, columns: Columns, best: Assignment, budget: Budget, most_splits: float
-) -> tuple[int, Assignment]:
-    """A value that no assignment of the branch falls below, and the best assignment known."""
+) -> Closed:
+    """Settle the branch, or get as far as the limits allow. The `best` may improve."""
     assert branch.duals is not None
     cheap = branch.price(columns, branch.duals, best.value - branch.bound, columns.count)
     order = np.argsort(cheap.reduced, kind="stable")
@@ -35,22 +50,25 @@ def close(
     while True:
         count = min(count, int(least.searchsorted(best.value)))
         some = np.sort(order[:count])
-        found, bound = _solve(
+        bound, found, out_of_nodes = _solve(
             branch, columns, cheap.vehicle[some], cheap.trip[some], budget, most_splits
         )
         best = min(best, found, key=lambda assignment: assignment.value)
         floor = max(floor, int(min(bound, least[count])))
         if floor >= best.value or least[count] >= best.value or budget.passed:
-            return floor, best
+            return Closed(floor, best, out_of_nodes and floor < best.value)
+        # More columns would only make the search longer. They may still give a first assignment.
+        if out_of_nodes and best.value < columns.no_value:
+            return Closed(floor, best, out_of_nodes)
         count *= 4
 
 
 def _solve(
     branch: Branch, columns: Columns, vehicle: Ints, trip: Ints, budget: Budget, most_splits: float
-) -> tuple[Assignment, int]:
-    """The branch's best assignment among these columns, and a bound on it."""
+) -> Closed:
+    """The branch, with these columns only."""
     assert branch.duals is not None
-    riders, nodes = columns.riders, int(min(2**31 - 1, 1 + _NODES_PER_SPLIT * most_splits))
+    riders, nodes = columns.riders, most_nodes(most_splits)
     ilp = Ilp(riders, columns.alike, mip_rel_gap=0.0, mip_abs_gap=0.99, mip_max_nodes=nodes)
     low, high = np.array(branch.counts, float).T
     ilp.add_rows(
@@ -63,16 +81,17 @@ def _solve(
     )
     unserved = np.column_stack([np.arange(riders), np.full(riders, len(ilp.size))])
     ilp.add_columns(columns.penalty, unserved, upper=1)
+    ilp.add_slacks(columns.slacks)
     ilp.add_cuts(ilp.in_cut([cut.rows(riders) for cut in branch.duals.cuts]), members, 0)
     ilp.make_integral()
     ilp.highs.setOptionValue("time_limit", budget.left_s)
     checked(ilp.highs.run(), "solve a branch")
 
     info, found = ilp.highs.getInfo(), Assignment(vehicle[:0], trip[:0], columns.no_value)
-    if ilp.highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
-        return found, columns.no_value
+    if (status := ilp.highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
+        return Closed(columns.no_value, found, out_of_nodes=False)
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         chosen = np.array(ilp.highs.getSolution().col_value)[: len(trip)] > 0.5
         found = Assignment.of(columns, vehicle[chosen], trip[chosen])
     bound = min(max(info.mip_dual_bound, branch.floor), found.value)
-    return found, math.ceil(bound - 1e-4)
+    return Closed(math.ceil(bound - 1e-4), found, status == highspy.HighsModelStatus.kSolutionLimit)

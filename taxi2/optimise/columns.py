@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from taxi2.arrays import NEVER, Floats, Ints, Seconds
+from taxi2.optimise.slacks import Slacks
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +80,11 @@ class Columns(ABC):
     def limits(self) -> Ints:
         """The right-hand sides of further constraints. Only `ConstrainedColumns` has any."""
         return np.zeros(0, np.int64)
+
+    @property
+    def slacks(self) -> Slacks:
+        """What lets an assignment pass those limits."""
+        return Slacks.none()
 
     @property
     def no_value(self) -> int:

@@ -8,33 +8,44 @@ import numpy as np
 
 from taxi2.arrays import Floats, Ints
 from taxi2.optimise.columns import Columns, ListedColumns
+from taxi2.optimise.slacks import Slacks, least_slacks
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
+_NO_SLACKS = np.zeros(0, np.int64)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ConstrainedColumns(ListedColumns):
-    """The chosen columns' `weights` must add up to at most the `limits`, row by row."""
+    """The chosen columns' `weights` and the slacks' add up to at most the `limits`, row by row."""
 
     # [column, row], in whole numbers.
     weights: "csr_array[np.int64]"
     row_limits: Ints
+    row_slacks: Slacks
 
     @classmethod
     def of(
-        cls, columns: ListedColumns, weights: "csr_array[np.int64]", limits: Ints
+        cls,
+        columns: ListedColumns,
+        weights: "csr_array[np.int64]",
+        limits: Ints,
+        slack_cost: Ints = _NO_SLACKS,
     ) -> ListedColumns:
-        """The same assignments, under rows as few and as tight as plain steps make them."""
-        by_row = weights.T.tocsr()
+        """The same assignments, under rows as few and as tight as plain steps make them.
+
+        `weights` has a line for each column, and then one for each slack.
+        """
+        by_row, count = weights.T.tocsr(), len(columns.column_cost)
         by_row.eliminate_zeros()
-        open_columns, rows, tight = np.ones(weights.shape[0], np.bool_), [], []
+        open_columns, rows, tight = np.ones(count, np.bool_), [], []
         for row, limit in enumerate(limits.tolist()):
             span = slice(by_row.indptr[row], by_row.indptr[row + 1])
-            values = by_row.data[span]
-            if limit >= 0 and (values >= 0).all():
+            values, at = by_row.data[span], by_row.indices[span]
+            if limit >= 0 and (values >= 0).all() and (at < count).all():
                 # A column that alone exceeds the limit is none, and that may be all the row says.
-                open_columns[by_row.indices[span][values > limit]] = False
+                open_columns[at[values > limit]] = False
                 if values[values <= limit].sum() <= limit:
                     continue
             # Whole columns cannot use the remainder, but the LP would.
@@ -48,8 +59,19 @@ class ConstrainedColumns(ListedColumns):
         }
         if not rows:
             return ListedColumns(**fields)
-        kept = by_row[rows].T.tocsr()[np.flatnonzero(open_columns)]
-        return cls(**fields, weights=kept, row_limits=np.array(tight, np.int64))
+        kept, row_limits = by_row[rows].T.tocsr(), np.array(tight, np.int64)
+        of_slacks = kept[count:].toarray()
+        most = least_slacks(of_slacks, _most_weight(columns, kept[:count]) - row_limits)
+        return cls(
+            **fields,
+            weights=kept[np.flatnonzero(open_columns)],
+            row_limits=row_limits,
+            row_slacks=Slacks(slack_cost, of_slacks, most),
+        )
+
+    @property
+    def slacks(self) -> Slacks:
+        return self.row_slacks
 
     @property
     def limits(self) -> Ints:
@@ -60,10 +82,20 @@ class ConstrainedColumns(ListedColumns):
         # A rider is unserved, boards first in one column, or adds nothing.
         most = np.maximum(self.penalty, 0)
         np.maximum.at(most, self.first[self.column_trip], self.column_cost)
-        return int(most.sum()) + 1
+        return int(most.sum() + self.slacks.most_cost) + 1
 
     def weights_of(self, vehicle: Ints, trip: Ints) -> Ints:
         return self.weights[self.position(vehicle, trip)].toarray()
 
     def priced(self, row_price: Floats) -> Columns:
         return replace(self, column_cost=self.column_cost + self.weights @ row_price)
+
+
+def _most_weight(columns: ListedColumns, weights: "csr_array[np.int64]") -> Ints:
+    """What no assignment exceeds in each row, since a rider boards first in one column at most."""
+    entries, most = weights.tocoo(), np.zeros((columns.riders, weights.shape[1]), np.int64)
+    np.maximum.at(
+        most, (columns.first[columns.column_trip[entries.row]], entries.col), entries.data
+    )
+    by_row: Ints = most.sum(axis=0)
+    return by_row

@@ -16,7 +16,7 @@ _TRIPS_AT_ONCE = 256
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Columns that can be chosen together, and their value in equation 1.
+    """Columns that can be chosen together, and their value in equation 1, with any slacks'.
 
     One that breaks a further constraint is empty, and has the columns' `no_value`.
     """
@@ -27,12 +27,11 @@ class Assignment:
 
     @classmethod
     def of(cls, columns: Columns, vehicle: Ints, trip: Ints) -> "Assignment":
-        if (columns.weights_of(vehicle, trip).sum(axis=0) > columns.limits).any():
+        excess = columns.weights_of(vehicle, trip).sum(axis=0) - columns.limits
+        if (slack_cost := columns.slacks.cost_of(excess)) is None:
             return cls(vehicle[:0], trip[:0], columns.no_value)
-        spared = _penalties(columns, trip).sum()
-        return cls(
-            vehicle, trip, int(columns.cost(vehicle, trip).sum() + columns.penalty.sum() - spared)
-        )
+        unserved = columns.penalty.sum() - _penalties(columns, trip).sum()
+        return cls(vehicle, trip, int(columns.cost(vehicle, trip).sum() + unserved) + slack_cost)
 
 
 def greedy(columns: Columns, budget: Budget, *, hasty: bool = False) -> tuple[Assignment, Prices]:

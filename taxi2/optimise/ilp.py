@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 
 from taxi2.arrays import NOBODY, Bools, Floats, Ints
 from taxi2.errors import SolverError
+from taxi2.optimise.slacks import Slacks
 
 
 class Ilp:
@@ -52,6 +53,11 @@ class Ilp:
             *_sparse(column, count, row, value),
         )
         checked(status, "add columns")
+
+    def add_slacks(self, slacks: Slacks) -> None:
+        """A column for each. The further constraints must be the last rows so far."""
+        if count := len(slacks.cost):
+            self.add_columns(slacks.cost, np.full((count, 1), NOBODY), more=slacks.weights)
 
     def add_cuts(self, in_cut: Bools, members: Ints, first_column: int) -> Ints:
         """Odd-set cuts on the columns with these `members`, and their limits. See `counted`."""

@@ -58,8 +58,8 @@ class Duals:
 class Relaxation:
     """The rows are the riders, the vehicles, two counts, any further constraints, then the cuts.
 
-    The first columns leave a rider unserved or miss a limit. `vehicle`, `trip`, `members` (the
-    rows of the riders and the vehicle) and `value` describe the others.
+    The first columns leave a rider unserved, are slacks, or miss a limit. `vehicle`, `trip`,
+    `members` (the rows of the riders and the vehicle) and `value` describe the others.
 
     A row with every column in it would slow each step by a quarter. So the trips' row holds the
     riders alone less those unserved, which is twice the trips less all riders.
@@ -99,7 +99,9 @@ class Relaxation:
         dear = _SHORTFALL_COST * int(np.abs(columns.penalty).max(initial=1))
         if len(columns.limits):
             dear = columns.no_value - columns.least_value + 1
-        self._first_column, self._first_cut = riders + len(upper), len(self.size) + len(upper)
+        ilp.add_slacks(columns.slacks)
+        self._first_column = riders + len(columns.slacks.cost) + len(upper)
+        self._first_cut = len(self.size) + len(upper)
         for row in range(self._unserved_row, self._first_cut):
             entry = np.array([row], np.int32), np.array([2.0 if row == self._trips_row else -1.0])
             checked(self._highs.addCol(dear, 0, np.inf, 1, *entry), "add a column")
@@ -282,6 +284,7 @@ class Relaxation:
         if len(limits):
             # These prices can be so large that the sums' rounding matters.
             value -= further @ limits + _ROUNDING * (np.abs(dual).sum() + further @ np.abs(limits))
+            value -= self.columns.slacks.most_gain(further)
         # Every column is one trip with one vehicle, so the vehicles can carry the trips' price.
         vehicle -= dual[self._trips_row]
         prices = Prices(rider, vehicle, cut, bits[:riders], bits[riders:])

@@ -56,7 +56,7 @@ class Search:
             self.best = Assignment.of(columns, self.best.vehicle, self.best.trip)
         self.branches = [Branch(((0, columns.riders),) * 2, columns.least_value)]
         self._lp = Relaxation(columns)
-        self._splits = 0
+        self._splits, self._out_of_nodes = 0, False
         self._round_after = budget.share(0.4)
         # Once the search is a long one: its trials, and the unserved of `best` when it last began.
         self._trials: Trials | None = None
@@ -70,7 +70,7 @@ class Search:
     @property
     def stopped(self) -> bool:
         """Whether a limit has ended the search."""
-        return self._splits > self._most_splits or self.budget.passed
+        return self._splits > self._most_splits or self._out_of_nodes or self.budget.passed
 
     def run(self) -> None:
         """Dive until a branch is settled, then go on from the one with the least bound."""
@@ -94,7 +94,7 @@ class Search:
                 branch = halves[0]
                 heapq.heappush(waiting, halves[1])
             if solved and len(self.columns.limits) and not (self._settled(branch) or self.stopped):
-                floor, self.best = close(
+                floor, self.best, self._out_of_nodes = close(
                     branch, self.columns, self.best, self.budget, self._most_splits
                 )
                 branch = replace(branch, floor=floor)

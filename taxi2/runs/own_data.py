@@ -15,6 +15,7 @@ from taxi2.errors import Taxi2Warning
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import Supply
+from taxi2.optimise.closing import most_nodes
 from taxi2.settings import Settings, option_texts
 from taxi2.solvers.base import Solver
 from taxi2.solvers.model import Model
@@ -47,6 +48,7 @@ def supplied(solver: Solver, source: City | Path, settings: Settings) -> Solver:
         return solver
     assert isinstance(solver, ThroughMiniZinc)
     parts = {field.name: getattr(solver, field.name) for field in fields(solver)}
+    parts["most_nodes"] = most_nodes(settings.search_limit)
     return OwnModel(**parts, supply=supply_of(solver.model, source, settings))
 
 
@@ -59,13 +61,28 @@ def supply_of(model: Model, source: City | Path, settings: Settings) -> Supply:
         names = list(columns)
     else:
         columns = own_columns(source, settings)
-        if "vehicle_ramp" in columns and source.fleet is None and "generated" not in source.options:
-            drawn = "There is no --fleet, so vehicle_ramp is drawn at random: it is not real."
-            warnings.warn(drawn, Taxi2Warning, stacklevel=1)
+        for name, caution in drawn_columns(source).items():
+            if name in columns:
+                warnings.warn(caution, Taxi2Warning, stacklevel=1)
         names = [
             f"{of}_{name}" for of, table in _tables(source, settings).items() for name in table
         ]
     return Supply.of(model, option_texts(settings.params), FACT_TYPES, columns, names)
+
+
+def drawn_columns(city: City) -> dict[str, str]:
+    """What to say of each column that taxi2 made up, in a city that could pass for real."""
+    if "generated" in city.options:
+        return {}
+    causes = {}
+    if city.fleet is None:
+        causes["vehicle_ramp"] = "There is no --fleet"
+    if city.options.get("demand") is not None:
+        causes["rider_wheelchair"] = "The riders come from --demand"
+    return {
+        name: f"{cause}, so {name} is drawn at random: it is not real."
+        for name, cause in causes.items()
+    }
 
 
 def column_hashes(columns: OwnColumns) -> dict[str, str]:

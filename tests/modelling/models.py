@@ -17,6 +17,35 @@ from tests.runs.towns import grid_town
 
 HEAD = 'include "taxi2_columns.mzn";\n'
 SMALL = {"vehicles": 6, "slack": "150%", "notice": 600, "solver": "highs"}
+WAIT = "array[C] of int: column_wait_s;"
+NAMED = r"""array[C] of int: column_wait_s;
+var int: waited = total(column_wait_s);
+function var int: own_objective(var int: seconds) = seconds + waited;
+output ["total(waits): \(waited) \(total(column_wait_s)) ",
+        show(total([wait / 2 | wait in column_wait_s])), " \(total([true | c in C]))\n"];"""
+
+
+def _soft(declarations, cost):
+    text = f"{WAIT} {declarations} function var float: own_objective(var int: t) = t + {cost};"
+    return text.replace("WAITS", "total(column_wait_s)")
+
+
+SOFT = {
+    "slack": _soft("var 0..99999: over; constraint over >= WAITS - 300;", "30 * over"),
+    "steps to a cap": _soft("var 0..4: over; constraint 60 * over >= WAITS - 300;", "900 * over"),
+    "float": _soft(
+        r"var float: over; constraint over >= 0 /\ over >= WAITS / 3 - 100.25;", "200 * over"
+    ),
+    "goal": _soft(
+        "var 0..9999: over; var 0..9999: under; constraint WAITS + under - over = 700;",
+        "30 * over + 2 * under",
+    ),
+    "bonus": _soft("var 0..3: alone; constraint alone <= sum(U);", "-900 * alone"),
+    "max and abs": _soft("", "30 * abs(WAITS - 700) + 90 * max(0.0, WAITS / 7 - 50.5)"),
+    "tests": _soft(
+        "", "sum(r in R)(-19900 * (r mod 2) * bool2int(N[r] = 1) + 70 * (not (U[r] < 1)))"
+    ),
+}
 
 
 def town(riders=10, seed=0, **columns):
@@ -81,6 +110,14 @@ def random_model(seed):
         f"total([0.1 * column_wait_s[c] - {n(5, 60)} | c in C]) <= 0",
     ]
     text = _DATA + "".join(f"constraint {row};\n" for row in draw.sample(rows, n(0, 3)))
-    if added := draw.sample(costs, n(0, 2)):
+    added = draw.sample(costs, n(0, 2))
+    if n(0, 1):
+        text += f"var {n(-9, 0)}..{pick(['900', '900.0'])}: over;"
+        for limited in draw.sample(
+            ["total(column_wait_s)", "total(column_empty_s)", "99 * sum(U)"], 2
+        ):
+            text += f"constraint {n(1, 7)} * over >= {limited} - {n(0, 500)};"
+        added.append(f"{n(0, 90)} * over + {n(0, 40)} * max(0, total(column_wait_s) - 400)")
+    if added:
         text += f"function var float: own_objective(var int: t) = t + {' + '.join(added)};"
     return text

@@ -1,16 +1,19 @@
 """Pruning under a user's model keeps the optimum of the full ILP, or is not done."""
 
 import os
+import subprocess
 
 import pytest
 
 import taxi2
 from benchmarks.variants import VARIANTS
 from taxi2.bundled import MODELS
-from taxi2.solvers.model_items import items_of
 from taxi2.modelling.skeleton import Skeleton
-from taxi2.solvers.model_files import pinned
-from tests.modelling.models import decided, random_model, town, written
+from taxi2.solvers.driver import find_minizinc
+from taxi2.solvers.model_files import pinned, spread
+from taxi2.solvers.model_items import items_of
+from taxi2.window.dzn import write_dzn
+from tests.modelling.models import NAMED, SOFT, WAIT, decided, random_model, town, written
 
 POLICIES = (
     {},
@@ -61,30 +64,84 @@ def test_each_variant_bites_and_agrees_with_the_full_ilp(name):
         ("constraint sum(U) = card(X) div 15;", "changes its meaning"),
         ("constraint sum(M) >= bool2int(pruned) * 9;", "changes its meaning"),
         ("function var float: own_objective(var int: t) = t + sqrt(2) * sum(M);", "be scaled"),
+        ("constraint sqrt(2) * sum(U) + sum(M) <= 3;", "be scaled"),
+        ("constraint max(sum(U), sum(M)) >= 5;", "not a linear sum"),
+        ("function var int: own_objective(var int: t) = t - abs(sum(U) - 3);", "not a linear sum"),
+        ("var 0..3: a; var 0..3: b; constraint a + b >= sum(N);", "a and b depend on each other"),
     ],
 )
 def test_what_is_not_covered_gets_the_full_window(text, reason, tmp_path):
-    model = written(tmp_path, text)
+    written(tmp_path, f'output ["two",\n"lines"];\n% A comment.\n{text} % include', "part.mzn")
+    model = written(tmp_path, 'include "taxi2_columns.mzn"; include "part.mzn";')
     decision, notices = decided(model)
     assert (decision.record.objective, decision.record.proven) == (optimum(model), True)
     (notice,) = notices
     assert reason in notice and "--prune shortlist" in notice and not decision.program.pruned
+    assert "(part.mzn, line 4)" in notice
 
 
 @pytest.mark.parametrize(
     ("text", "reason"),
     [
         ("constraint total_s <= ub(total_s) - 1;", "calls ub"),
-        ("var int: most; constraint most >= sum(chosen);", "a decision of its own, most"),
         ("predicate redundant_constraint(var opt bool: b) = false;", "overloads"),
         ((MODELS / "taxi2.mzn").read_text() + "% include nothing", "as it is shipped"),
         ('int: ub = 3; constraint sum(M) <= ub; output ["\\(fix(x)); lb(x)"];', None),
     ],
-    ids=range(5),
+    ids=range(4),
 )
 def test_the_text_alone_can_rule_pruning_out(text, reason, tmp_path):
     skeleton = Skeleton.of(pinned(written(tmp_path, text)).files)
-    assert reason in skeleton.obstacle if reason else not (skeleton.obstacle or skeleton.by_column)
+    if reason:
+        assert reason in skeleton.obstacle[0] and "mine.mzn, line " in skeleton.obstacle[1]
+    else:
+        assert not (skeleton.obstacle or skeleton.by_column)
+
+
+@pytest.mark.parametrize("name", SOFT)
+def test_a_soft_constraint_is_pruned_exactly(name, tmp_path):
+    model = written(tmp_path, SOFT[name])
+    decision, notices = decided(model)
+    record = decision.record
+    assert (record.objective, record.proven, notices) == (optimum(model), True, [])
+    assert record.columns_kept < record.columns_full / 2
+
+
+def test_a_total_can_be_named_and_printed(tmp_path):
+    model = written(tmp_path, NAMED)
+    decision, notices = decided(model)
+    assert decision.record.proven and notices == []
+    spread(pinned(model).files, tmp_path / "ide")
+    write_dzn(decision.program, tmp_path / "ide" / "window.dzn")
+    command = [find_minizinc(), "--solver", "gecode", "mine.mzn", "window.dzn"]
+    said = subprocess.run(command, cwd=tmp_path / "ide", capture_output=True, text=True).stdout
+    assert "total(waits): 852 852 426.0 6\n" in said and "total cost 21156 s" in said
+    assert decision.record.objective == 21_156 + 852
+
+
+@pytest.mark.parametrize("scale", ["1.0e-9", "1.0e25"])
+def test_the_scale_of_a_model_changes_nothing(scale, tmp_path):
+    text = f"""{WAIT} var float: wait = total([{scale} * v | v in column_wait_s]);
+        constraint wait <= {scale} * 500;
+        function var float: own_objective(var int: t) = {scale} * t + wait;"""
+    decision, notices = decided(written(tmp_path, text))
+    record = decision.record
+    assert (record.objective / float(scale), record.proven) == (pytest.approx(41_367), True)
+    assert notices == [] and decision.program.pruned
+
+
+# Weights of six digits can hardly be split evenly, and no search shows that soon.
+EVEN = """array[C] of int: column_vehicle; array[C] of int: column_first;
+    array[C] of int: weight = [(column_vehicle[c] * 7919 + column_first[c] * 104729)
+        * (column_vehicle[c] + column_first[c]) mod 999983 - 500000 | c in C];
+    constraint total(weight) = 0;"""
+
+
+@pytest.mark.parametrize("prune", ["exact", "none"])
+def test_the_search_limit_ends_a_search_under_a_hard_constraint(prune, tmp_path):
+    model, city = written(tmp_path, EVEN), town(14)
+    record = decided(model, city, vehicles=14, seats=1, search_limit=1, prune=prune)[0].record
+    assert not record.proven and (record.bound is None or record.bound < record.objective)
 
 
 def test_items_end_only_at_their_own_semicolons():

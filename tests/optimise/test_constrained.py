@@ -7,6 +7,7 @@ from scipy.sparse import csr_array
 
 from taxi2.budget import Budget
 from taxi2.optimise.constrained import ConstrainedColumns
+from taxi2.optimise.greedy import Assignment
 from taxi2.optimise.pruning import prune
 from tests.optimise.test_pruning import Countdown
 from tests.window.samples import listed_columns
@@ -32,18 +33,19 @@ def random_rows(columns, seed):
     return np.array(weights).T, np.array(limits)
 
 
-def full_optimum(columns, weights, limits, among=None):
+def full_optimum(columns, weights, limits, among=None, slack_cost=()):
     trip = columns.column_trip
     carries = np.array(
         [(columns.first[trip] == k) | (columns.second[trip] == k) for k in range(columns.riders)]
     )
     uses = columns.column_vehicle == np.arange(columns.vehicles)[:, None]
+    ours = np.pad(np.vstack([carries, uses]), ((0, 0), (0, len(slack_cost))))
     rows = LinearConstraint(
-        np.vstack([carries, uses, weights.T]), ub=[*[1] * columns.riders, *columns.alike, *limits]
+        np.vstack([ours, weights.T]), ub=[*[1] * columns.riders, *columns.alike, *limits]
     )
     keys = columns.key(*columns.listed())
-    bounds = Bounds(0, 1 if among is None else np.isin(keys, among))
-    cost = columns.column_cost - columns.penalty @ carries
+    bounds = Bounds(0, np.inf if among is None else np.isin(keys, among))
+    cost = np.append(columns.column_cost - columns.penalty @ carries, slack_cost)
     found = milp(cost, constraints=rows, integrality=1, bounds=bounds, options={"mip_rel_gap": 0})
     return round(found.fun + columns.penalty.sum()) if found.success else None
 
@@ -86,6 +88,21 @@ def test_the_optimum_is_proven_and_kept(cases):
         assert full_optimum(columns, *rows, among=columns.key(kept.vehicle, kept.trip)) == value
         bites += prune(columns, Budget()).bound < value
     assert bites > 30 and impossible > 2
+
+
+def test_slacks_give_the_optimum_of_the_full_ilp():
+    for seed in range(12):
+        columns, random = listed_columns(seed, 5 + seed % 6, 4), np.random.default_rng(seed)
+        count = len(columns.column_cost)
+        # The first slack relaxes two rows and the second one. Together they have a cap.
+        slacks = np.array([[-1, -3, 0, 1], [0, 0, -7, 2]])
+        weights = np.vstack([random.integers(-5, 30, (count, 4)) * [1, 1, 1, 0], slacks])
+        limits, slack_cost = random.integers(0, 40, 4), random.integers(0, 60, 2)
+        soft = ConstrainedColumns.of(columns, csr_array(weights), limits, slack_cost)
+        kept = prune(soft, Budget(), 250)
+        chosen = Assignment.of(soft, kept.vehicle[kept.incumbent], kept.trip[kept.incumbent])
+        value = full_optimum(columns, weights, limits, slack_cost=slack_cost)
+        assert kept.bound == chosen.value == value
 
 
 def test_a_stopped_search_claims_nothing_false(cases):

@@ -4,12 +4,14 @@ Run it with `make test-current-minizinc`.
 """
 
 import os
+import re
 import shutil
 import threading
 from dataclasses import replace
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -20,8 +22,9 @@ from taxi2.modelling import own_model
 from taxi2.solvers.bridge import with_highs
 from taxi2.solvers.bridge.flatzinc import FlatModel
 from taxi2.solvers.model_files import pinned
+from taxi2.solvers.options import flags_for, node_limit
 from taxi2.window.dzn import read_dzn, write_dzn
-from tests.modelling.models import decided
+from tests.modelling.models import NAMED, SOFT, decided, written
 from tests.solvers.windows import AWKWARD_IDS, SHAPES, brute_force, random_program
 
 SOLVE = """async ([files, solver]) => {
@@ -34,14 +37,36 @@ SOLVE = """async ([files, solver]) => {
   const result = await run;
   return [result.status, result.solution.output.raw, said];
 }"""
-OWN = """async ([files, solve]) => {
+OWN = """async ([files, solve, options]) => {
   const model = new MiniZinc.Model();
   Object.entries(files).forEach(([name, text], n) =>
     model.addFile(name, text, n == 0 || name.endsWith(".dzn")));
-  if (!solve) return await model.compile({options: {solver: "gecode"}});
-  const result = await model.solve({options: {solver: "highs", "output-objective": true}});
-  return result.solution.output.json._objective;
+  const jsonOutput = solve == "json";
+  const run = solve ? model.solve({options, jsonOutput}) : model.compile({options});
+  const warnings = [];
+  run.on("warning", (event) => { warnings.push(event.message); });
+  return [await run, warnings];
 }"""
+README = re.search(
+    r'include "taxi2_columns.*?(?=```)', (MODELS.parent / "README.md").read_text(), re.S
+)
+# Each model's text, with its settings.
+OWN_MODELS = {
+    **{
+        file.stem: (file.read_text(), VARIANTS[file.stem]) for file in MODELS.glob("variants/*.mzn")
+    },
+    **{name: (text, {}) for name, text in SOFT.items()},
+    "readme": (README[0], VARIANTS["waiting"]),
+    "named": (NAMED, {}),
+}
+
+
+def ask(page, files, solve, **options):
+    """MiniZinc's answer, as "json" or "text", or with None the FlatZinc. It must not warn."""
+    texts = {name: t.decode() if isinstance(t, bytes) else t for name, t in files.items()}
+    result, warnings = page.evaluate(OWN, [texts, solve, options])
+    assert warnings == []
+    return result
 
 
 class Quiet(SimpleHTTPRequestHandler):
@@ -78,31 +103,51 @@ def test_the_model_and_checker_give_the_optimum(page, tmp_path, solver):
 
 
 def test_the_bridge_reads_its_flatzinc(page, tmp_path):
-    compile_ = """async (files) => {
-      const model = new MiniZinc.Model();
-      for (const [name, text] of Object.entries(files)) model.addFile(name, text);
-      return await model.compile({options: {solver: "highs"}});
-    }"""
     for seed, shape in enumerate(SHAPES):
         program = random_program(seed, **shape)
         write_dzn(program, tmp_path / "window.dzn")
         files = {p.name: p.read_text() for p in (MODELS / "taxi2.mzn", tmp_path / "window.dzn")}
-        problem = FlatModel(page.evaluate(compile_, files)).problem
+        problem = FlatModel(ask(page, files, None, solver="highs")).problem
         answer = with_highs.solve(problem, until_s=float("inf"), tell=lambda _: None, every=False)
         assert problem.value(problem.rounded(answer.values)) == brute_force(program)
 
 
-@pytest.mark.parametrize("name", VARIANTS)
-def test_a_variant_is_read_and_solved(page, tmp_path, monkeypatch, name):
-    def flatten(_executable, files, data, _budget):
-        texts = {name: content.decode() for name, content in files.items()}
-        return page.evaluate(OWN, [texts | {"window.dzn": data}, False])
+@pytest.fixture
+def flattening(page, monkeypatch):
+    """Skeletons are flattened by the current MiniZinc."""
+
+    def flatten(_executable, skeleton, data, _budget, *, traced):
+        files = {**skeleton.files, "window.dzn": data}
+        return ask(page, files, None, solver="gecode", **{"keep-paths": traced})
 
     monkeypatch.setattr(own_model, "flatten", flatten)
-    model = MODELS / "variants" / f"{name}.mzn"
-    decision, notices = decided(model, **VARIANTS[name])
+
+
+@pytest.mark.parametrize("name", OWN_MODELS)
+def test_a_model_is_read_solved_and_printed(page, flattening, tmp_path, name):
+    text, settings = OWN_MODELS[name]
+    model = written(tmp_path, text)
+    decision, notices = decided(model, **settings)
     assert notices == [] and decision.program.pruned
     write_dzn(decision.program, tmp_path / "window.dzn")
-    files = {name: content.decode() for name, content in pinned(model).files.items()}
-    files["window.dzn"] = (tmp_path / "window.dzn").read_text()
-    assert page.evaluate(OWN, [files, True]) == pytest.approx(decision.record.objective)
+    files = {**pinned(model).files, "window.dzn": (tmp_path / "window.dzn").read_text()}
+    answer = ask(page, files, "json", solver="highs", **{"output-objective": True})
+    objective = answer["solution"]["output"]["json"]["_objective"]
+    assert objective == pytest.approx(decision.record.objective)
+    assert "total cost" in ask(page, files, "text", solver="highs")["solution"]["output"]["raw"]
+
+
+def test_what_is_not_covered_is_placed(flattening, tmp_path):
+    notices = decided(written(tmp_path, "\n\nconstraint sum(M) * sum(U) < 7;"))[1]
+    assert "(mine.mzn, line 4)" in notices[0]
+
+
+def test_highs_takes_our_flags(page):
+    solvers = page.evaluate("MiniZinc.solvers()")
+    highs = next(solver for solver in solvers if solver["id"].endswith(".highs"))
+    # With an executable named, no help is asked of the installed MiniZinc.
+    listed = SimpleNamespace(**highs | {"executable": "highs"})
+    flags = node_limit(listed, 50) | flags_for(listed, {"mip_rel_gap": "0.5"}, Path())
+    assert flags == {"--highs-mip_max_nodes": "50", "--highs-mip_rel_gap": "0.5"}
+    files = {name: (MODELS / name).read_text() for name in ("taxi2.mzn", "example.dzn")}
+    assert ask(page, files, "json", solver="highs", **flags)["status"] == "OPTIMAL_SOLUTION"
