@@ -1,8 +1,12 @@
 """A user's own cost, filter and rebalancer: called on views, and their answers checked."""
 
-from collections.abc import Callable, Iterator, Mapping
+import re
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
+from types import CodeType
 from typing import Any
 
 import numpy as np
@@ -15,10 +19,11 @@ from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.own_offer import Judged
 from taxi2.dispatch.policy import Parts
 from taxi2.dispatch.state import State
-from taxi2.errors import InputError, Taxi2Error
+from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.modelling.recosting import LARGEST_COST
 from taxi2.routes.stops import Stops, moves
 from taxi2.runs.fingerprint import fingerprint
+from taxi2.runs.own_data import drawn_columns
 from taxi2.runs.views import FleetView, Tables, WindowView
 from taxi2.settings import Settings
 from taxi2.simulation.own_plans import Names
@@ -102,7 +107,9 @@ def with_policy(
     if policy is None:
         return parts
     fleet = city.vehicle_columns_for(settings.vehicles, settings.seed)
-    asking = _Asking(policy, Tables(names, city.rider_columns, fleet))
+    drawn = _Drawn(drawn_columns(city))
+    drawn.hear(name for given in _given(policy).values() for name in _written_names(given))
+    asking = _Asking(policy, Tables(names, city.rider_columns, fleet), drawn)
     if _judges(policy):
         parts = replace(parts, offer=Judged(parts.offer, asking.judge))
     if policy.rebalancer is not None:
@@ -111,12 +118,55 @@ def with_policy(
 
 
 @dataclass(frozen=True)
+class _Drawn:
+    """Warns once of each made-up column that the policy names."""
+
+    cautions: dict[str, str]
+
+    def hear(self, names: Iterable[str]) -> None:
+        # A frame has `ramp` and `wheelchair`, and a window's columns have them after a prefix.
+        plain = {re.sub("^(vehicle|first|last)_", "", name) for name in names}
+        for column in [column for column in self.cautions if column.partition("_")[2] in plain]:
+            warnings.warn(self.cautions.pop(column), Taxi2Warning, stacklevel=1)
+
+
+class _HeardWindow(WindowView):
+    """Names that a policy puts together as it runs show only when it selects them."""
+
+    drawn: _Drawn
+
+    def select(self, *asked: str | pl.Expr) -> pl.DataFrame:
+        self.drawn.hear(name for one in asked for name in _written_names(one))
+        return super().select(*asked)
+
+
+def _written_names(given: object) -> list[str]:
+    """The columns of an expression, or the texts in a function's own code."""
+    if isinstance(given, str):
+        return [given]
+    if isinstance(given, pl.Expr):
+        return given.meta.root_names()
+    parts: Iterable[object] = ()
+    if isinstance(given, tuple):
+        parts = given
+    elif isinstance(given, CodeType):
+        parts = *given.co_consts, *given.co_names
+    elif isinstance(given, partial):
+        parts = given.func, *given.args, *given.keywords.values()
+    elif callable(given):
+        parts = [getattr(each, "__code__", None) for each in (given, type(given).__call__)]
+    return [name for part in parts for name in _written_names(part)]
+
+
+@dataclass(frozen=True)
 class _Asking:
     policy: Policy
     tables: Tables
+    drawn: _Drawn
 
     def judge(self, offer: Offer, entry: Ints, trip: Ints) -> tuple[Bools, Ints]:
-        window, policy = WindowView(offer, entry, trip, self.tables), self.policy
+        window, policy = _HeardWindow(offer, entry, trip, self.tables), self.policy
+        window.drawn = self.drawn
         allowed = np.ones(len(window), np.bool_)
         if policy.filter is not None and allowed.any():
             with _blaming("filter", window.time_s):

@@ -1,7 +1,9 @@
 """A user's cost, filter and rebalancer, against brute force and against plain runs."""
 
 import functools
+import warnings
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -317,3 +319,34 @@ def test_the_page_names_the_policy_as_text(city):
     run = taxi2.run(city, settings(), policy=Policy(cost=COST, name="<b>mine</b>", version=3))
     page = taxi2.write_report(run).read_text()
     assert "own policy: &lt;b&gt;mine&lt;/b&gt;, version 3" in page
+
+
+RAMP = "vehicle_ramp"
+
+
+def ramp_of_each(window):
+    return window.select(RAMP).to_series()
+
+
+@pytest.mark.parametrize(
+    ("policy", "drawn"),
+    [
+        (Policy(filter=~pl.col("first_wheelchair") | pl.col("vehicle_ramp")), 2),
+        (Policy(cost=lambda window: COST + pl.col("last_wheelchair")), 1),
+        (
+            Policy(
+                rebalancer=lambda fleet: dict(fleet.idle.filter("ramp")["vehicle", "node"].rows())
+            ),
+            1,
+        ),
+        (Policy(filter=ramp_of_each), 1),
+        (Policy(cost=COST * 2), 0),
+    ],
+)
+def test_a_policy_is_warned_once_of_each_drawn_column(policy, drawn):
+    demand = replace(grid_town(riders=4), options={"demand": 4})
+    for city, count in ((demand, drawn), (replace(demand, options={"generated": True}), 0)):
+        with warnings.catch_warnings(record=True) as heard:
+            warnings.simplefilter("always")
+            taxi2.run(city, settings(), policy=policy)
+        assert sum("drawn at random" in str(warning.message) for warning in heard) == count
