@@ -7,6 +7,7 @@ it is first used, so that the command line starts fast.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from taxi2.forks import watch_forks
 from taxi2.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
     from taxi2.studies.table1 import run_table1
+
+watch_forks()
 
 _HOMES = {
     "city.load": ("City", "generated_city", "load_city"),

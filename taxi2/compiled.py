@@ -1,6 +1,7 @@
 """Numba, for the few loops that the profile asks for."""
 
 import logging
+import os
 import sys
 import zlib
 from collections.abc import Callable, Iterator, Mapping
@@ -111,7 +112,7 @@ def _in_turn(load_or_compile: Callable[[Any], Any], folder: str | None) -> Calla
         with global_compiler_lock, ExitStack() as stack:
             with suppress(OSError, NotImplementedError):  # Without the lock, work is only repeated.
                 if folder is not None:
-                    stack.enter_context(_lock(folder))
+                    stack.enter_context(_lock(folder, os.getpid()))
             # A full disk fails only the saving, and the second call finds the code in memory.
             with suppress(OSError):
                 return load_or_compile(signature)
@@ -121,7 +122,8 @@ def _in_turn(load_or_compile: Callable[[Any], Any], folder: str | None) -> Calla
 
 
 @cache
-def _lock(folder: str) -> FileLock:
+def _lock(folder: str, process_id: int) -> FileLock:
+    """One for each process, since a forked one may not use its parent's."""
     return FileLock(Path(folder) / "compiling.lock", timeout=_LONGEST_WAIT_S)
 
 

@@ -14,6 +14,7 @@ import polars as pl
 from taxi2.arrays import Ints
 from taxi2.check.times import Timeline
 from taxi2.errors import InputError
+from taxi2.forks import refuse_broken_fork
 from taxi2.run_formats import RunFormat
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run, format_of
 from taxi2.settings import Settings
@@ -203,6 +204,7 @@ def by_window(faults: dict[int, str]) -> Iterator[str]:
 
 def malformed(run: Run) -> Iterator[str]:
     """What keeps the record from being checked. Each stage relies on the one before it."""
+    refuse_broken_fork()
     for stage in (_unreadable, _wrong_columns, _wrong_ids, _changed_inputs):
         if problems := list(dict.fromkeys(stage(run))):
             yield from problems

@@ -14,6 +14,7 @@ from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
 from taxi2.files import user_path
+from taxi2.forks import refuse_broken_fork
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
@@ -215,6 +216,7 @@ class Run:
         return fleet[:, :2].with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)
 
     def _table(self, name: str) -> pl.DataFrame:
+        refuse_broken_fork()
         path = self.folder / f"{name}.parquet"
         with _reading(path), path.open("rb") as file:
             table = pl.scan_parquet(file)

@@ -9,6 +9,7 @@ from taxi2.city.load import City
 from taxi2.dispatch.decision import Decision
 from taxi2.errors import InputError, SolverError
 from taxi2.files import user_path
+from taxi2.forks import refuse_broken_fork
 from taxi2.runs import format_1
 from taxi2.runs.folder import as_begun, begin, clear, keep_model, manifest_of, refuse_other_run
 from taxi2.runs.journal import Journal
@@ -64,6 +65,7 @@ def run(
         _refuse_unless_same(folder, manifest)
         if (folder / SUMMARY).exists():
             return Run(folder)
+    refuse_broken_fork()
     simulation = _InFolder(city, settings, policy, folder, resumes=not overwrite)
     with locked(folder):
         if overwrite:

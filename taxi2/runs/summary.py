@@ -8,6 +8,7 @@ import polars as pl
 
 from taxi2.arrays import Ints
 from taxi2.errors import InputError
+from taxi2.forks import refuse_broken_fork
 from taxi2.settings import Settings
 from taxi2.text import figure_text
 
@@ -188,6 +189,7 @@ def summarise(
     def share(part: float, total: float) -> float:
         return 100 * part / total if total else 0.0
 
+    refuse_broken_fork()
     everyone, legs = tables["riders"].lazy(), tables["legs"].lazy()
     windows = tables["windows"].lazy()
     pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")

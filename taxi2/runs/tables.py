@@ -13,6 +13,7 @@ from taxi2.city.times.lengths import path_lengths
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.state import Ids
+from taxi2.forks import refuse_broken_fork
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
 from taxi2.run_formats import RUN_FORMATS
@@ -37,15 +38,18 @@ _WINDOW_TYPES = {
 
 def named(ids: pl.Series, index: Ints) -> pl.Series:
     """The id at each index; null for NOBODY."""
+    refuse_broken_fork()
     return ids.gather(pl.Series(index).replace(NOBODY, None))
 
 
 def _or_null(values: Ints) -> pl.Series:
+    refuse_broken_fork()
     return pl.Series(values).replace([FOREVER_S, LONG_AGO_S, NOT_GIVEN], None)
 
 
 def indices(ids: pl.Series, names: pl.Series) -> Ints:
     """The place of each name among the ids; NOBODY for a null."""
+    refuse_broken_fork()
     places = names.replace_strict(ids, np.arange(len(ids)), return_dtype=pl.Int64)
     return places.fill_null(NOBODY).to_numpy().copy()
 

@@ -16,6 +16,7 @@ from taxi2.dispatch.facts import FACT_TYPES, Facts
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
+from taxi2.forks import refuse_broken_fork
 from taxi2.runs.tables import named, requests_table
 from taxi2.settings import nearest
 from taxi2.simulation.own_plans import Names
@@ -131,6 +132,7 @@ class WindowView(_View):
 
         Only what is asked for is worked out, and there is always a row a column.
         """
+        refuse_broken_fork()
         expressions = [pl.col(one) if isinstance(one, str) else one for one in asked]
         names = ["cost", *(name for one in expressions for name in one.meta.root_names())]
         if any(one.meta.has_multiple_outputs() for one in expressions):

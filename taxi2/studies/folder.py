@@ -12,6 +12,7 @@ import polars as pl
 from taxi2.csv_order import in_released_order
 from taxi2.errors import InputError
 from taxi2.files import user_path, write_file
+from taxi2.forks import refuse_broken_fork
 from taxi2.runs.run import SUMMARY, Run
 from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
@@ -132,6 +133,7 @@ class Sweep:
 
         `status` is finished, failed or unfinished; only a finished run has figures.
         """
+        refuse_broken_fork()
         entries = self._entries
         summaries = {folder.name: Run(folder).summary for folder in self.run_folders}
         status = dict.fromkeys(summaries, "finished") | {f.run: "failed" for f in self.failures}

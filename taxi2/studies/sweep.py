@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.files import user_path, write_csv
+from taxi2.forks import refuse_broken_fork
 from taxi2.runs.lock import locked
 from taxi2.settings import NO_MINIZINC, SolverOptions, python_value
 from taxi2.simulation.cautions import cautions
@@ -63,6 +64,7 @@ def run_sweep(
         notify: Gets lines about the data and solver. Without it, a generated city and failed
             runs are warnings.
     """
+    refuse_broken_fork()
     experiment = read_experiment(file).with_flags(
         data=data,
         network=network,
