@@ -36,7 +36,8 @@ def compiled(function: Function) -> Function:
     # takes from others. The cache goes by the function's name, so a checksum becomes part of that.
     checksum = zlib.crc32(b"".join(_built_in(function.__globals__, set())))
     function.__qualname__ += f"_{checksum:08x}"
-    dispatcher: Any = numba.njit(nogil=True, no_cfunc_wrapper=True)(function)
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(**options)(function)
     # With NUMBA_DISABLE_JIT, the dispatcher is the function itself.
     if dispatcher is not function:
         folder = _enable_cache(dispatcher)
