@@ -77,7 +77,7 @@ def _parts(value: Any) -> Iterator[object]:
         members = {k: v for k, v in vars(value).items() if k[:2] != "__" or callable(v)}
         yield from (value.__bases__, members)
     elif _is_users(_globals_of(type(value))):
-        slots = [getattr(value, name, None) for name in getattr(value, "__slots__", ())]
+        slots = [getattr(value, name, None) for name in getattr(type(value), "__slots__", ())]
         yield from (type(value), getattr(value, "__dict__", None), slots)
     elif callable(value) or isinstance(value, ModuleType):
         # A library's function by its name, and the user's function in a library's decorator.

@@ -77,3 +77,11 @@ def test_it_follows_a_users_module(tmp_path, monkeypatch):
     sys.modules["my_helpers"].PRICE = 2
     assert of(source) != before
     del sys.modules["my_helpers"]
+
+
+def test_an_object_that_answers_to_any_name_is_hashed():
+    class Anything:
+        def __getattr__(self, name):
+            return 1
+
+    assert fingerprint(Anything()) == fingerprint(Anything()) != fingerprint(object())
