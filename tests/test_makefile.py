@@ -49,7 +49,7 @@ def test_table1_installs_only_what_its_solver_needs():
 def test_the_lowest_versions_are_the_bounds_of_every_dependency():
     pins = subprocess.check_output([sys.executable, ROOT / "scripts/lowest.py"], text=True).split()
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    bounds = {name.partition(",")[0].replace(">=", "==") for name in wanted}
+    bounds = {name.partition(",")[0].replace(">=", "==") for name in wanted if ";" not in name}
     assert bounds - set(pins) == {"tzdata"} and any(pin.startswith("pyscipopt==") for pin in pins)
     steps = commands("test-lowest")
     assert ["sh", "scripts/setup.sh", "lowest"] in steps and ".venv-lowest/bin/python" in steps[-1]
