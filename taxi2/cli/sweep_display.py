@@ -71,7 +71,8 @@ class Display:
 
 def progress_line(progress: runner.Progress) -> str:
     """How far a run is, where there is no terminal to draw a bar on."""
-    return f"{progress.windows} windows done, {progress.settled:,} of {progress.riders:,} riders"
+    windows = "1 window" if progress.windows == 1 else f"{progress.windows} windows"
+    return f"{windows} done, {progress.settled:,} of {progress.riders:,} riders"
 
 
 def print_means(sweep: Sweep) -> None:

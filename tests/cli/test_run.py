@@ -75,7 +75,7 @@ def test_run_and_check_show_their_progress_without_a_terminal(
     monkeypatch.setattr("taxi2.cli.run.LINE_EVERY_S", 0)
     shown = invoke(*command, "--sample", 5, "--solver", "highs-direct", "--out", tmp_path)
     windows = open_run(tmp_path).summary.windows
-    lines = [line for line in shown.stderr.splitlines() if "windows done" in line]
+    lines = [line for line in shown.stderr.splitlines() if " done, " in line]
     assert len(lines) == windows and lines[-1] == f"{windows} windows done, 5 of 5 riders"
 
     monkeypatch.setattr("taxi2.cli.loading.QUIET_S", 0)
