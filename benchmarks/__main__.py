@@ -12,7 +12,7 @@ import typer
 
 from benchmarks import against_ridepy, scale, table1, targets, variants
 from benchmarks.workload import Workload
-from taxi2.dispatch.compiled import load_compiled
+from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.runs.starting import start_engine
 from taxi2.settings import Settings

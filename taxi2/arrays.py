@@ -15,5 +15,5 @@ NOBODY = -1
 NEVER = 1_000_000_000
 # In a column of a user's table: the cell was empty.
 NOT_GIVEN = -(2**62)
-# A limit in time that is none.
+# Stands for no time limit.
 FOREVER_S = 2**40

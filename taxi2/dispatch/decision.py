@@ -22,13 +22,13 @@ class WindowRecord:
     objective: float
     bound: float | None
     proven: bool
-    solve_ms: float
+    solve_ms: float = 0.0
     pairs_ms: float = 0.0
-    candidates_ms: float
+    candidates_ms: float = 0.0
     prune_ms: float = 0.0
     write_ms: float = 0.0
     solver_ms: float = 0.0
-    dispatch_ms: float
+    dispatch_ms: float = 0.0
     proof_ms: float = 0.0
 
 

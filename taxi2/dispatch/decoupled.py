@@ -1,4 +1,4 @@
-"""Which trips, as the paper argues against: riders are paired before any vehicle is seen."""
+"""Decoupled matching, which the paper argues against: pair the riders, then assign vehicles."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +11,9 @@ from taxi2.dispatch.pairing import OfferedTrips
 from taxi2.dispatch.state import State
 from taxi2.optimise.proof import Proof
 from taxi2.optimise.search import Search
+from taxi2.routes.requests import Requests
+from taxi2.routes.stops import LONG_AGO_S
+from taxi2.routes.timing import Starts
 from taxi2.window.implied import ImpliedColumns
 from taxi2.window.trips import Trips
 
@@ -23,25 +26,26 @@ class PairFirst:
 
     def __call__(self, state: State, budget: Budget) -> OfferedTrips:
         feasible = self.trips(state, budget)
-        paired = pair_first(feasible.trips, budget)
+        paired = pair_first(feasible.trips, state.requests[state.waiting], budget)
         return paired._replace(complete=feasible.complete and paired.complete)
 
 
-def without_vehicles(trips: Trips) -> ImpliedColumns:
+def without_vehicles(trips: Trips, requests: Requests) -> ImpliedColumns:
     """Columns in which every trip has a vehicle at its door, so that only the pairing matters."""
     solo = trips.cost[: trips.riders]
-    return ImpliedColumns(
-        **trips.fields,
+    return ImpliedColumns.of(
+        trips,
+        requests,
+        Starts.of(np.zeros(1, np.int64), LONG_AGO_S),
         penalty=np.full(trips.riders, solo[solo < NEVER].max(initial=0) + 1),
         alike=np.array([trips.riders]),
-        ready_s=np.zeros(1, np.int64),
         empty_s=np.zeros((trips.riders, 1), np.int32),
     )
 
 
-def pair_first(trips: Trips, budget: Budget) -> OfferedTrips:
+def pair_first(trips: Trips, requests: Requests, budget: Budget) -> OfferedTrips:
     """The trips that carry every rider with the least driving; complete if that is proven."""
-    search = Search(without_vehicles(trips), budget)
+    search = Search(without_vehicles(trips, requests), budget)
     search.run()
     pairs = search.best.trip[search.best.trip >= trips.riders]
     alone = np.setdiff1d(np.arange(trips.riders), [trips.first[pairs], trips.second[pairs]])

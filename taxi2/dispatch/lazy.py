@@ -1,14 +1,15 @@
-"""When final: lazy dispatch leaves to the next window whatever that could order at no loss."""
+"""Lazy dispatch leaves to the next window every trip that could still be ordered then."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from taxi2.arrays import NOBODY, Bools, Ints
-from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.state import State
 from taxi2.routes.routes import next_nodes
 from taxi2.routes.stops import DROP_OFF
+from taxi2.routes.timing import Timetable
 from taxi2.settings import Settings
 
 
@@ -17,44 +18,53 @@ class Lazy:
     """Each vehicle leaves when it must, and its trip is final if that is before the next window."""
 
     settings: Settings
-    # A trip left open in a rider's last window is never made. Runs of format 1 do lose those.
+    # A trip left open in a rider's last window is never made. The oldest runs do lose those.
     loses_riders: bool = False
 
     def __call__(self, state: State, chosen: Assignments) -> Assignments:
+        assert isinstance(chosen, TripAssignments)
         requests, next_s = state.requests, state.now_s + self.settings.window
         turning, paired = chosen.en_route == 1, chosen.second != NOBODY
         timed = chosen.timed(state, chosen.node, chosen.depart_s)
         fetch = timed[timed.first]
-        just_in_time = fetch.start_s - fetch.driven_s
-        depart = np.where(turning, chosen.depart_s, just_in_time)
-        final, reach = depart < next_s, depart + fetch.driven_s
-        final[turning] = _must_turn(state, chosen[turning], reach[turning], next_s)
+        depart_s = np.where(turning, chosen.depart_s, fetch.start_s - fetch.leg_s)
+        final, reach_s = depart_s < next_s, depart_s + fetch.leg_s
+        final[turning] = _must_turn(state, chosen[turning], reach_s[turning], next_s)
 
-        stays = next_s <= requests.gives_up_s[chosen.second]
         if self.loses_riders:
-            stays = next_s <= requests.earliest_departure_s[chosen.second] + self.settings.patience
+            patient_until_s = requests.earliest_departure_s[chosen.second] + self.settings.patience
+            second_stays = next_s <= patient_until_s
         else:
-            final |= (next_s > requests.gives_up_s[fetch.rider]) | (paired & ~stays)
+            second_stays = next_s <= requests.gives_up_s[chosen.second]
+            final |= (next_s > requests.gives_up_s[fetch.rider]) | (paired & ~second_stays)
 
-        # A pair's second rider can wait if the next window will offer this vehicle en route.
-        latest = np.full(len(chosen), next_s + self.settings.lookahead)
+        second_open = final & ~turning & paired & second_stays
+        second_open &= self._can_turn_next_window(state, chosen, timed, reach_s)
+        return replace(
+            chosen,
+            depart_s=depart_s,
+            final=final.astype(np.int64),
+            second_open=second_open.astype(np.int64),
+        )
+
+    def _can_turn_next_window(
+        self, state: State, chosen: TripAssignments, timed: Timetable, reach_s: Ints
+    ) -> Bools:
+        """Whether a vehicle that takes only the first rider now can add the second en route."""
+        requests, next_s = state.requests, state.now_s + self.settings.window
         off = timed[timed.kind == DROP_OFF]
-        ride_s = off.driven_s - fetch.driven_s[off.route]
-        np.minimum.at(latest, off.route, requests.latest_arrival_s[off.rider] - ride_s)
-        second_open = final & ~turning & paired & stays & (next_s <= reach) & (reach <= latest)
+        ride_s = off.driven_s - timed.leg_s[timed.first][off.route]
+        # The first rider must board within the look-ahead, and early enough for both to be on time.
+        latest_s = np.full(len(chosen), next_s + self.settings.lookahead)
+        np.minimum.at(latest_s, off.route, requests.latest_arrival_s[off.rider] - ride_s)
         # By way of the second rider's stops, the first can be quicker than alone.
         first = requests[chosen.first]
         alone_s = np.minimum(first.direct_s, state.times.between(first.origin, first.destination))
-        second_open &= alone_s <= ride_s[off.rider == chosen.first[off.route]]
-        return replace(
-            chosen,
-            depart_s=depart,
-            final=final.astype(np.int64),
-            second_open=(second_open & self.settings.en_route).astype(np.int64),
-        )
+        no_short_cut = alone_s <= ride_s[off.rider == chosen.first[off.route]]
+        return (next_s <= reach_s) & (reach_s <= latest_s) & no_short_cut & self.settings.en_route
 
 
-def _must_turn(state: State, turns: Assignments, reach_s: Ints, next_s: int) -> Bools:
+def _must_turn(state: State, turns: TripAssignments, reach_s: Ints, next_s: int) -> Bools:
     """Whether driving on until the next window would reach the new rider later, or never."""
     stops = state.routes.stops
     legs = stops[stops.route.searchsorted(turns.vehicle, side="right") - 1]

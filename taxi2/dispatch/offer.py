@@ -1,14 +1,15 @@
-"""A window's columns, and the way back from the chosen ones to the fleet."""
+"""An offer is a window's columns, with the way back from the chosen ones to the fleet."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from taxi2.arrays import NOBODY, Ints
+from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.outlook import Outlook
+from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.state import State
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.proof import Proof
@@ -17,7 +18,10 @@ from taxi2.window.window import Window
 
 @dataclass(frozen=True, eq=False)
 class Offer(ABC):
-    """The state's waiting riders, on offer to some of its vehicles."""
+    """The state's waiting riders, on offer to some of its vehicles.
+
+    The columns count vehicles by entry. An entry stands for one or more that are interchangeable.
+    """
 
     state: State
     columns: Columns
@@ -30,6 +34,7 @@ class Offer(ABC):
 
     @property
     def entry_starts(self) -> Ints:
+        """Where each entry's vehicles begin in `vehicles`."""
         return np.cumsum(self.columns.alike) - self.columns.alike
 
     @property
@@ -38,6 +43,11 @@ class Offer(ABC):
         riders, vehicles = ids.riders.gather(self.state.waiting), ids.vehicles.gather(entry)
         names = tuple(riders.to_list()), tuple(vehicles.to_list())
         return Window(self.state.now_s, *names, self.columns)
+
+    @property
+    def least_objective(self) -> float | None:
+        """A bound that holds even if some trips are missing, where one is known."""
+        return None
 
     def stored(self, proof: Proof | None) -> dict[str, Any]:
         """What the window's proof file holds."""
@@ -50,12 +60,16 @@ class Offer(ABC):
         """These columns as final assignments, for which each vehicle leaves as soon as it can."""
 
     @abstractmethod
-    def outlook(self, entry: Ints, trip: Ints) -> Outlook:
+    def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         """What each of these columns would bring about, if its vehicle left as soon as it could."""
 
 
-def turning_at(state: State, vehicle: Ints, node: Ints) -> dict[str, Any]:
-    """The witness of these vehicles' next nodes, which depend on the choice among equal paths."""
+class MakeOffer(Protocol):
+    def __call__(self, state: State, budget: Budget, watch: Stopwatch) -> Offer: ...
+
+
+def next_nodes_witness(state: State, vehicle: Ints, node: Ints) -> dict[str, Any]:
+    """Where these vehicles can turn. That depends on the choice among equally quick paths."""
     nodes = np.full(len(state.routes), NOBODY)
     nodes[vehicle] = node
     return {"next_nodes": nodes.tolist()}

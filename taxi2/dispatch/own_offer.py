@@ -6,15 +6,17 @@ from dataclasses import dataclass
 from taxi2.arrays import Bools, Ints
 from taxi2.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.offer import Offer
-from taxi2.dispatch.outlook import Outlook
-from taxi2.dispatch.policy import MakeOffer
+from taxi2.dispatch.column_times import ColumnTimes
+from taxi2.dispatch.offer import MakeOffer, Offer
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
 from taxi2.optimise.columns import ListedColumns
-from taxi2.window.limits import memory_bytes
+from taxi2.window.size_limits import memory_bytes
 
-# The peak memory for a column, with all its facts and ids.
+# From an offer and its columns' entries and trips: which columns stay, and what those cost.
+OwnCosts = Callable[[Offer, Ints, Ints], tuple[Bools, Ints]]
+
+# The peak memory for a column, with all its data and ids.
 _BYTES_PER_COLUMN = 400
 
 
@@ -27,22 +29,17 @@ class OwnOffer(Offer):
     def taken(self, entry: Ints, trip: Ints) -> Assignments:
         return self.ours.taken(entry, trip)
 
-    def outlook(self, entry: Ints, trip: Ints) -> Outlook:
-        return self.ours.outlook(entry, trip)
+    def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
+        return self.ours.column_times(entry, trip)
 
 
 @dataclass(frozen=True)
-class Judged:
-    """`judge` gets an offer with its columns' entries and trips: which stay, and at what cost."""
-
+class OfferAtOwnCosts:
     offer: MakeOffer
-    judge: Callable[[Offer, Ints, Ints], tuple[Bools, Ints]]
+    own_costs: OwnCosts
 
-    def __call__(
-        self, state: State, budget: Budget, watch: Stopwatch, *, merge_alike: bool
-    ) -> OwnOffer:
-        # Vehicles that are alike to us may differ to the user.
-        offer = self.offer(state, budget, watch, merge_alike=False)
+    def __call__(self, state: State, budget: Budget, watch: Stopwatch) -> OwnOffer:
+        offer = self.offer(state, budget, watch)
         ours = offer.columns
         if ours.count * _BYTES_PER_COLUMN > memory_bytes():
             raise InputError(
@@ -51,7 +48,7 @@ class Judged:
                 "window or the notice, or set insert=True, which offers a rider to few vehicles."
             )
         entry, trip = ours.listed()
-        allowed, cost = self.judge(offer, entry, trip)
+        allowed, cost = self.own_costs(offer, entry, trip)
         columns = ListedColumns(
             penalty=ours.penalty,
             alike=ours.alike,

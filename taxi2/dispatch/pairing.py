@@ -1,4 +1,4 @@
-"""Which trips: every rider alone and every feasible pair, as in the paper."""
+"""The paper's trips: every rider alone, and every pair that Phase 1 finds feasible."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ from taxi2.budget import Budget
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.state import State
 from taxi2.routes.requests import Requests
-from taxi2.window.limits import refuse_many_pairs
-from taxi2.window.trips import Trips, find_trips
+from taxi2.window.pair_search import KnownTrips, find_trips
+from taxi2.window.size_limits import refuse_many_pairs
+from taxi2.window.trips import Trips
 
 
 class OfferedTrips(NamedTuple):
@@ -22,7 +23,7 @@ class OfferedTrips(NamedTuple):
 
 
 class AllTrips:
-    """Those that the largest vehicle could take.
+    """The trips that the largest vehicle could take.
 
     A pair depends on its two riders and the travel times alone, so those of the last window are
     kept for riders who still wait. That changes no answer.
@@ -47,11 +48,11 @@ class AllTrips:
             self._last = state.requests, state.times, state.waiting, trips
         return OfferedTrips(trips, complete)
 
-    def _known(self, state: State) -> tuple[Trips, Ints] | None:
+    def _known(self, state: State) -> KnownTrips | None:
         if self._last is None:
             return None
         requests, times, waited, trips = self._last
         stays = np.isin(waited, state.waiting)
         if requests is not state.requests or times is not state.times or not stays.any():
             return None
-        return trips, np.where(stays, state.waiting.searchsorted(waited), NOBODY)
+        return KnownTrips(trips, np.where(stays, state.waiting.searchsorted(waited), NOBODY))

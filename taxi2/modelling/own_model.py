@@ -22,8 +22,8 @@ from taxi2.solvers.answer import UnsolvedError, Verdict, attempt
 from taxi2.solvers.driver import minizinc
 from taxi2.solvers.through_minizinc import ModelRefusedError, ThroughMiniZinc
 from taxi2.window.dzn import literals
-from taxi2.window.limits import memory_bytes, refuse_large_full_window
 from taxi2.window.program import Listing, Outcome, Program, Stamp
+from taxi2.window.size_limits import memory_bytes, refuse_large_full_window
 from taxi2.window.window import Window
 
 # The peak memory for a column while the skeleton is flattened, without and with its variable.

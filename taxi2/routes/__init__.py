@@ -1,1 +1,1 @@
-"""Stops, limits, and the one function that times a route."""
+"""Riders' requests, vehicles' routes, and the limits that a route must keep."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taxi2.allowance import Allowance
-from taxi2.arrays import FOREVER_S, NOT_GIVEN, Bools, Ints
+from taxi2.arrays import FOREVER_S, NOT_GIVEN, Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.rows import Rows
@@ -27,6 +27,8 @@ class Requests(Rows):
     # Hard limits on the pick-up, and on the time from that to the arrival.
     latest_pickup_s: Ints
     max_ride_s: Ints
+    # How long the slack lets the ride take, however late it begins.
+    slack_ride_s: Ints
     # The seats that the rider takes, and how long boarding or alighting holds the vehicle.
     party: Ints
     stop_s: Ints
@@ -43,38 +45,34 @@ class Requests(Rows):
             pickup = departure + settings.max_wait
         if settings.max_detour is not None:
             ride = direct + Allowance.parse(settings.max_detour).of(direct)
-        arrival, pickup = own(riders.latest_arrival_s, arrival), own(riders.latest_pickup_s, pickup)
+        arrival = given_or(riders.latest_arrival_s, arrival)
+        pickup = given_or(riders.latest_pickup_s, pickup)
 
         gives_up = np.minimum(departure + settings.patience, pickup)
         if settings.deadlines == "strict":
             gives_up = np.minimum(gives_up, arrival - direct - settings.stop_time)
-        alone = np.ones(len(riders), np.int64)
+        one_seat = np.ones(len(riders), np.int64)
         return cls(
             origin=riders.origin,
             destination=riders.destination,
             earliest_departure_s=departure,
             latest_arrival_s=arrival,
             direct_s=direct,
-            known_s=own(riders.booked_s, departure - settings.notice),
+            known_s=given_or(riders.booked_s, departure - settings.notice),
             gives_up_s=gives_up,
             latest_pickup_s=pickup,
             max_ride_s=ride,
-            party=own(riders.party, alone).clip(1) if settings.parties else alone,
+            slack_ride_s=np.maximum(arrival - departure, direct + settings.stop_time),
+            party=given_or(riders.party, one_seat).clip(1) if settings.parties else one_seat,
             stop_s=np.full(len(riders), settings.stop_time),
         )
 
     @property
-    def ride_too_long(self) -> Bools:
-        """Whether even the direct ride, with the time to board, breaks the limit on the detour."""
-        return self.direct_s + self.stop_s > self.max_ride_s
-
-    @property
-    def allowed_s(self) -> Ints:
-        """How long a ride that is inserted into a route may take, however late it begins."""
-        allowed_s: Ints = self.latest_arrival_s - self.earliest_departure_s
-        return allowed_s.clip(self.direct_s + self.stop_s)
+    def last_on_time_s(self) -> Ints:
+        """The last pick-up after which a direct ride is on time."""
+        return self.latest_arrival_s - self.direct_s - self.stop_s
 
 
-def own(given: Ints | None, otherwise: Ints) -> Ints:
+def given_or(given: Ints | None, otherwise: Ints) -> Ints:
     """A column of a user's table, where it exists and is filled."""
     return otherwise if given is None else np.where(given == NOT_GIVEN, otherwise, given)

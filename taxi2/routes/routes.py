@@ -1,4 +1,4 @@
-"""The routes of a whole fleet, as a value: the clock and plans each give a new one."""
+"""The routes of a whole fleet. They never change: time passing or a plan gives new ones."""
 
 from dataclasses import dataclass, replace
 from functools import cache
@@ -9,7 +9,7 @@ from taxi2.arrays import NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, MOVE, Plan, Stops, in_order
-from taxi2.routes.timing import Starts, Timetable, time_routes
+from taxi2.routes.timing import Earlier, Starts, Timetable, time_routes
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +69,7 @@ class Routes:
         starts, broken_off = self.turns(changed & (same == 0), now_s, timeline)
         kept = old[~changed[old.route] | (old.places < same[old.route])]
         new = plan.stops[plan.stops.places >= same[plan.stops.route]]
-        earlier = old, self._rows_of(new)
+        earlier = Earlier(old, self._rows_of(new))
         timed = time_routes(new, after_stops(starts, kept), requests, timeline.at(now_s), earlier)
         timed.planned_s[timed.planned_s == NOT_GIVEN] = now_s
         stops = Timetable.joined([kept, timed])
@@ -106,15 +106,20 @@ def next_nodes(legs: Timetable, moment_s: int, timeline: TravelTimes) -> tuple[I
     """The first node of each leg that is reached at that moment or later, or its end; and when."""
     node, time_s = legs.from_node.copy(), legs.depart_s.copy()
     begun = np.flatnonzero(legs.depart_s < moment_s)
-    if len(begun):
-        rows = np.stack([node[begun], legs.node[begun], legs.planned_s[begun]]).T.tolist()
-        times_at = cache(timeline.at)
-        found = [times_at(planned_s).passing(u, v) for u, v, planned_s in rows]
-        paths, driven = zip(*found, strict=True)
-        size, driven_s = np.array([*map(len, paths)]), np.concatenate(driven)
-        first, passed = size.cumsum() - size, driven_s < (moment_s - time_s[begun]).repeat(size)
-        at = first + np.minimum(np.add.reduceat(passed, first, dtype=np.int64), size - 1)
-        node[begun], time_s[begun] = np.concatenate(paths)[at], time_s[begun] + driven_s[at]
+    if not len(begun):
+        return node, time_s
+    rows = np.stack([node[begun], legs.node[begun], legs.planned_s[begun]]).T.tolist()
+    times_at = cache(timeline.at)
+    found = [times_at(planned_s).passing(u, v) for u, v, planned_s in rows]
+
+    # The paths are laid end to end, so that the nodes passed can be counted for all at once.
+    paths, times_along = zip(*found, strict=True)
+    length, along_s = np.array([len(path) for path in paths]), np.concatenate(times_along)
+    path_begins = length.cumsum() - length
+    is_passed = along_s < (moment_s - time_s[begun]).repeat(length)
+    passed = np.add.reduceat(is_passed, path_begins, dtype=np.int64)
+    reached = path_begins + np.minimum(passed, length - 1)
+    node[begun], time_s[begun] = np.concatenate(paths)[reached], time_s[begun] + along_s[reached]
     return node, time_s
 
 

@@ -89,9 +89,15 @@ def trip_stops(
 
     `second` is NOBODY for a rider alone, and a first rider who has `boarded` needs no pick-up.
     """
-    early, last = np.where(order == SECOND_OFF_FIRST, (second, first), (first, second))
-    riders = np.stack([np.where(boarded, NOBODY, first), second, early, last], axis=1).ravel()
-    at = np.flatnonzero(riders != NOBODY)
-    rider, kind = riders[at], (at >> 1) & 1
+    off_first, off_last = np.where(order == SECOND_OFF_FIRST, (second, first), (first, second))
+    riders = np.stack([np.where(boarded, NOBODY, first), second, off_first, off_last], axis=1)
+    route, place = np.nonzero(riders != NOBODY)
+    rider, kind = riders[route, place], np.array([PICK_UP, PICK_UP, DROP_OFF, DROP_OFF])[place]
     node = np.where(kind == PICK_UP, requests.origin[rider], requests.destination[rider])
-    return Stops(at >> 2, kind, rider, node, np.full(len(at), LONG_AGO_S))
+    return Stops(route, kind, rider, node, np.full(len(route), LONG_AGO_S))
+
+
+def solo_stops(requests: Requests, rider: Ints) -> Stops:
+    """Route n takes the nth of these riders from door to door."""
+    nobody, order = np.full((2, len(rider)), [[NOBODY], [FIRST_OFF_FIRST]])
+    return trip_stops(requests, rider, nobody, order)

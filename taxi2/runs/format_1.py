@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from taxi2.arrays import Ints
-from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.routes.stops import moves
 from taxi2.runs.run import Run
@@ -22,7 +22,7 @@ def of_entry(saved: dict[str, Any], engine: Engine) -> Decision:
     """The decision in a line of the journal, for an engine that has applied the earlier ones."""
     record = WindowRecord(**{k: value for k, value in saved["record"].items() if k != "window"})
     moved = (np.array(saved["moves"][name], np.int64) for name in ("vehicle", "to_node"))
-    return _decision(engine, record, Assignments.of_lists(saved["orders"]), *moved)
+    return _decision(engine, record, TripAssignments.of_columns(saved["orders"]), *moved)
 
 
 def of_run(run: Run, engine: Engine) -> Iterator[Decision]:

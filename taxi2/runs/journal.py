@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.files import write_file, writing
 from taxi2.routes.stops import Plan, Stops
@@ -37,10 +37,8 @@ class Journal:
     def __iter__(self) -> Iterator[Decision]:
         for saved in self.entries():
             plan = saved["plan"]
-            stops, chosen = (
-                Stops.of_lists(plan["stops"]),
-                Assignments.of_lists(saved["assignments"]),
-            )
+            kind = TripAssignments if "en_route" in saved["assignments"] else Assignments
+            stops, chosen = Stops.of_columns(plan["stops"]), kind.of_columns(saved["assignments"])
             vehicle = np.array(plan["vehicle"], np.int64)
             yield Decision(
                 Plan(plan["time_s"], vehicle, stops), WindowRecord(**saved["record"]), chosen

@@ -14,18 +14,17 @@ from taxi2.arrays import NOBODY
 from taxi2.budget import Budget, Stopwatch
 from taxi2.city.load import City
 from taxi2.declarations import accepting
-from taxi2.dispatch.facts import Facts
-from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.model_data import ModelData
+from taxi2.dispatch.parts import OwnParts, offer_part
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
 from taxi2.files import user_path, write_file, writing
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import param_literals
-from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
-from taxi2.runs.own_policy import Policy, checked, with_policy
+from taxi2.runs.own_policy import Policy, checked, own_parts
 from taxi2.runs.replay import replayed
 from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, window_name
 from taxi2.runs.starting import effective, start_engine
@@ -79,8 +78,7 @@ def build_window(
     asks = settings.model is not None and open_names(pinned(settings.model).files)
     full = full or settings.prune == "none" or settings.model is not None
     own = effective(city, settings)[1] if asks else None
-    parts = Parts.of(settings, FORMAT_VERSION)
-    parts = with_policy(parts, checked(policy, settings), city, settings, Names(engine.ids))
+    parts = own_parts(checked(policy, settings), city, settings, Names(engine.ids))
     return program_of(engine.state, settings, full=full, own=own, parts=parts)
 
 
@@ -239,19 +237,17 @@ def program_of(
     *,
     full: bool,
     own: Solver | None = None,
-    parts: Parts | None = None,
+    parts: OwnParts | None = None,
 ) -> Program:
     """The window that the policy of `settings` makes of `state`; with `full`, unpruned.
 
     A full one gets the data that the model of the `own` solver asks for.
     """
-    parts, budget = (
-        parts or Parts.of(settings, FORMAT_VERSION),
-        Budget(None if full else settings.time_limit),
-    )
-    offer = parts.offer(state, Budget(), Stopwatch(), merge_alike=not full)
+    make_offer = offer_part(settings, parts or OwnParts(), pruned=not full)
+    budget = Budget(None if full else settings.time_limit)
+    offer = make_offer(state, Budget(), Stopwatch())
     program = offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
     if not isinstance(own, OwnModel):
         return program
-    data = own.supply.for_window(Facts(offer), program.vehicle, program.trip)
+    data = own.supply.for_window(ModelData(offer), program.vehicle, program.trip)
     return replace(program, own=data, stamp=Stamp("full", own.model.digest(data)))

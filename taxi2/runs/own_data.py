@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from taxi2.city.load import City
-from taxi2.dispatch.facts import FACT_TYPES
+from taxi2.dispatch.model_data import DATA_TYPES
 from taxi2.errors import Taxi2Warning
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
@@ -30,7 +30,7 @@ def own_columns(city: City, settings: Settings) -> OwnColumns:
     if settings.model is None:
         return {}
     declared = set(open_names(pinned(settings.model).files)) - {
-        *FACT_TYPES,
+        *DATA_TYPES,
         "rider_id",
         "vehicle_id",
     }
@@ -67,7 +67,7 @@ def supply_of(model: Model, source: City | Path, settings: Settings) -> Supply:
         names = [
             f"{of}_{name}" for of, table in _tables(source, settings).items() for name in table
         ]
-    return Supply.of(model, option_texts(settings.params), FACT_TYPES, columns, names)
+    return Supply.of(model, option_texts(settings.params), DATA_TYPES, columns, names)
 
 
 def drawn_columns(city: City) -> dict[str, str]:

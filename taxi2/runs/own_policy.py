@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from types import CodeType
 from typing import Any
@@ -16,8 +16,7 @@ from taxi2.arrays import Bools, Ints
 from taxi2.city.load import City
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.offer import Offer
-from taxi2.dispatch.own_offer import Judged
-from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.parts import OwnParts
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.modelling.recosting import LARGEST_COST
@@ -100,21 +99,18 @@ def described(
     return {"policy": {"name": name, "parts": list(parts), "version": version, "sha256": digest}}
 
 
-def with_policy(
-    parts: Parts, policy: Policy | None, city: City, settings: Settings, names: Names
-) -> Parts:
-    """The settings' parts, with the policy's costs on top and its rebalancer last."""
+def own_parts(policy: Policy | None, city: City, settings: Settings, names: Names) -> OwnParts:
+    """The policy's costs go on top of the settings', and its rebalancer comes last."""
     if policy is None:
-        return parts
+        return OwnParts()
     fleet = city.vehicle_columns_for(settings.vehicles, settings.seed)
     drawn = _Drawn(drawn_columns(city))
     drawn.hear(name for given in _given(policy).values() for name in _written_names(given))
     asking = _Asking(policy, Tables(names, city.rider_columns, fleet), drawn)
-    if _judges(policy):
-        parts = replace(parts, offer=Judged(parts.offer, asking.judge))
-    if policy.rebalancer is not None:
-        parts = replace(parts, rebalance=(*parts.rebalance, asking.rebalance))
-    return parts
+    return OwnParts(
+        costs=asking.judge if _judges(policy) else None,
+        rebalancer=None if policy.rebalancer is None else asking.rebalance,
+    )
 
 
 @dataclass(frozen=True)

@@ -29,7 +29,7 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
     terms = {name: _given(run.fleet, name) for name in ("seats", "shift_start_s", "shift_end_s")}
     fleet = Fleet(run.fleet["vehicle"], indices(nodes, run.fleet["node"]), **terms)
     times = travel_times(run.network, run.speeds)
-    engine = Engine(riders, fleet, times, run.settings, its_format.version)
+    engine = Engine(riders, fleet, times, run.settings, its_format)
     moments = run.windows["time_s"].gather([number - 1 for number in numbers]).to_list()
     for decision in (
         recorded_decisions(run, engine.ids)

@@ -41,7 +41,7 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     if not its_format.has_terms:
         riders = replace(riders, booked_s=None, latest_pickup_s=None, latest_arrival_s=None)
         fleet = Fleet(fleet.ids, fleet.node)
-    return Engine(riders, fleet, city.times, settings, format_version)
+    return Engine(riders, fleet, city.times, settings, its_format)
 
 
 def _placed(city: City, settings: Settings, its_format: RunFormat) -> Fleet:

@@ -9,16 +9,16 @@ import polars as pl
 
 from taxi2.arrays import Seconds
 from taxi2.city.load import City
-from taxi2.dispatch.compiled import load_compiled
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
-from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.parts import Parts
+from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Warning
 from taxi2.files import user_path
 from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
-from taxi2.runs.own_policy import Policy, checked, described, with_policy
+from taxi2.runs.own_policy import Policy, checked, described, own_parts
 from taxi2.runs.run import Run
 from taxi2.runs.saving import in_temporary_folder, write_record
 from taxi2.runs.starting import effective, start_engine
@@ -156,7 +156,7 @@ class Simulation:
         """A tick at which nobody waits is no window."""
         state = self._engine.state
         if self._decided is None and len(state.waiting):
-            self._decided = decide(state, self._parts, self._solver, self._settings)
+            self._decided = decide(state, self._parts)
         return self._decided
 
     def _keep(self, decision: Decision) -> None:
@@ -169,8 +169,8 @@ class Simulation:
     @cached_property
     def _parts(self) -> Parts:
         load_compiled(self._engine.state, self._settings)
-        ours = Parts.of(self._settings, self._format_version)
-        return with_policy(ours, self._policy, self._city, self._settings, self._names)
+        own = own_parts(self._policy, self._city, self._settings, self._names)
+        return Parts.of(self._settings, self._solver, self._engine.run_format, own)
 
     @cached_property
     def _tables(self) -> dict[str, pl.DataFrame]:

@@ -8,25 +8,25 @@ from operator import itemgetter
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Ints
+from taxi2.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.city.times.lengths import path_lengths
-from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.dispatch.state import Ids
 from taxi2.forks import refuse_broken_fork
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
-from taxi2.run_formats import RUN_FORMATS
 from taxi2.runs.run import Run
 from taxi2.runs.stops import by_id, made_stops
 from taxi2.simulation.engine import LEG_FIELDS, Engine
-from taxi2.simulation.unserved import REASONS
+from taxi2.simulation.unserved import Reason
 
 Tables = dict[str, pl.DataFrame]
 SLICE_ROWS = 8192
 # A decision's own arrays take the memory of about so many rows.
 _ROWS_OF_DECISION = 40
 _KINDS = pl.Series(KINDS)
+_REASONS = pl.Series([reason.name.lower() for reason in Reason])
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
 # What a user's trips may say of a rider. Where they do, it is kept as `own_...`.
 OWN_TERMS = ("party", "booked_s", "latest_pickup_s", "latest_arrival_s")
@@ -130,7 +130,7 @@ def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
             vehicle=named(engine.ids.vehicles, engine.vehicle_of[rows]),
             pickup_s=engine.pickup_s[rows],
             arrival_s=engine.arrival_s[rows],
-            unserved_reason=pl.Series(REASONS).gather(engine.reason[rows]),
+            unserved_reason=_REASONS.gather(engine.reason[rows]),
         )
         .with_columns(
             pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
@@ -168,7 +168,7 @@ def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
     def columns(rows: Ints) -> dict[str, Ints]:
         return dict(zip(LEG_FIELDS, legs[rows].T.astype(np.int64, order="C"), strict=True))
 
-    if timeline.network.length_m is not None and RUN_FORMATS[engine.format_version].has_lengths:
+    if timeline.network.length_m is not None and engine.run_format.has_lengths:
         metres = np.empty(len(legs))
         # In the order of time, a slice needs few periods' tables. It reads most of each.
         for rows in _sliced(np.arange(len(legs)), at_once=6):
@@ -206,17 +206,23 @@ def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: in
             "first": named(ids.riders, chosen.first),
             "second": named(ids.riders, chosen.second),
             "second_off_first": chosen.drop_order == 1,
-            "en_route": chosen.en_route == 1,
+            "en_route": _flag(choices, "en_route"),
             "from_node": named(ids.nodes, chosen.node),
             "depart_s": chosen.depart_s,
             "final": chosen.final == 1,
-            "second_open": chosen.second_open == 1,
+            "second_open": _flag(choices, "second_open"),
         }
     )
     time_s, own = np.array(ticks, np.int64).reshape(-1, 2).repeat([len(p) for p in plans], axis=0).T
     stops = stops_table(Stops.joined(plans), ids)
     table = pl.DataFrame({"time_s": time_s, "own": own == 1}).hstack(stops)
     return {"windows": windows, "assignments": assignments, "plans": table}
+
+
+def _flag(choices: list[Assignments], name: str) -> Bools:
+    """A field that only the paper's trips have. It is false for an insertion."""
+    flags = (some.columns.get(name, np.zeros(len(some))) for some in choices)
+    return np.asarray(np.concatenate([[], *flags]) == 1)
 
 
 def _rows_of(plan: Plan, *, own: bool) -> Stops:
@@ -237,7 +243,7 @@ def recorded_windows(run: Run, ids: Ids) -> Iterator[tuple[WindowRecord, Assignm
     def numbers(name: str) -> Ints:
         return table[name].cast(pl.Int64).to_numpy()
 
-    chosen = Assignments(
+    chosen = TripAssignments(
         vehicle=indices(ids.vehicles, table["vehicle"]),
         first=indices(ids.riders, table["first"]),
         second=indices(ids.riders, table["second"]),

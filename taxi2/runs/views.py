@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from taxi2.arrays import FOREVER_S, Ints, Seconds
 from taxi2.city.tables.cells import Cells
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.facts import FACT_TYPES, Facts
+from taxi2.dispatch.model_data import DATA_TYPES, ModelData
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
@@ -21,10 +21,10 @@ from taxi2.runs.tables import named, requests_table
 from taxi2.settings import nearest
 from taxi2.simulation.own_plans import Names
 
-# A column's facts have the names that they have in a model, less the prefix.
-_FACTS = [name.removeprefix("column_") for name in FACT_TYPES if name.startswith("column_")]
+# A column's data has the names that it has in a model, less the prefix.
+_COLUMN_DATA = [name.removeprefix("column_") for name in DATA_TYPES if name.startswith("column_")]
 _IDS = ("vehicle", "first", "last")
-# The other facts need every column's route to be timed, which takes far longer.
+# The rest needs every column's route to be timed, which takes far longer.
 _UNTIMED = (*_IDS, "riders", "cost")
 
 
@@ -125,7 +125,7 @@ class WindowView(_View):
     @property
     def columns(self) -> pl.DataFrame:
         """A row a column: a vehicle, a trip, our cost, and what taking it would bring about."""
-        return pl.DataFrame([self._series(name) for name in _FACTS])
+        return pl.DataFrame([self._series(name) for name in _COLUMN_DATA])
 
     def select(self, *asked: str | pl.Expr) -> pl.DataFrame:
         """As `columns.select`, with the riders' `first_...` and `last_...`, and `vehicle_...` too.
@@ -136,7 +136,7 @@ class WindowView(_View):
         expressions = [pl.col(one) if isinstance(one, str) else one for one in asked]
         names = ["cost", *(name for one in expressions for name in one.meta.root_names())]
         if any(one.meta.has_multiple_outputs() for one in expressions):
-            names = [*_FACTS, *(name for name in names if not name.startswith(("^", "*")))]
+            names = [*_COLUMN_DATA, *(name for name in names if not name.startswith(("^", "*")))]
         frame = pl.DataFrame([self._series(name) for name in dict.fromkeys(names)])
         # Beside a whole column, a constant is repeated and any other length is an error.
         return frame.select(pl.col("cost").alias(""), *expressions).drop("")
@@ -144,32 +144,35 @@ class WindowView(_View):
     def _series(self, name: str) -> pl.Series:
         if name in _IDS:
             return self._of(name, "vehicle" if name == "vehicle" else "request_id").alias(name)
-        if name in _FACTS:
+        if name in _COLUMN_DATA:
             return pl.Series(name, (self._untimed if name in _UNTIMED else self._timed)[name])
         whose, _, column = name.partition("_")
         if whose in _IDS and column in self._table(whose).columns:
             return self._of(whose, column).alias(name)
-        known = [*_FACTS, *(f"{whose}_{n}" for whose in _IDS for n in self._table(whose).columns)]
+        known = [
+            *_COLUMN_DATA,
+            *(f"{whose}_{n}" for whose in _IDS for n in self._table(whose).columns),
+        ]
         raise InputError(f"A window's columns have no {name!r}. {nearest(name, known)}")
 
     def _table(self, whose: str) -> pl.DataFrame:
         return self.vehicles if whose == "vehicle" else self.riders
 
     def _of(self, whose: str, column: str) -> pl.Series:
-        # Facts count riders and vehicles from 1.
+        # A model counts riders and vehicles from 1.
         return self._table(whose)[column].gather(self._untimed[whose] - 1)
 
     @cached_property
     def _untimed(self) -> dict[str, NDArray[Any]]:
-        return self._facts(_UNTIMED)
+        return self._model_data(_UNTIMED)
 
     @cached_property
     def _timed(self) -> dict[str, NDArray[Any]]:
-        return self._facts(name for name in _FACTS if name not in _UNTIMED)
+        return self._model_data(name for name in _COLUMN_DATA if name not in _UNTIMED)
 
-    def _facts(self, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        facts = Facts(self._offer).of([f"column_{n}" for n in names], self._entry, self._trip)
-        return {name.removeprefix("column_"): values for name, values in facts.items()}
+    def _model_data(self, names: Iterable[str]) -> dict[str, NDArray[Any]]:
+        data = ModelData(self._offer).of([f"column_{n}" for n in names], self._entry, self._trip)
+        return {name.removeprefix("column_"): values for name, values in data.items()}
 
 
 class FleetView(_View):

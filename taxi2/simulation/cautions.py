@@ -6,8 +6,11 @@ import numpy as np
 
 from taxi2.city.load import City
 from taxi2.routes.requests import Requests
+from taxi2.routes.stops import LONG_AGO_S
+from taxi2.routes.timing import Starts
 from taxi2.settings import Settings
 from taxi2.simulation.engine import starts_of
+from taxi2.simulation.unserved import Reason, at_first
 
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:
@@ -17,10 +20,10 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
     requests = Requests.of(city.riders, city.times, settings)
     strict = settings.deadlines == "strict"
 
-    seats = (
-        settings.seats if city.fleet is None else int(starts_of(city.fleet, settings).seats.max())
-    )
-    yield from _rules(city, settings, requests, seats)
+    fleet = Starts.of(np.zeros(1, np.int64), LONG_AGO_S, seats=settings.seats)
+    if city.fleet is not None:
+        fleet = starts_of(city.fleet, settings)
+    yield from _rules(city, settings, requests, fleet)
 
     first_window_s = -(-requests.known_s // settings.window) * settings.window
     if missed := int(np.sum(first_window_s > requests.gives_up_s)):
@@ -53,14 +56,15 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
         )
 
 
-def _rules(city: City, settings: Settings, requests: Requests, seats: int) -> Iterator[str]:
+def _rules(city: City, settings: Settings, requests: Requests, fleet: Starts) -> Iterator[str]:
+    seats, reason = int(fleet.seats.max()), at_first(requests, fleet)
     if settings.parties and city.riders.party is None:
         yield "--parties finds no passenger count in the trips. Give --columns party=NAME."
     elif settings.parties and (none := int(np.count_nonzero(city.riders.party != requests.party))):
         yield f"Records with a passenger count of 0, or none, take one seat each: {none:,}."
-    if large := int(np.sum(requests.party > seats)):
+    if large := int(np.sum(reason == Reason.PARTY)):
         yield f"Parties that need more than {seats} seats will be unserved: {large:,}."
-    if long := int(np.sum(requests.ride_too_long)):
+    if long := int(np.sum(reason == Reason.MAX_DETOUR)):
         yield (
             f"For {long:,} riders the stop time alone exceeds --max-detour, so they will be "
             f"unserved. Allow for it, as in 40%+{settings.stop_time}s."

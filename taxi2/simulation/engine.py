@@ -1,21 +1,23 @@
 """The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
 
 from array import array
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY
+from taxi2.arrays import NOBODY, Ints
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import Ids, State
-from taxi2.routes.requests import Requests, own
+from taxi2.routes.requests import Requests, given_or
 from taxi2.routes.routes import Routes
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP
 from taxi2.routes.timing import Starts, Timetable
+from taxi2.run_formats import RunFormat
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
 
@@ -28,11 +30,12 @@ LEG_FIELDS = (
 def starts_of(fleet: Fleet, settings: Settings) -> Starts:
     """Each vehicle before its shift."""
     usual = Starts.of(fleet.node, LONG_AGO_S, seats=settings.seats)
-    start_s, end_s = (
-        own(fleet.shift_start_s, usual.time_s),
-        own(fleet.shift_end_s, usual.off_duty_s),
+    start_s = given_or(fleet.shift_start_s, usual.time_s)
+    return replace(
+        usual.at(fleet.node, start_s, usual.onboard),
+        seats=given_or(fleet.seats, usual.seats),
+        off_duty_s=given_or(fleet.shift_end_s, usual.off_duty_s),
     )
-    return Starts(fleet.node, start_s, start_s, usual.onboard, own(fleet.seats, usual.seats), end_s)
 
 
 class Engine:
@@ -44,9 +47,9 @@ class Engine:
         fleet: Fleet,
         times: TravelTimes,
         settings: Settings,
-        format_version: int,
+        run_format: RunFormat,
     ) -> None:
-        self.riders, self.settings, self.format_version = riders, settings, format_version
+        self.riders, self.settings, self.run_format = riders, settings, run_format
         self.ids, self._timeline = Ids(times.network.node_ids, riders.ids, fleet.ids), times
         self.requests = Requests.of(riders, times, settings)
         self.starts = starts_of(fleet, settings)
@@ -54,14 +57,14 @@ class Engine:
         # Each rider's reason, should the rider go unserved.
         self.reason = unserved.at_first(self.requests, self.starts)
         # The riders who can be served at all, in the order in which they become known.
-        coming = np.flatnonzero(self.reason == unserved.NO_WINDOW)
+        coming = np.flatnonzero(self.reason == unserved.Reason.NO_WINDOW)
         self._coming = coming[np.argsort(self.requests.known_s[coming], kind="stable")]
         self._known_s = self.requests.known_s[self._coming]
         self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
 
         self.vehicle_of = np.full(len(riders), NOBODY)
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
-        if format_version == 1:
+        if not run_format.has_all_reasons:
             self.reason = unserved.without_vehicle(self.requests, settings)
         # This is all that grows with the run, so it takes 32 bits for as long as they will do.
         self._legs = array("i")
@@ -127,10 +130,15 @@ class Engine:
         self._waiting = waiting = waiting[self.vehicle_of[waiting] == NOBODY]
 
         leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
-        if len(leaving) and self.format_version > 1:
-            self.reason[leaving] = unserved.reasons(
-                before, decision, leaving, self.settings, own_costs=self.own_costs
-            )
+        if len(leaving) and self.run_format.has_all_reasons:
+            self.reason[leaving] = self._reasons(before, decision, leaving)
+
+    def _reasons(self, before: State, decision: Decision, leaving: Ints) -> Ints:
+        settings, riders = self.settings, self.requests[leaving]
+        beside_idle = unserved.reasons(
+            before, decision, leaving, settings, own_costs=self.own_costs
+        )
+        return unserved.without_vehicle(riders, settings) if beside_idle is None else beside_idle
 
     def _drive_until(self, moment_s: int) -> None:
         if (self._routes.stops.start_s <= moment_s).any():

@@ -11,8 +11,8 @@ import numpy as np
 from taxi2.arrays import NOBODY
 from taxi2.dispatch.state import Ids, State
 from taxi2.errors import PlanError
+from taxi2.routes.limits import FAULTS, LATE
 from taxi2.routes.stops import DROP_OFF, KINDS, LONG_AGO_S, MOVE, PICK_UP, Kind, Plan, Stops
-from taxi2.routes.timing import LATE, LONG_RIDE, LONG_WAIT, OFF_DUTY, OVERFULL
 
 
 @dataclass(frozen=True)
@@ -104,8 +104,10 @@ def refuse_undrivable(plan: Plan, state: State, *, strict: bool) -> None:
     old, new, ids = state.routes.stops, plan.stops, state.ids
 
     def refuse(vehicle: int, rider: int, fault: str) -> NoReturn:
-        who = f"vehicle {ids.vehicles[vehicle]!r}", f"rider {ids.riders[rider]!r}"
-        raise PlanError(f"The plan at second {state.now_s} is refused: {fault.format(*who)}.")
+        fault = fault.format(
+            vehicle=f"vehicle {ids.vehicles[vehicle]!r}", rider=f"rider {ids.riders[rider]!r}"
+        )
+        raise PlanError(f"The plan at second {state.now_s} is refused: {fault}.")
 
     def vehicles_of(kind: int) -> dict[int, int]:
         return dict(
@@ -125,34 +127,31 @@ def refuse_undrivable(plan: Plan, state: State, *, strict: bool) -> None:
     fetched = set()
     for vehicle, kind, rider in np.stack([new.route, new.kind, new.rider], axis=1).tolist():
         if kind == DROP_OFF and aboard.pop(rider, NOBODY) != vehicle:
-            refuse(vehicle, rider, "{} drops off {}, who is not on board then")
+            refuse(vehicle, rider, "{vehicle} drops off {rider}, who is not on board then")
         if kind != PICK_UP:
             continue
         if rider in fetched:
-            refuse(vehicle, rider, "{1} is picked up twice")
+            refuse(vehicle, rider, "{rider} is picked up twice")
         if rider in fetching and fetching[rider] not in changed:
-            refuse(fetching[rider], rider, "{} fetches {} already, and the plan leaves it so")
+            refuse(
+                fetching[rider],
+                rider,
+                "{vehicle} fetches {rider} already, and the plan leaves it so",
+            )
         if rider not in waiting and rider not in fetching:
             unknown = state.requests.known_s[rider] > state.now_s
             refuse(
                 vehicle,
                 rider,
-                "{1} " + ("is not known yet" if unknown else "has boarded or given up"),
+                "{rider} " + ("is not known yet" if unknown else "has boarded or given up"),
             )
         fetched.add(rider)
         aboard[rider] = vehicle
     for rider, vehicle in aboard.items():
-        refuse(vehicle, rider, "{} never drops off {}")
+        refuse(vehicle, rider, "{vehicle} never drops off {rider}")
 
     timed = state.after(plan).routes.stops
-    limits = {
-        OVERFULL: "{} has no seat left for {}",
-        LONG_WAIT: "{} fetches {} after the latest pick-up",
-        LONG_RIDE: "{} takes {} on too long a detour",
-        OFF_DUTY: "{} would work past the end of its shift",
-    }
-    if strict:
-        limits[LATE] = "{} brings {} in late, and deadlines are strict"
-    for limit, fault in limits.items():
+    late = {LATE: "{vehicle} brings {rider} in late, and deadlines are strict"} if strict else {}
+    for limit, fault in (FAULTS | late).items():
         for at in np.flatnonzero(timed.broken & limit):
             refuse(int(timed.route[at]), int(timed.rider[at]), fault)

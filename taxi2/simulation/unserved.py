@@ -1,73 +1,123 @@
 """Why a rider went unserved. The last window that the rider waited for decides it."""
 
+from enum import IntEnum
+
 import numpy as np
 
-from taxi2.arrays import FOREVER_S, NEVER, NOBODY, Ints
+from taxi2.arrays import NEVER, Bools, Ints
+from taxi2.compiled import compiled
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import State
+from taxi2.routes.limits import (
+    LATE,
+    LONG_RIDE,
+    LONG_WAIT,
+    OFF_DUTY,
+    OVERFULL,
+    Leg,
+    make_stop,
+    position_at,
+)
 from taxi2.routes.requests import Requests
-from taxi2.routes.stops import MOVE, trip_stops
-from taxi2.routes.timing import LONG_WAIT, Starts, time_routes
+from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, solo_stops
+from taxi2.routes.timing import Starts, time_routes
+from taxi2.rows import Records
 from taxi2.settings import Settings
 from taxi2.window.lateness import Lateness, priced
 
-REASONS = (
-    *("no_window", "patience", "deadline", "penalty", "limit", "policy"),
-    *("max_wait", "max_detour", "party", "shift"),
-)
-NO_WINDOW, PATIENCE, DEADLINE, PENALTY, LIMIT, POLICY, MAX_WAIT, MAX_DETOUR, PARTY, SHIFT = range(
-    10
-)
+
+class Reason(IntEnum):
+    """The record has the names, in small letters. docs/formats.md says what each means."""
+
+    NO_WINDOW = 0
+    PATIENCE = 1
+    DEADLINE = 2
+    PENALTY = 3
+    LIMIT = 4
+    POLICY = 5
+    MAX_WAIT = 6
+    MAX_DETOUR = 7
+    PARTY = 8
+    SHIFT = 9
 
 
 def at_first(requests: Requests, fleet: Starts) -> Ints:
     """Each rider's reason before any window. Only those with NO_WINDOW can be served at all."""
-    return np.select(
-        [requests.party > fleet.seats.max(), requests.ride_too_long], [PARTY, MAX_DETOUR], NO_WINDOW
-    )
+    largest = Starts.of(fleet.node[:1], LONG_AGO_S, seats=int(fleet.seats.max()))
+    on_time_s, moves = requests.earliest_departure_s[:, None].copy(), np.ones(len(requests), bool)
+    broken = _broken_alone(requests.records, largest.records, on_time_s, requests.direct_s, moves)
+    causes = {Reason.PARTY: broken & OVERFULL, Reason.MAX_DETOUR: broken & LONG_RIDE}
+    return np.select([bit[:, 0] > 0 for bit in causes.values()], [*causes], Reason.NO_WINDOW)
 
 
 def without_vehicle(requests: Requests, settings: Settings) -> Ints:
     """Each rider's reason if no vehicle is left over: whichever runs out first."""
-    last_chance_s = requests.latest_arrival_s - requests.direct_s - requests.stop_s
-    no_time = (requests.gives_up_s == last_chance_s) & (settings.deadlines == "strict")
-    return np.select(
-        [no_time, requests.gives_up_s == requests.latest_pickup_s], [DEADLINE, MAX_WAIT], PATIENCE
-    )
+    strict = settings.deadlines == "strict"
+    causes = {
+        Reason.DEADLINE: strict & (requests.gives_up_s == requests.last_on_time_s),
+        Reason.MAX_WAIT: requests.gives_up_s == requests.latest_pickup_s,
+    }
+    return np.select([*causes.values()], [*causes], Reason.PATIENCE)
+
+
+def nobody_on_duty(fleet: Starts, moment_s: Ints) -> Bools:
+    """For each of these moments, whether it lies in no vehicle's shift."""
+    begun = np.sort(fleet.time_s).searchsorted(moment_s, side="right")
+    ended = np.sort(fleet.off_duty_s.clip(fleet.time_s)).searchsorted(moment_s, side="right")
+    nobody: Bools = begun == ended
+    return nobody
 
 
 def reasons(
-    state: State, decision: Decision, leaving: Ints, settings: Settings, *, own_costs: bool = False
-) -> Ints:
-    """The reasons of the riders whom this decision leaves, and whom no later one will see."""
+    state: State, decision: Decision, leaving: Ints, settings: Settings, *, own_costs: bool
+) -> Ints | None:
+    """The reasons of the riders whom this decision leaves; None if it leaves no vehicle idle."""
     riders, idle, stops = state.requests[leaving], state.idle, decision.plan.stops
     idle[decision.assignments.vehicle] = idle[stops.route[stops.kind != MOVE]] = False
     if not idle.any():
-        return without_vehicle(riders, settings)
+        return None
 
-    # The nearest idle vehicle that is large enough and would finish within its shift.
-    fleet, alone = state.routes.ends[idle], np.full(len(leaving), NOBODY)
-    trips = trip_stops(state.requests, leaving, alone, np.zeros_like(leaving))
-    fetch = state.times.matrix_to(riders.origin, fleet.node)
-    ride = time_routes(trips, Starts.of(riders.origin, FOREVER_S), state.requests, state.times)
-    pickup_s = np.maximum(
-        state.now_s + fetch.astype(np.int64), riders.earliest_departure_s[:, None]
-    )
-    large = riders.party[:, None] <= fleet.seats
-    able = large & (pickup_s + ride.end_s[1::2, None] - FOREVER_S <= fleet.off_duty_s)
-    nearest = fleet.node[np.where(able, fetch, NEVER).argmin(axis=1)]
-    timed = time_routes(trips, Starts.of(nearest, state.now_s), state.requests, state.times)
+    # What each rider's direct ride would break in each idle vehicle.
+    fleet = state.routes.ends[idle]
+    fetch_s = state.times.matrix_to(riders.origin, fleet.node).astype(np.int64)
+    ride_s = np.minimum(riders.direct_s, state.times.between(riders.origin, riders.destination))
+    moves = riders.origin != riders.destination
+    broken = _broken_alone(riders.records, fleet.records, state.now_s + fetch_s, ride_s, moves)
+    is_large = broken & OVERFULL == 0
+    is_able = broken & (OVERFULL | OFF_DUTY) == 0
 
+    # The nearest of those that are able would have brought this about.
+    nearest = np.where(is_able, fetch_s, NEVER).argmin(axis=1)
+    broken = broken[np.arange(len(leaving)), nearest]
+    starts = Starts.of(fleet.node[nearest], state.now_s)
+    timed = time_routes(solo_stops(state.requests, leaving), starts, state.requests, state.times)
     arrival, lateness, window = timed[timed.last], Lateness.of(settings), decision.record
     delay_s = arrival.start_s - riders.earliest_departure_s - riders.direct_s
     time_cost = [priced(seconds, settings.time_price) for seconds in delay_s.tolist()]
     cost = arrival.driven_s + lateness.cost(arrival.late_s) + time_cost
-    cut_short = window is not None and not window.proven and settings.matching != "greedy"
+
     causes = {
-        PARTY: ~large.any(axis=1),
-        SHIFT: ~able.any(axis=1),
-        DEADLINE: lateness.strict & (arrival.late_s > 0),
-        MAX_WAIT: timed.broken[::2] & LONG_WAIT > 0,
-        PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
+        Reason.PARTY: ~is_large.any(axis=1),
+        Reason.SHIFT: ~is_able.any(axis=1),
+        Reason.DEADLINE: lateness.strict & (broken & LATE > 0),
+        Reason.MAX_WAIT: broken & LONG_WAIT > 0,
+        Reason.PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
     }
-    return np.select(list(causes.values()), list(causes), LIMIT if cut_short else POLICY)
+    cut_short = window is not None and not window.proven and settings.matching != "greedy"
+    return np.select([*causes.values()], [*causes], Reason.LIMIT if cut_short else Reason.POLICY)
+
+
+@compiled
+def _broken_alone(
+    requests: Records, vehicles: Records, reach_s: Ints, ride_s: Ints, moves: Bools
+) -> Ints:
+    """[rider, vehicle]: the limits that a direct ride breaks, if the vehicle is there by then."""
+    broken = np.empty(reach_s.shape, np.int64)
+    for k, rider in enumerate(requests):
+        for i, vehicle in enumerate(vehicles):
+            at_door = position_at(reach_s[k, i], reach_s[k, i], 0)
+            on = make_stop(at_door, vehicle, Leg(False, 0, LONG_AGO_S), PICK_UP, rider, 0)
+            ride = Leg(moves[k], ride_s[k], LONG_AGO_S)
+            off = make_stop(on.position, vehicle, ride, DROP_OFF, rider, on.position.serves_s)
+            broken[k, i] = on.broken | off.broken
+    return broken

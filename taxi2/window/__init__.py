@@ -1,1 +1,1 @@
-"""The paper's two phases as values: trips, columns, the program and its .dzn."""
+"""One window as the paper has it: Phase 1's trips, Phase 2's columns, and the ILP as a .dzn."""

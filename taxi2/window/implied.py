@@ -1,5 +1,8 @@
-"""The paper's columns: every vehicle with every trip. They are too many to list, so costs follow
-from a table of riders by vehicles.
+"""Every vehicle with every trip. These columns are too many to list, so they are implied.
+
+`column_cost` gives the cost of each when it is needed. The search for cheap columns first skips
+most of them by `least_approach`. That is a quick filter: a limit that it does not know of only
+makes it skip fewer.
 """
 
 from collections.abc import Iterator
@@ -8,55 +11,87 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from taxi2.arrays import NEVER, Floats, Ints, Seconds
+from taxi2.arrays import FOREVER_S, NEVER, Floats, Ints, Seconds
 from taxi2.compiled import compiled
 from taxi2.optimise.columns import Columns
-from taxi2.window.lateness import Lateness, lateness_cost
+from taxi2.routes.requests import Requests
+from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST
+from taxi2.routes.timing import Starts
+from taxi2.rows import Records
+from taxi2.window.lateness import UNPRICED, Lateness, lateness_cost
+from taxi2.window.phase_2 import column_cost
+from taxi2.window.trips import Trips, drive_trip, feasible_drive_s
 
-# Beside the two drop-off orders: the rider joins the one already on board.
-EN_ROUTE = 2
+# In place of a drop-off order: the vehicle turns, and the rider joins the one on board.
+TURNS = 2
 # Cheap columns are handed over in blocks that stay in the processor's cache.
 _BLOCK = 8192
 
 
-_UNPRICED = Lateness()
+class _Window(NamedTuple):
+    """The fields of `ImpliedColumns`, in the form that compiled code takes."""
 
-
-class _Terms(NamedTuple):
-    """The fields of `ImpliedColumns`, in a form that compiled code takes."""
-
-    first: Ints
-    drive_s: Ints
-    due_s: Ints
-    ready_s: Ints
+    trips: Records
+    requests: Records
+    vehicles: Records
     empty_s: Seconds
-    en_route: Seconds
+    # It has no rows where no vehicle may turn.
+    turn_cost: Seconds
     lateness: Lateness
-    limits: Ints
-    vehicle_limits: Ints
 
 
-# For each drop-off order of a trip: its driving, and the `due_s` of its two riders.
-_Orders = tuple[int, int, int, int, int, int]
+class _Block(NamedTuple):
+    """Room for the columns that `below` finds."""
+
+    vehicle: Ints
+    trip: Ints
+    total: Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ImpliedColumns(Columns):
-    """A column costs the empty drive, the trip in its cheaper order, and the riders' lateness."""
+    """Phase 2's columns. Where a vehicle can fetch a rider more cheaply by turning, it does so."""
 
-    # As in `Trips`.
-    drive_s: Ints
-    due_s: Ints
-    # When each vehicle can set off, and [rider, vehicle] its empty drive to the rider, or NEVER.
-    ready_s: Ints
+    offered: Trips
+    requests: Requests
+    # Where and when each vehicle is free, and [rider, vehicle] its empty drive from there or NEVER.
+    starts: Starts
     empty_s: Seconds
-    # [rider, vehicle]: the cost of joining the rider on board, or NEVER, as it must be for a
-    # solo trip that is not on offer. None without that policy.
-    en_route: Seconds | None = None
-    lateness: Lateness = _UNPRICED
-    # Where rules of service can matter: those of `Trips`, and each vehicle's seats and shift's end.
-    rules: tuple[Ints, Ints] | None = None
+    lateness: Lateness
+    # [rider, vehicle]: what turning for the rider adds, or NEVER; None if no vehicle may turn.
+    turn_cost: Seconds | None
+
+    @classmethod
+    def of(
+        cls,
+        trips: Trips,
+        requests: Requests,
+        starts: Starts,
+        *,
+        empty_s: Seconds,
+        penalty: Ints,
+        alike: Ints,
+        lateness: Lateness = UNPRICED,
+        turn_cost: Seconds | None = None,
+    ) -> "ImpliedColumns":
+        if turn_cost is not None:
+            # A turn stands in the column of its rider's solo trip, which must be on offer.
+            turn_cost = np.where(trips.cost[: trips.riders, None] < NEVER, turn_cost, NEVER)
+        return cls(
+            penalty=penalty,
+            alike=alike,
+            first=trips.first,
+            second=trips.second,
+            trip_cost=trips.cost,
+            offered=trips,
+            requests=requests,
+            starts=starts,
+            empty_s=empty_s,
+            lateness=lateness,
+            turn_cost=turn_cost,
+        )
 
     @property
     def count(self) -> int:
@@ -68,185 +103,172 @@ class ImpliedColumns(Columns):
 
     @cached_property
     def least_approach(self) -> Seconds:
-        if self.lateness == _UNPRICED and self.en_route is None:
-            return self.empty_s
-        return _least_approach(self._terms)
+        empty_s, latest_pickup_s = self.empty_s, self.requests.latest_pickup_s
+        if (latest_pickup_s < FOREVER_S).any():
+            too_far = self.starts.time_s + empty_s > latest_pickup_s[:, None]
+            empty_s = np.where(too_far, NEVER, empty_s)
+        if self.lateness == UNPRICED and self.turn_cost is None:
+            return empty_s
+        return _least_approach(self._window._replace(empty_s=empty_s))
 
     def cost(self, vehicle: Ints, trip: Ints) -> Ints:
-        return _costs(self._terms, vehicle, trip)[0]
+        cost, _ = _costs(self._window, vehicle, trip)
+        return cost
 
-    def way(self, vehicle: Ints, trip: Ints) -> Ints:
-        """The drop-off order that gives each column its cost, or EN_ROUTE."""
-        return _costs(self._terms, vehicle, trip)[1]
+    def drop_order(self, vehicle: Ints, trip: Ints) -> Ints:
+        """The drop-off order that gives each column its cost, or TURNS."""
+        _, order = _costs(self._window, vehicle, trip)
+        return order
 
     def table(self, trips: Ints) -> Seconds:
-        return _table(self._terms, trips)
+        return _table(self._window, trips)
 
     def below(
         self, by_trip: Floats, by_vehicle: Floats, threshold: float
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
         room, done = _BLOCK + self.vehicles, 0
-        block = np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room)
-        known = self._terms, self.least_approach, self._by_first
+        block = _Block(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
+        window, approach, by_first = self._window, self.least_approach, self._by_first
         while done < self.trips:
-            done, found = _below(*known, done, by_trip, by_vehicle, threshold, *block)
-            yield block[0][:found], block[1][:found], block[2][:found]
+            left = by_first[done:]
+            scanned, found = _below(window, approach, left, by_trip, by_vehicle, threshold, block)
+            done += scanned
+            yield block.vehicle[:found], block.trip[:found], block.total[:found]
 
     @cached_property
     def _by_first(self) -> Ints:
         return np.argsort(self.first, kind="stable")
 
     @cached_property
-    def _terms(self) -> _Terms:
-        en_route = np.empty((0, 0), np.int32) if self.en_route is None else self.en_route
-        timing = self.drive_s, self.due_s, self.ready_s, self.empty_s
-        limits = self.rules or (np.empty((0, 2, 5), np.int64), np.empty((0, 2), np.int64))
-        return _Terms(self.first, *timing, en_route, self.lateness, *limits)
+    def _window(self) -> _Window:
+        turn_cost = np.empty((0, 0), np.int32) if self.turn_cost is None else self.turn_cost
+        tables = self.offered.records, self.requests.records, self.starts.records
+        return _Window(*tables, self.empty_s, turn_cost, self.lateness)
 
 
 @compiled
-def _orders(drive: Ints, due: Ints, t: int) -> _Orders:
-    return drive[t, 0], due[t, 0, 0], due[t, 0, 1], drive[t, 1], due[t, 1, 0], due[t, 1, 1]
-
-
-@compiled
-def _within_limits(
-    orders: _Orders, limits: Ints, t: int, reach_s: int, vehicles: Ints, i: int
-) -> _Orders:
-    """The orders as a vehicle finds them that reaches the first rider then."""
-    early_s = max(limits[t, 0, 0] - reach_s, 0)
-
-    def drive_s(order: int) -> int:
-        end_s = max(reach_s + limits[t, order, 2], limits[t, order, 3])
-        fits = limits[t, order, 4] <= vehicles[i, 0] and end_s <= vehicles[i, 1]
-        return orders[3 * order] if fits and reach_s <= limits[t, order, 1] else NEVER
-
-    # With stops that take time a rider can be late although the vehicle is early.
-    _, a, b, _, c, d = orders
-    return drive_s(0), a - early_s, b - early_s, drive_s(1), c - early_s, d - early_s
-
-
-@compiled
-def _cost(
-    orders: _Orders, ready_s: int, empty_s: int, en_route: int, lateness: Lateness
-) -> tuple[int, int]:
-    """One column's cost, and the way that gives it."""
-    cost, way, reach_s = NEVER, 0, ready_s + empty_s
-    for order, (drive_s, due_s, other_due_s) in enumerate((orders[:3], orders[3:])):
-        if empty_s + drive_s >= cost:
-            continue
-        late = lateness_cost(reach_s - due_s, lateness)
-        late += lateness_cost(reach_s - other_due_s, lateness)
-        if empty_s + drive_s + late < cost:
-            cost, way = empty_s + drive_s + late, order
-    return (en_route, EN_ROUTE) if en_route < cost else (cost, way)
-
-
-@compiled
-def _costs(terms: _Terms, vehicle: Ints, trip: Ints) -> tuple[Ints, Ints]:
-    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
-    cost, way = np.empty(len(trip), np.int64), np.empty(len(trip), np.int64)
+def _costs(window: _Window, vehicle: Ints, trip: Ints) -> tuple[Ints, Ints]:
+    trips, requests, vehicles, empty_s, turn_cost, lateness = window
+    cost, order = np.empty(len(trip), np.int64), np.empty(len(trip), np.int64)
     for n in range(len(trip)):
         i, t = vehicle[n], trip[n]
-        turn = en_route[t, i] if t < len(en_route) else NEVER
-        orders, approach = _orders(drive, due, t), empty[first[t], i]
-        if len(limits):
-            orders = _within_limits(orders, limits, t, ready[i] + approach, fleet, i)
-        cost[n], way[n] = _cost(orders, ready[i], approach, turn, lateness)
-    return cost, way
+        approach_s = empty_s[trips[t].first, i]
+        cost[n], order[n] = column_cost(vehicles[i], approach_s, trips[t], requests, lateness)
+        if t < len(turn_cost) and turn_cost[t, i] < cost[n]:
+            cost[n], order[n] = turn_cost[t, i], TURNS
+    return cost, order
 
 
 @compiled
-def _table(terms: _Terms, trips: Ints) -> Seconds:
-    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
-    table = np.empty((len(trips), len(ready)), np.int32)
-    for n, t in enumerate(trips):
-        orders, approach, row = _orders(drive, due, t), empty[first[t]], table[n]
-        for i in range(len(ready)):
-            turn = en_route[t, i] if t < len(en_route) else NEVER
-            fitting = orders
-            if len(limits):
-                fitting = _within_limits(orders, limits, t, ready[i] + approach[i], fleet, i)
-            row[i] = _cost(fitting, ready[i], approach[i], turn, lateness)[0]
+def _table(window: _Window, chosen: Ints) -> Seconds:
+    trips, requests, vehicles, empty_s, turn_cost, lateness = window
+    table = np.empty((len(chosen), len(vehicles)), np.int32)
+    for row, t in enumerate(chosen):
+        trip, approach_s = trips[t], empty_s[trips[t].first]
+        for i in range(len(vehicles)):
+            cost, _ = column_cost(vehicles[i], approach_s[i], trip, requests, lateness)
+            table[row, i] = min(cost, turn_cost[t, i]) if t < len(turn_cost) else cost
     return table
 
 
 @compiled
-def _least_approach(terms: _Terms) -> Seconds:
-    """The empty drive and the first rider's least lateness, or what a turn saves."""
-    first, drive, due, ready, empty, en_route, lateness = terms[:7]
-    latest = np.full(len(empty), -NEVER * NEVER)
-    for t in range(len(first)):
-        for order in range(2):
-            if drive[t, order] < NEVER:
-                latest[first[t]] = max(latest[first[t]], due[t, order, 0])
-    least = np.full(empty.shape, NEVER, np.int32)
-    for k in range(len(empty)):
-        for i in range(len(ready) if latest[k] > -NEVER * NEVER else 0):
-            late = lateness_cost(ready[i] + empty[k, i] - latest[k], lateness)
-            least[k, i] = min(empty[k, i] + late, NEVER)
-            if len(en_route) and en_route[k, i] < NEVER and drive[k, 0] < NEVER:
-                least[k, i] = min(least[k, i], en_route[k, i] - drive[k, 0])
+def _least_approach(window: _Window) -> Seconds:
+    """The empty drive plus the first rider's least lateness, or less where a turn saves driving."""
+    trips, requests, vehicles, empty_s, turn_cost, lateness = window
+    least = np.full(empty_s.shape, NEVER, np.int32)
+    if not len(vehicles):
+        return least
+
+    # By rider, the last moment at the door that is on time in some trip which the rider begins.
+    # A vehicle that comes at the end of time waits for nobody, so its lateness gives that moment.
+    no_trip = -(2**62)
+    on_time_s = np.full(len(requests), no_trip)
+    for trip in trips:
+        for order in (FIRST_OFF_FIRST, SECOND_OFF_FIRST):
+            if feasible_drive_s(trip, order) < NEVER:
+                late_s = drive_trip(trip, order, requests, vehicles[0], FOREVER_S).first_late_s
+                on_time_s[trip.first] = max(on_time_s[trip.first], FOREVER_S - late_s)
+
+    ready_s = np.array([vehicle.time_s for vehicle in vehicles])
+    for k in np.flatnonzero(on_time_s != no_trip):
+        solo_s = trips[k].first_off_first_s
+        for i in range(len(vehicles)):
+            late = lateness_cost(ready_s[i] + empty_s[k, i] - on_time_s[k], lateness)
+            least[k, i] = min(empty_s[k, i] + late, NEVER)
+            if len(turn_cost) and turn_cost[k, i] < NEVER:
+                least[k, i] = min(least[k, i], turn_cost[k, i] - solo_s)
     return least
 
 
 @compiled
 def _below(
-    terms: _Terms,
+    window: _Window,
     least_approach: Seconds,
     by_first: Ints,
-    done: int,
     by_trip: Floats,
     by_vehicle: Floats,
     threshold: float,
-    out_vehicle: Ints,
-    out_trip: Ints,
-    out_total: Floats,
+    block: _Block,
 ) -> tuple[int, int]:
-    """Fill a block from the trips `by_first[done:]`; return the trips done and its length."""
-    first, drive, due, ready, empty, en_route, lateness, limits, fleet = terms
-    near, near_cost = np.empty(len(ready), np.int64), np.empty(len(ready))
-    # Few vehicles are near. A loop with no branch marks them, and the others are skipped in eights.
-    eights = np.zeros(len(ready) // 8 + 1, np.uint64)
-    is_near, found = eights.view(np.uint8), 0
-    while done < len(by_first):
+    """Scan these trips until the block is full. Return the trips scanned and the columns found."""
+    trips, requests, vehicles, empty_s, turn_cost, lateness = window
+    out_vehicle, out_trip, out_total = block
+    near, near_total = np.empty(len(vehicles), np.int64), np.empty(len(vehicles))
+    marks = np.zeros(len(vehicles) // 8 + 1, np.uint64)
+    scanned = found = 0
+    while scanned < len(by_first):
         # A total is at least a term for the trip plus a term for the vehicle, so one pass over
-        # the vehicles serves all the trips that start with this rider.
-        k, end, least = first[by_first[done]], done, np.inf
-        while end < len(by_first) and first[by_first[end]] == k:
-            t, end = by_first[end], end + 1
-            least = min(least, by_trip[t] + min(drive[t, 0], drive[t, 1]))
-        row, count, nearest = least_approach[k], 0, np.inf
-        for i in range(len(ready)):
-            is_near[i] = row[i] + by_vehicle[i] + least < threshold
-        for word in range(len(eights)):
-            for i in range(8 * word, 8 * word + 8 if eights[word] else 0):
-                if is_near[i]:
-                    near[count], near_cost[count] = i, row[i] + by_vehicle[i]
-                    count, nearest = count + 1, min(nearest, near_cost[count])
+        # the vehicles serves all the trips that start with rider k.
+        k, end, least = trips[by_first[scanned]].first, scanned, np.inf
+        while end < len(by_first) and trips[by_first[end]].first == k:
+            trip = trips[by_first[end]]
+            drive_s = min(trip.first_off_first_s, trip.second_off_first_s)
+            least, end = min(least, by_trip[by_first[end]] + drive_s), end + 1
+        count = _near(least_approach[k], by_vehicle, least, threshold, marks, near, near_total)
+        nearest = near_total[:count].min() if count else np.inf
 
-        for n in range(done, end):
+        for n in range(scanned, end):
             t = by_first[n]
-            shortest = min(drive[t, 0], drive[t, 1])
-            within = threshold - by_trip[t] - shortest
-            if shortest >= NEVER or nearest >= within:
+            drive_s = min(trips[t].first_off_first_s, trips[t].second_off_first_s)
+            within = threshold - by_trip[t] - drive_s
+            if drive_s >= NEVER or nearest >= within:
                 continue
             if found + count > len(out_trip):
                 return n, found
-            orders = _orders(drive, due, t)
             for m in range(count):
-                if near_cost[m] < within:
-                    i = near[m]
-                    turn = en_route[t, i] if t < len(en_route) else NEVER
-                    fitting = orders
-                    if len(limits):
-                        fitting = _within_limits(
-                            orders, limits, t, ready[i] + empty[k, i], fleet, i
-                        )
-                    cost = _cost(fitting, ready[i], empty[k, i], turn, lateness)[0]
-                    total = cost + by_trip[t] + by_vehicle[i]
-                    if cost < NEVER and total < threshold:
-                        out_vehicle[found], out_trip[found], out_total[found] = i, t, total
-                        found += 1
-        done = end
-    return done, found
+                if near_total[m] >= within:
+                    continue
+                i = near[m]
+                cost, _ = column_cost(vehicles[i], empty_s[k, i], trips[t], requests, lateness)
+                if t < len(turn_cost):
+                    cost = min(cost, turn_cost[t, i])
+                total = cost + by_trip[t] + by_vehicle[i]
+                if cost < NEVER and total < threshold:
+                    out_vehicle[found], out_trip[found], out_total[found] = i, t, total
+                    found += 1
+        scanned = end
+    return scanned, found
+
+
+@compiled
+def _near(
+    approach: Seconds,
+    by_vehicle: Floats,
+    by_trip: float,
+    threshold: float,
+    marks: NDArray[np.uint64],
+    near: Ints,
+    near_total: Floats,
+) -> int:
+    """Fill `near` with the vehicles that stay under the threshold, and return how many they are."""
+    # Few are near. A loop with no branch marks them, and the others are then skipped in eights.
+    is_near, count = marks.view(np.uint8), 0
+    for i in range(len(approach)):
+        is_near[i] = approach[i] + by_vehicle[i] + by_trip < threshold
+    for eight in range(len(marks)):
+        if marks[eight]:
+            for i in range(8 * eight, 8 * eight + 8):
+                if is_near[i]:
+                    near[count], near_total[count] = i, approach[i] + by_vehicle[i]
+                    count += 1
+    return count

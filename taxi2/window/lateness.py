@@ -1,4 +1,4 @@
-"""What a late rider costs: nothing in the paper, a price, or the whole column if strict."""
+"""What a late rider costs. In the paper it is nothing; a policy can price it, or forbid it."""
 
 import math
 from typing import NamedTuple
@@ -22,6 +22,9 @@ class Lateness(NamedTuple):
     def cost(self, late_s: Ints) -> Ints:
         """What each rider's lateness adds to a column."""
         return _lateness_costs(late_s.ravel(), self).reshape(late_s.shape)
+
+
+UNPRICED = Lateness()
 
 
 @compiled

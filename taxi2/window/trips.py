@@ -1,38 +1,61 @@
-"""Phase 1: the feasible pairs, and with the solo riders, every trip that a vehicle can take."""
+"""A trip is one rider alone, or the paper's ordered pair <k, l> in which k boards first."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import FOREVER_S, NEVER, NOBODY, Ints
+from taxi2.arrays import NEVER, NOBODY, Ints
 from taxi2.city.times import TravelTimes
+from taxi2.compiled import compiled
+from taxi2.routes.limits import Leg, make_stop, position_at
 from taxi2.routes.requests import Requests
-from taxi2.routes.stops import trip_stops
-from taxi2.routes.timing import HARD, LATE, Starts, Timetable, time_routes
-from taxi2.window.sharing import Carried, might_join
+from taxi2.routes.stops import DROP_OFF, FIRST_OFF_FIRST, LONG_AGO_S, PICK_UP
+from taxi2.rows import Records, Row, Rows
 
 
 @dataclass(frozen=True, eq=False)
-class Trips:
-    """Trip j is rider j alone, for each of the `riders`; the pairs follow, by first rider."""
+class Trips(Rows):
+    """In a window, trip j is rider j alone, for each rider. The pairs follow, by first rider."""
 
-    riders: int
     first: Ints
     second: Ints
-    # [trip, order]: the driving from the first pick-up on; NEVER where the order is not feasible.
-    drive_s: Ints
-    # [trip, order, rider]: the last moment at the first pick-up that brings that rider in on time.
-    due_s: Ints
-    # [trip, order]: the earliest and latest moment at the first pick-up, the least time from
-    # there to the end, the earliest end, and the seats needed.
-    limits: Ints
+    # The travel times w between the origins o and the destinations d of k and l. A rider alone
+    # needs only the first, and a pair only the others.
+    w_ok_dk: Ints
+    w_ok_ol: Ints
+    w_ol_dk: Ints
+    w_dk_dl: Ints
+    w_ol_dl: Ints
+    w_dl_dk: Ints
+    # The driving from the first pick-up on in each drop-off order; NEVER where it is not feasible.
+    first_off_first_s: Ints
+    second_off_first_s: Ints
 
-    def __len__(self) -> int:
-        return len(self.first)
+    @classmethod
+    def of(cls, first: Ints, second: Ints, requests: Requests, times: TravelTimes) -> "Trips":
+        """These trips with their travel times. No order is feasible until Phase 1 finds it so."""
+        origin, destination = requests.origin, requests.destination
+        # A rider's limits follow from the direct time, so slower streets must not forbid that ride.
+        direct_s = np.minimum(requests.direct_s, times.between(origin, destination))
+        last = np.where(second == NOBODY, first, second)
+        return cls(
+            first,
+            second,
+            w_ok_dk=direct_s[first],
+            w_ok_ol=times.between(origin[first], origin[last]),
+            w_ol_dk=times.between(origin[last], destination[first]),
+            w_dk_dl=times.between(destination[first], destination[last]),
+            w_ol_dl=direct_s[last],
+            w_dl_dk=times.between(destination[last], destination[first]),
+            first_off_first_s=np.full(len(first), NEVER),
+            second_off_first_s=np.full(len(first), NEVER),
+        )
+
+    @cached_property
+    def riders(self) -> int:
+        return int(np.count_nonzero(self.second == NOBODY))
 
     @property
     def pairs(self) -> int:
@@ -40,117 +63,65 @@ class Trips:
 
     @cached_property
     def cost(self) -> Ints:
-        """The driving time of the cheaper feasible order."""
-        return np.minimum(self.drive_s[:, 0], self.drive_s[:, 1])
-
-    @property
-    def fields(self) -> dict[str, Any]:
-        """What `ImpliedColumns` takes from the trips."""
-        times = {"trip_cost": self.cost, "drive_s": self.drive_s, "due_s": self.due_s}
-        return {"first": self.first, "second": self.second, **times}
+        """The paper's cost_j and cost_<k,l>: the driving of the cheaper feasible order."""
+        return np.minimum(self.first_off_first_s, self.second_off_first_s)
 
     def only(self, kept: Ints) -> "Trips":
         """These trips and no others. The other solo trips keep their place, as infeasible."""
         rows = np.union1d(np.arange(self.riders), kept)
-        drive = np.where(np.isin(rows, kept)[:, None], self.drive_s[rows], NEVER)
-        return Trips(
-            self.riders,
-            self.first[rows],
-            self.second[rows],
-            drive,
-            self.due_s[rows],
-            self.limits[rows],
-        )
+        trips = self[rows]
+        drive_s = np.where(np.isin(rows, kept), trips.first_off_first_s, NEVER)
+        return replace(trips, first_off_first_s=drive_s)
 
 
-def find_trips(
-    requests: Requests,
-    times: TravelTimes,
-    *,
-    seats: int = 2,
-    go_on: Callable[[int], bool] = lambda pairs: True,
-    known: tuple[Trips, Ints] | None = None,
-) -> Trips:
-    """Every rider alone, and every ordered pair that is feasible in a vehicle of so many `seats`.
+class DrivenTrip(NamedTuple):
+    """What came of a trip."""
 
-    `go_on` gets the number of pairs found so far, and may end the search early. `known` spares
-    work: all the trips of other riders, and the place of each among these, or NOBODY.
-    """
-    riders, everyone = len(requests), np.arange(len(requests))
-    parts = [_trips(everyone, np.full(riders, NOBODY), requests, times, seats)]
-    old, found = everyone[:0], 0
-    if known is not None:
-        trips, place = known
-        old, pairs = place[place != NOBODY], slice(trips.riders, None)
-        ends = place[trips.first[pairs]], place[trips.second[pairs]]
-        parts.append((*ends, trips.drive_s[pairs], trips.due_s[pairs], trips.limits[pairs]))
-        found = int((np.minimum(*ends) != NOBODY).sum())
-    new = np.delete(everyone, old)
-    searches = [(new, everyone), (old, new)] if seats > 1 and len(new) else []
-    for first, second in chain(*(_possible_pairs(*two, requests, times) for two in searches)):
-        if not go_on(found):
-            break
-        parts.append(_trips(first, second, requests, times, seats))
-        found += len(parts[-1][0])
-
-    first, second, *others = (np.concatenate(column) for column in zip(*parts, strict=True))
-    here = riders + np.flatnonzero(np.minimum(first, second)[riders:] != NOBODY)
-    order = np.append(everyone, here[np.argsort((first * riders + second)[here], kind="stable")])
-    return Trips(riders, *(column.take(order, axis=0) for column in (first, second, *others)))
+    # The driving from the first pick-up on.
+    drive_s: int
+    # Each rider's arrival less the latest arrival, or -NEVER where there is no rider.
+    first_late_s: int
+    second_late_s: int
+    # The limits that any stop breaks.
+    broken: int
 
 
-def _possible_pairs(
-    firsts: Ints, seconds: Ints, requests: Requests, times: TravelTimes
-) -> Iterator[tuple[Ints, Ints]]:
-    """Some at a time, the pairs of these riders that travel times alone do not rule out."""
-    asked = requests[firsts]
-    earliest_s = asked.earliest_departure_s
-    due_s = np.minimum(asked.latest_arrival_s, earliest_s + asked.max_ride_s)
-    carried = Carried(asked.origin, earliest_s, asked.destination, due_s, 0 * firsts + NOBODY)
-    for k, m in might_join(carried, requests[seconds], times):
-        if (two := firsts[k] != seconds[m]).any():
-            yield firsts[k[two]], seconds[m[two]]
+@compiled
+def drive_trip(trip: Row, order: int, requests: Records, vehicle: Row, reach_s: int) -> DrivenTrip:
+    """Make the stops of a row of `Trips`, in an empty vehicle that reaches k's origin then."""
+    first, at_door = requests[trip.first], position_at(reach_s, reach_s, 0)
+    first_on = make_stop(at_door, vehicle, Leg(False, 0, LONG_AGO_S), PICK_UP, first, 0)
+    first_on_s = first_on.position.serves_s
+    if trip.second == NOBODY:
+        ride = _leg(first.origin, first.destination, trip.w_ok_dk)
+        off = make_stop(first_on.position, vehicle, ride, DROP_OFF, first, first_on_s)
+        return DrivenTrip(ride.drive_s, off.late_s, -NEVER, first_on.broken | off.broken)
+
+    second = requests[trip.second]
+    fetch = _leg(first.origin, second.origin, trip.w_ok_ol)
+    second_on = make_stop(first_on.position, vehicle, fetch, PICK_UP, second, 0)
+    second_on_s = second_on.position.serves_s
+    if order == FIRST_OFF_FIRST:
+        shared = _leg(second.origin, first.destination, trip.w_ol_dk)
+        last = _leg(first.destination, second.destination, trip.w_dk_dl)
+        first_off = make_stop(second_on.position, vehicle, shared, DROP_OFF, first, first_on_s)
+        second_off = make_stop(first_off.position, vehicle, last, DROP_OFF, second, second_on_s)
+    else:
+        shared = _leg(second.origin, second.destination, trip.w_ol_dl)
+        last = _leg(second.destination, first.destination, trip.w_dl_dk)
+        second_off = make_stop(second_on.position, vehicle, shared, DROP_OFF, second, second_on_s)
+        first_off = make_stop(second_off.position, vehicle, last, DROP_OFF, first, first_on_s)
+    drive_s = fetch.drive_s + shared.drive_s + last.drive_s
+    broken = first_on.broken | second_on.broken | first_off.broken | second_off.broken
+    return DrivenTrip(drive_s, first_off.late_s, second_off.late_s, broken)
 
 
-def _trips(
-    first: Ints, second: Ints, requests: Requests, times: TravelTimes, seats: int
-) -> tuple[Ints, ...]:
-    """The fields of `Trips` for riders alone, or for those of these pairs that are feasible."""
-    alone = bool((second == NOBODY).all())
-    orders, size = (1, 2) if alone else (2, 4)
+@compiled
+def feasible_drive_s(trip: Row, order: int) -> int:
+    """What Phase 1 found for this drop-off order of a row of `Trips`."""
+    return int(trip.first_off_first_s if order == FIRST_OFF_FIRST else trip.second_off_first_s)
 
-    def timed(start_s: Ints) -> Timetable:
-        """A route for each trip and order, from the first rider's door."""
-        k, order = first.repeat(orders), np.arange(orders * len(first)) % orders
-        starts = Starts.of(requests.origin[k], start_s.repeat(orders), seats=seats)
-        return time_routes(
-            trip_stops(requests, k, second.repeat(orders), order), starts, requests, times
-        )
 
-    def grid(values: Ints) -> Ints:
-        return values.reshape(-1, orders, size)
-
-    ideal = timed(requests.earliest_departure_s[first])
-    # A rider alone is on offer even if late. A pair is so only if it could be on time.
-    feasible = grid(ideal.broken & (HARD if alone else HARD | LATE)).sum(axis=2) == 0
-    kept = np.flatnonzero(feasible.any(axis=1) | alone)
-    first, second = first[kept], second[kept]
-    drive, due = np.full((len(kept), 2), NEVER), np.full((len(kept), 2, 2), NEVER * NEVER)
-    drive[:, :orders] = np.where(feasible, grid(ideal.driven_s)[:, :, -1], NEVER)[kept]
-
-    # A vehicle that comes very late never waits, which gives each stop's time after the first.
-    late = timed(np.full(len(kept), FOREVER_S))
-    offset = late.start_s - FOREVER_S
-    offs = ([[0]], [[1]]) if alone else ([[0], [1]], [[2, 3], [3, 2]])
-    due[:, :orders, :orders] = grid(requests.latest_arrival_s[late.rider] - offset)[
-        :, offs[0], offs[1]
-    ]
-    limits = np.zeros((len(kept), 2, 5), np.int64)
-    limits[:, :orders, 0] = requests.earliest_departure_s[first, None]
-    limits[:, :orders, 1] = grid(requests.latest_pickup_s[late.rider] - offset)[:, :, :orders].min(
-        axis=2
-    )
-    limits[:, :orders, 2] = grid(late.end_s)[:, :, -1] - FOREVER_S
-    limits[:, :orders, 3] = grid(ideal.end_s)[kept, :, -1]
-    limits[:, :orders, 4] = grid(late.onboard_after).max(axis=2)
-    return first, second, drive, due, limits
+@compiled
+def _leg(from_node: int, to_node: int, drive_s: int) -> Leg:
+    return Leg(from_node != to_node, drive_s, LONG_AGO_S)

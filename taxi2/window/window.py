@@ -9,8 +9,8 @@ from taxi2.arrays import NEVER, Ints
 from taxi2.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pruning import Selection, full, prune
-from taxi2.window.limits import refuse_large_full_window
 from taxi2.window.program import Program
+from taxi2.window.size_limits import refuse_large_full_window
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ import taxi2
 from taxi2.budget import Budget
 from taxi2.bundled import MODELS
 from taxi2.cli.app import app
-from taxi2.dispatch import decide, inserting, pairing
+from taxi2.dispatch import pairing, solving
+from taxi2.dispatch.insertion.offer import InsertionSearch
 from taxi2.optimise import pruning
 from taxi2.optimise.greedy import greedy
 from taxi2.solvers.answer import Verdict
@@ -67,7 +68,7 @@ def test_nobody_is_served(policy, monkeypatch):
         value = int(program.penalty.sum())
         return Verdict(np.zeros(0, int), value, value, True, selection.proof)
 
-    monkeypatch.setattr(decide, "best_answer", nobody)
+    monkeypatch.setattr(solving, "best_answer", nobody)
     run = town_run(**POLICIES[policy])
     assert run.summary.served == 0
     assert "a proof does not reach its bound" in failure(run)
@@ -109,15 +110,16 @@ def test_pairs_break_phase_1(monkeypatch, tmp_path):
 
 
 def test_an_insertion_is_not_the_one_that_was_paid_for(monkeypatch):
-    columns = inserting.Inserter.columns
+    cheapest = InsertionSearch.trips
 
     def at_the_end(self, *offers, **options):
-        table = columns(self, *offers, **options)
-        stops = np.bincount(self.stops.route, minlength=len(self.starts))[table[0]]
-        table[4:6] = np.where(table[2] < 0, [stops, stops + 1], table[4:6])
-        return table
+        trips = cheapest(self, *offers, **options)
+        stops = np.bincount(self.stops.route, minlength=len(self.starts))[trips.vehicle]
+        alone = trips.second < 0
+        trips.first_on[alone], trips.first_off[alone] = stops[alone], stops[alone] + 1
+        return trips
 
-    monkeypatch.setattr(inserting.Inserter, "columns", at_the_end)
+    monkeypatch.setattr(InsertionSearch, "trips", at_the_end)
     hurried = {"window": 10, "notice": 9, "patience": 0, "slack": "200%"}
     run = town_run(insert=True, dispatch="lazy", seats=4, vehicles=5, **hurried)
     assert "not driven the cheapest way" in failure(run)
@@ -307,7 +309,7 @@ def test_a_policys_false_optimum_is_refuted_by_its_own_dzn(monkeypatch):
         chosen = selection.incumbent[1:]
         return Verdict(chosen, program.value(chosen), program.value(chosen), True, selection.proof)
 
-    monkeypatch.setattr(decide, "best_answer", one_less)
+    monkeypatch.setattr(solving, "best_answer", one_less)
     assert "does not reach its bound" in failure(under_policy(cost=col("cost") + col("wait_s")))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from taxi2.dispatch.matching import cheapest_matching
+from taxi2.dispatch.rebalancing.matching import cheapest_matching
 
 
 @pytest.mark.parametrize("most", [1, 2, 5, 1000, 2**29, 2**35])

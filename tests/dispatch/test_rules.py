@@ -13,9 +13,8 @@ from taxi2 import Stop
 from taxi2.budget import Budget, Stopwatch
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
-from taxi2.dispatch.policy import Parts
+from taxi2.dispatch.parts import OwnParts, offer_part
 from taxi2.runs.replay import replayed
-from taxi2.runs.run import FORMAT_VERSION
 from taxi2.simulation.own_plans import Names
 from tests.city.graphs import timed_network
 from tests.dispatch.plain import ON, Window, ruled_town, with_rider
@@ -68,17 +67,15 @@ def cheapest(columns):
 
 
 def offered(state, settings):
-    offer = Parts.of(settings, FORMAT_VERSION).offer(
-        state, Budget(), Stopwatch(), merge_alike=False
-    )
+    offer = offer_part(settings, OwnParts(), pruned=False)(state, Budget(), Stopwatch())
     entry, trip = offer.columns.listed()
-    outlook, cost = offer.outlook(entry, trip), offer.columns.cost(entry, trip)
+    times, cost = offer.column_times(entry, trip), offer.columns.cost(entry, trip)
     if not (settings.time_price or settings.late_rate):
-        assert (outlook.drive_s == cost).all()
+        assert (times.drive_s == cost).all()
     riders = (
-        {k, m} - {-1} for k, m in zip(outlook.first.tolist(), outlook.second.tolist(), strict=True)
+        {k, m} - {-1} for k, m in zip(times.first.tolist(), times.second.tolist(), strict=True)
     )
-    return cheapest(zip(outlook.vehicle, riders, cost.tolist(), strict=True))
+    return cheapest(zip(times.vehicle, riders, cost.tolist(), strict=True))
 
 
 @pytest.mark.parametrize("case", CASES, ids=str)

@@ -12,7 +12,7 @@ from tests.dispatch.test_rules import CASES, RULES, USUAL, states
 from tests.runs.towns import awkward_town, quick_run
 
 
-def everyone(carried, riders, times):
+def everyone(carried, riders, times, **_):
     yield np.divmod(np.arange(len(carried) * len(riders)), len(riders))
 
 
@@ -25,12 +25,11 @@ def test_no_pair_is_lost_or_kept_too_long(rule, seed, own, changing, tmp_path, m
         turns = EnRoute(60)(state)
         trips, joined = remembering(state, Budget()).trips, joinings(state, turns, lateness)
         with monkeypatch.context() as patch:
-            for module in ("window.trips", "dispatch.en_route"):
+            for module in ("window.pair_search", "dispatch.en_route"):
                 patch.setattr(f"taxi2.{module}.might_join", everyone)
             plain = AllTrips()(state, Budget()).trips
-            assert np.array_equal(joined, joinings(state, turns, lateness))
-        for name in ("first", "second", "drive_s", "due_s", "limits"):
-            assert np.array_equal(getattr(trips, name), getattr(plain, name))
+            assert np.array_equal(joined.records, joinings(state, turns, lateness).records)
+        assert np.array_equal(trips.records, plain.records)
         pairs += trips.pairs
     assert pairs
 

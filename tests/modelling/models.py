@@ -10,8 +10,7 @@ import polars as pl
 import taxi2
 from taxi2.city.tables.cells import Cells
 from taxi2.dispatch.decide import decide
-from taxi2.dispatch.policy import Parts
-from taxi2.runs.run import FORMAT_VERSION
+from taxi2.dispatch.parts import Parts
 from taxi2.runs.starting import effective, start_engine
 from tests.runs.towns import grid_town
 
@@ -71,7 +70,7 @@ def decided(model, city=None, time_s=300, **changes):
     engine.visit(time_s)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", taxi2.errors.Taxi2Warning)
-        decision = decide(engine.state, Parts.of(settings, FORMAT_VERSION), solver, settings)
+        decision = decide(engine.state, Parts.of(settings, solver, engine.run_format))
     return decision, [str(w.message) for w in heard if "mzn" in str(w.message)]
 
 

@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxi2
-from taxi2.dispatch.facts import FACT_TYPES
+from taxi2.dispatch.model_data import DATA_TYPES
 from taxi2.runs.starting import effective
 from taxi2.window.dzn import read_dzn
 from tests.modelling.models import SMALL, decided, town, written
@@ -25,7 +25,7 @@ FEW_WINDOWS = SMALL | {"window": 300, "notice": 0, "patience": 300}
 
 
 def test_the_facts_are_what_then_happens(tmp_path):
-    text = "".join(f"array[int] of {kind}: {name};" for name, kind in FACT_TYPES.items())
+    text = "".join(f"array[int] of {kind}: {name};" for name, kind in DATA_TYPES.items())
     city, changes = town(), {"window": 600, "notice": 0, "patience": 600, "vehicles": 8}
     run = taxi2.run(city, taxi2.Settings(**SMALL | changes, model=written(tmp_path, text)))
     number = int(run.windows["riders"].arg_max()) + 1

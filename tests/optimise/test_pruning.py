@@ -14,8 +14,8 @@ from taxi2.optimise import pruning, search
 from taxi2.optimise.pruning import prune
 from taxi2.solvers.choice import try_solvers
 from taxi2.solvers.mip import solve_mip
-from taxi2.window import limits
-from taxi2.window.trips import find_trips
+from taxi2.window import size_limits
+from taxi2.window.pair_search import find_trips
 from tests.window.samples import (
     brute_force,
     grid,
@@ -143,12 +143,13 @@ def test_too_many_ties_are_cut_short_and_the_optimum_stays(monkeypatch):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_decoupled_pairing_is_the_least_driving(seed):
-    trips = find_trips(random_requests(seed, 10, 200, grid()), grid())
+    requests = random_requests(seed, 10, 200, grid())
+    trips = find_trips(requests, grid())
     columns = {
         t: (0, {int(trips.first[t]), int(trips.second[t])} - {-1}, int(trips.cost[t]))
         for t in range(len(trips))
     }
-    kept, proven, _ = pair_first(trips, Budget())
+    kept, proven, _ = pair_first(trips, requests, Budget())
     offered = kept.cost < NEVER
     assert proven
     assert kept.cost[offered].sum() == optimum(range(10), [10], columns, NEVER)[0]
@@ -156,7 +157,7 @@ def test_decoupled_pairing_is_the_least_driving(seed):
 
 
 def test_a_full_window_beyond_memory_is_refused_with_its_size(monkeypatch):
-    monkeypatch.setattr(limits, "memory_bytes", lambda: 10_000)
+    monkeypatch.setattr(size_limits, "memory_bytes", lambda: 10_000)
     window = random_columns(0, 8, 6)
     with pytest.raises(InputError, match=rf"{window.count} columns.*--prune exact"):
         selected(window, pruned=False)

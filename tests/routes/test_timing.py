@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from taxi2.routes.limits import LATE, OVERFULL, RIDE_OVER_SLACK
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, Stops
-from taxi2.routes.timing import LATE, OVERFULL, Starts, time_routes
+from taxi2.routes.timing import Starts, time_routes
 from tests.window.samples import grid, lookup, random_requests
 
 
@@ -40,6 +41,7 @@ def test_routes_are_timed_as_by_hand(seed):
             at = node
 
     timed = time_routes(Stops(*np.array(stops).T.copy()), starts, requests, times)
+    timed = replace(timed, broken=timed.broken & ~RIDE_OVER_SLACK)
     names = ("from_node", "depart_s", "arrive_s", "start_s", "onboard", "driven_s", "broken")
     assert list(zip(*(getattr(timed, name) for name in names), strict=True)) == expected
     assert {row[-1] for row in expected} > {0}

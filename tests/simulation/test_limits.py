@@ -3,7 +3,7 @@ import pytest
 
 import taxi2
 from taxi2.solvers import direct
-from taxi2.window import limits
+from taxi2.window import size_limits
 from tests.runs.towns import grid_town, quick_run
 from tests.window.samples import brute_force, random_columns, selected
 
@@ -39,7 +39,7 @@ def test_a_large_program_is_solved_in_a_process_that_a_limit_can_end(monkeypatch
 
 def test_a_window_beyond_memory_is_refused_and_the_run_can_go_on(tmp_path, monkeypatch):
     with monkeypatch.context() as smaller:
-        smaller.setattr(limits, "MOST_TABLE_CELLS", 100)
+        smaller.setattr(size_limits, "MOST_TABLE_CELLS", 100)
         with pytest.raises(
             taxi2.InputError, match=r"riders and \d+ vehicles is too large.*--sample"
         ):

@@ -14,7 +14,7 @@ from taxi2.solvers.choice import get_solver
 from taxi2.solvers.direct import DirectHighs
 from taxi2.studies import sampling
 from taxi2.studies.comparison import _Result, _rows
-from taxi2.window import limits
+from taxi2.window import size_limits
 from taxi2.window.dzn import write_dzn
 from tests.solvers.windows import random_program
 from tests.studies.town import data_folder, stamps
@@ -142,7 +142,9 @@ def test_a_refusal_ends_nothing(copy, monkeypatch):
     assert table["status"].to_list() == ["refused" if small_licence else "optimal", "optimal"]
 
     columns = taxi2.open_run(POOL).windows["columns_full"]
-    monkeypatch.setattr(limits, "memory_bytes", lambda: columns.min() * limits.BYTES_PER_COLUMN)
+    monkeypatch.setattr(
+        size_limits, "memory_bytes", lambda: columns.min() * size_limits.BYTES_PER_COLUMN
+    )
     table = compare_solvers(POOL, DIRECT, full=True)
     assert (table["status"] == "refused").equals(columns > columns.min())
     assert "GB" in table["note"].drop_nulls()[0]

@@ -13,10 +13,11 @@ from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import TravelTimes
 from taxi2.optimise.columns import ListedColumns
 from taxi2.routes.requests import Requests
+from taxi2.routes.timing import Starts
 from taxi2.settings import Settings
 from taxi2.window.implied import ImpliedColumns
 from taxi2.window.lateness import Lateness
-from taxi2.window.trips import find_trips
+from taxi2.window.pair_search import find_trips
 from taxi2.window.window import Window
 
 LATENESS = (Lateness(), Lateness(strict=True), Lateness(penalty=40, rate=0.3))
@@ -42,14 +43,18 @@ def random_columns(seed, riders, vehicles, *, side=6):
         cost = random.integers(80, size=empty.shape)
         en_route = np.where(random.random(empty.shape) < 0.2, cost, NEVER).astype(np.int32)
         empty[:, ::3] = NEVER
-    return ImpliedColumns(
-        penalty=np.full(riders, random.choice([20_000, 20_000, 90])),
-        **find_trips(requests, times).fields,
-        alike=random.choice([1, 1, 1, 2], size=vehicles),
-        ready_s=random.integers(-20, 10, size=vehicles),
+    penalty = np.full(riders, random.choice([20_000, 20_000, 90]))
+    alike = random.choice([1, 1, 1, 2], size=vehicles)
+    starts = Starts.of(np.zeros(vehicles, int), random.integers(-20, 10, size=vehicles))
+    return ImpliedColumns.of(
+        find_trips(requests, times),
+        requests,
+        starts,
         empty_s=empty,
-        en_route=en_route,
+        penalty=penalty,
+        alike=alike,
         lateness=LATENESS[seed % 3],
+        turn_cost=en_route,
     )
 
 
@@ -94,18 +99,27 @@ def plain_columns(window):
         keys = zip(window.column_vehicle.tolist(), window.column_trip.tolist(), strict=True)
         return dict(zip(keys, window.column_cost.tolist(), strict=True))
     columns = {}
-    for t in range(window.trips):
+    ed, la = (
+        window.requests.earliest_departure_s.tolist(),
+        window.requests.latest_arrival_s.tolist(),
+    )
+    for t, trip in enumerate(window.offered.records):
+        k, m = int(trip.first), int(trip.second)
+        orders = [(trip.first_off_first_s, {k: trip.w_ol_dk, m: trip.w_ol_dk + trip.w_dk_dl})]
+        orders += [(trip.second_off_first_s, {m: trip.w_ol_dl, k: trip.w_ol_dl + trip.w_dl_dk})]
+        if m < 0:
+            orders = [(trip.first_off_first_s, {k: trip.w_ok_dk})]
         for i in range(window.vehicles):
-            empty = int(window.empty_s[window.first[t], i])
-            reach, ways = int(window.ready_s[i]) + empty, [math.inf]
-            for drive, dues in zip(
-                window.drive_s[t].tolist(), window.due_s[t].tolist(), strict=True
-            ):
-                ways.append(
-                    empty + drive + sum(late_cost(reach - d, window.lateness) for d in dues)
-                )
-            if window.en_route is not None and t < window.riders:
-                ways.append(int(window.en_route[t, i]))
+            empty, ways = int(window.empty_s[k, i]), [math.inf]
+            all_aboard = max(int(window.starts.time_s[i]) + empty, ed[k])
+            if m >= 0:
+                all_aboard = max(all_aboard + int(trip.w_ok_ol), ed[m])
+            for drive, rides in orders:
+                lates = (all_aboard + int(ride) - la[rider] for rider, ride in rides.items())
+                late = sum(late_cost(late, window.lateness) for late in lates)
+                ways.append(empty + int(drive) + late)
+            if window.turn_cost is not None and t < window.riders:
+                ways.append(int(window.turn_cost[t, i]))
             if min(ways) < NEVER:
                 columns[i, t] = min(ways)
     return columns

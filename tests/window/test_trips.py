@@ -1,5 +1,5 @@
 from dataclasses import replace
-from itertools import permutations
+from itertools import permutations, product
 
 import numpy as np
 import pytest
@@ -8,16 +8,18 @@ from taxi2.arrays import NEVER
 from taxi2.city.generated import generate_demand
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
+from taxi2.routes.timing import Starts
 from taxi2.settings import Settings
-from taxi2.window.trips import find_trips
+from taxi2.window.pair_search import find_trips
+from taxi2.window.trips import drive_trip
 from tests.city.graphs import timed_network
 from tests.window.samples import grid, lookup, plain_orders, random_requests
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_pairs_are_those_that_plain_enumeration_finds(seed, monkeypatch):
-    monkeypatch.setattr("taxi2.window.sharing._BLOCK_CELLS", 200)
-    monkeypatch.setattr("taxi2.window.sharing._AT_ONCE", 20)
+    monkeypatch.setattr("taxi2.window.pair_filter._BLOCK_CELLS", 200)
+    monkeypatch.setattr("taxi2.window.pair_filter._AT_ONCE", 20)
     times = grid()
     if seed % 3 == 0:
         # Stopping at these nodes is a short cut, so the triangle inequality fails.
@@ -35,14 +37,17 @@ def test_pairs_are_those_that_plain_enumeration_finds(seed, monkeypatch):
         if min(drives) < NEVER:
             expected[k, m] = drives
 
-    trips = find_trips(requests, times)
+    trips, vehicle = find_trips(requests, times), Starts.of(np.zeros(1, int), 0).records[0]
     found = {(trips.first[t], trips.second[t]): t for t in range(30, len(trips))}
-    assert {pair: trips.drive_s[t].tolist() for pair, t in found.items()} == expected
+    drive_s = np.stack([trips.first_off_first_s, trips.second_off_first_s], axis=1)
+    assert {pair: drive_s[t].tolist() for pair, t in found.items()} == expected
     assert trips.cost[:30].tolist() == requests.direct_s.tolist()
     for (k, m), t in found.items():
-        for order in np.flatnonzero(trips.drive_s[t] < NEVER):
-            for rider, due in zip((k, m), trips.due_s[t, order], strict=True):
-                assert list(plain_orders(requests, w, k, m, due))[order][1][rider] == la[rider]
+        for order, start in product(np.flatnonzero(drive_s[t] < NEVER), (ed[k], ed[k] + 500)):
+            driven = drive_trip(trips.records[t], order, requests.records, vehicle, start)
+            arrivals = list(plain_orders(requests, w, k, m, start))[order][1]
+            late = driven.first_late_s, driven.second_late_s
+            assert late == (arrivals[k] - la[k], arrivals[m] - la[m])
 
 
 def test_one_seat_gives_no_pairs():

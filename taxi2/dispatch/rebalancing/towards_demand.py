@@ -1,4 +1,4 @@
-"""Where idle vehicles go: a little way towards where riders lately appeared."""
+"""--rebalance moves idle vehicles a little way towards where riders lately appeared."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from taxi2.arrays import NEVER, Bools, Ints
 from taxi2.city.network import Network
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.matching import cheapest_matching
+from taxi2.dispatch.rebalancing.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.routes.stops import Stops, moves
 from taxi2.settings import Settings
@@ -64,12 +64,9 @@ def _supply(state: State, chosen: Assignments, until_s: int) -> tuple[Ints, Ints
     node, free_s = ends.node, ends.time_s
     # A trip that is not final yet will most likely be made, and ends by its last rider's deadline.
     planned = chosen[chosen.final == 0]
-    stops = planned.stops(state.requests)
-    last = stops[stops.last]
-    node[planned.vehicle] = last.node
-    free_s[planned.vehicle] = np.maximum(
-        state.requests.latest_arrival_s[last.rider], state.now_s + 1
-    )
+    last = state.requests[planned.last_off]
+    node[planned.vehicle] = last.destination
+    free_s[planned.vehicle] = np.maximum(last.latest_arrival_s, state.now_s + 1)
     vehicle = np.flatnonzero((free_s <= until_s) & (state.now_s < ends.off_duty_s))
     return vehicle, node[vehicle], free_s[vehicle] <= state.now_s
 

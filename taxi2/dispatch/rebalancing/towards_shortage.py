@@ -1,11 +1,11 @@
-"""Where idle vehicles go, too: towards where a rider has just been served badly, or not at all."""
+"""--reposition sends idle vehicles to where a rider has just been served badly, or not at all."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from taxi2.dispatch.assignments import Assignments
-from taxi2.dispatch.matching import cheapest_matching
+from taxi2.dispatch.rebalancing.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.routes.stops import PICK_UP, Stops, moves
 

@@ -1,0 +1,166 @@
+"""The offer under --insert: any vehicle on duty may take one or two riders among its stops."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
+from taxi2.budget import Budget, Stopwatch
+from taxi2.dispatch.column_times import ColumnTimes
+from taxi2.dispatch.insertion.added_cost import Problem
+from taxi2.dispatch.insertion.insertions import Insertions
+from taxi2.dispatch.insertion.search import InsertedTrips, inserted_trips, solo_costs
+from taxi2.dispatch.offer import Offer, next_nodes_witness
+from taxi2.dispatch.state import State
+from taxi2.optimise.columns import ListedColumns
+from taxi2.routes.stops import MOVE
+from taxi2.routes.timing import Starts, Timetable
+from taxi2.settings import Settings
+from taxi2.window.lateness import Lateness
+from taxi2.window.size_limits import refuse_large_table, refuse_many_pairs
+
+# Pairs are sought for so many vehicles between two looks at the clock.
+_VEHICLES_AT_ONCE = 200
+
+
+@dataclass(frozen=True, eq=False)
+class InsertionSearch:
+    """Some vehicles and riders of the run. Its methods count both from 0."""
+
+    vehicles: Ints
+    riders: Ints
+    # Where each vehicle can next change course, and the stops that it keeps.
+    starts: Starts
+    stops: Timetable
+    problem: Problem
+
+    def solo_costs(self) -> Seconds:
+        return solo_costs(self.problem)
+
+    def trips(self, vehicle: Ints, rider: Ints, *, pairs: bool) -> InsertedTrips:
+        return inserted_trips(self.problem, vehicle, rider, pairs=pairs)
+
+    def insertions(self, trips: InsertedTrips) -> Insertions:
+        return Insertions.of(trips, self.vehicles, self.riders, self.starts, self.stops)
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfferInsertions:
+    """Each rider is offered to the `candidates` vehicles to which the rider alone adds least."""
+
+    candidates: int
+    # Whether a vehicle may take two riders at once.
+    pairs: bool = True
+    lookahead_s: int
+    lateness: Lateness
+    time_price: float
+    penalty: int
+
+    @classmethod
+    def of(cls, settings: Settings) -> "OfferInsertions":
+        return cls(
+            candidates=settings.candidates,
+            lookahead_s=settings.lookahead,
+            lateness=Lateness.of(settings),
+            time_price=settings.time_price,
+            penalty=settings.penalty,
+        )
+
+    def __call__(self, state: State, budget: Budget, watch: Stopwatch) -> "InsertionOffer":
+        search = self.search(state, self.on_duty(state), state.waiting)
+        vehicle, rider = self._candidates(search.solo_costs())
+        if self.pairs:
+            refuse_many_pairs(len(state.waiting), int((np.bincount(vehicle) ** 2).sum() // 2))
+        every_few = np.arange(_VEHICLES_AT_ONCE, len(search.vehicles), _VEHICLES_AT_ONCE)
+        found, complete = [], True
+        for some in np.split(np.arange(len(vehicle)), vehicle.searchsorted(every_few)):
+            complete = complete and not budget.passed
+            found.append(search.trips(vehicle[some], rider[some], pairs=self.pairs and complete))
+        watch.lap("pairs_ms")
+        return self._listed(state, search, InsertedTrips.joined(found), complete=complete)
+
+    def on_duty(self, state: State) -> Ints:
+        has_begun = state.shift_start_s <= state.now_s + self.lookahead_s
+        return np.flatnonzero(has_begun & (state.now_s < state.routes.starts.off_duty_s))
+
+    def search(self, state: State, vehicles: Ints, riders: Ints) -> InsertionSearch:
+        refuse_large_table(len(riders), len(vehicles))
+        routes, number = state.routes, np.full(len(state.routes), NOBODY)
+        number[vehicles] = np.arange(len(vehicles))
+        starts, _ = routes.turns(number != NOBODY, state.now_s, state.timeline)
+        starts = starts[vehicles]
+        # A vehicle that only rebalances gives that up for a rider.
+        has_riders = np.isin(routes.stops.route, routes.stops.route[routes.stops.kind != MOVE])
+        stops = routes.stops[has_riders & (number[routes.stops.route] != NOBODY)]
+        stops.route[:] = number[stops.route]
+        problem = Problem.of(state, starts, stops, riders, self.lateness, self.time_price)
+        return InsertionSearch(vehicles, riders, starts, stops, problem)
+
+    def _candidates(self, cost: Seconds) -> tuple[Ints, Ints]:
+        """Each rider with its candidates, sorted by vehicle. Ties go to the earlier vehicle."""
+        if not 0 < self.candidates < len(cost):
+            vehicle, rider = np.nonzero(cost < NEVER)
+            return vehicle.copy(), rider.copy()
+        dearest = np.partition(cost, self.candidates - 1, axis=0)[self.candidates - 1]
+        vehicle, rider = np.nonzero(cost <= np.minimum(dearest, NEVER - 1))
+        order = np.lexsort((cost[vehicle, rider], rider))
+        rank = np.arange(len(order)) - rider[order].searchsorted(rider[order])
+        kept = np.sort(order[rank < self.candidates])
+        return vehicle[kept], rider[kept]
+
+    def _listed(
+        self, state: State, search: InsertionSearch, found: InsertedTrips, *, complete: bool
+    ) -> "InsertionOffer":
+        """Number the trips as a window does: each rider alone, and then the pairs that occur."""
+        riders, paired = len(search.riders), found.second != NOBODY
+        pair_key = found.first * riders + found.second
+        pair_keys = np.unique(pair_key[paired])
+        first, second = np.divmod(pair_keys, max(riders, 1))
+        trip = np.where(paired, riders + pair_keys.searchsorted(pair_key), found.first)
+        order = np.lexsort((found.vehicle, trip))
+        found = found[order]
+        used, entry = np.unique(found.vehicle, return_inverse=True)
+
+        direct_s = state.requests.direct_s[search.riders]
+        columns = ListedColumns(
+            penalty=np.full(riders, self.penalty),
+            alike=np.ones(len(used), np.int64),
+            first=np.append(np.arange(riders), first),
+            second=np.append(np.full(riders, NOBODY), second),
+            trip_cost=np.append(direct_s, direct_s[first] + direct_s[second]),
+            column_vehicle=entry,
+            column_trip=trip[order],
+            column_cost=found.cost,
+        )
+        witnesses = next_nodes_witness(state, search.vehicles, search.starts.node)
+        vehicles = search.vehicles[used]
+        return InsertionOffer(state, columns, vehicles, complete, witnesses, search, found)
+
+
+@dataclass(frozen=True, eq=False)
+class InsertionOffer(Offer):
+    columns: ListedColumns
+    search: InsertionSearch
+    # A row a column.
+    trips: InsertedTrips
+
+    def taken(self, entry: Ints, trip: Ints) -> Insertions:
+        order = np.lexsort((trip, entry))
+        return self._insertions(entry[order], trip[order])
+
+    def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
+        chosen = self._insertions(entry, trip)
+        timed, old_row = chosen.changes(self.state)
+        # The new legs take the place of what is left to drive of the old stops' legs.
+        is_old = old_row != NOBODY
+        route, old = timed.route[is_old], self.state.routes.stops[old_row[is_old]]
+        left_s = (old.arrive_s - np.maximum(old.depart_s, chosen.depart_s[route])).clip(0)
+        spared_s, spared_empty_s = (
+            np.bincount(route, seconds, len(chosen)).astype(np.int64)
+            for seconds in (left_s, left_s * (old.onboard == 0))
+        )
+        trips = chosen.vehicle, chosen.first, chosen.second
+        return ColumnTimes.of(*trips, timed, spared_s=spared_s, spared_empty_s=spared_empty_s)
+
+    def _insertions(self, entry: Ints, trip: Ints) -> Insertions:
+        return self.search.insertions(self.trips[self.columns.position(entry, trip)])

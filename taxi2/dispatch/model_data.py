@@ -1,0 +1,113 @@
+"""What a user's model may ask to know of a window's riders, vehicles and columns."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.dispatch.column_times import ColumnTimes
+from taxi2.dispatch.offer import Offer
+
+# Timing a column's route takes memory, so only so many are timed at once.
+_COLUMNS_AT_ONCE = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class ModelData:
+    """The data of an offer in which no vehicles are merged."""
+
+    offer: Offer
+
+    @property
+    def riders(self) -> Ints:
+        return self.offer.state.waiting
+
+    @property
+    def vehicles(self) -> Ints:
+        return self.offer.vehicles
+
+    def of(self, names: Collection[str], vehicle: Ints, trip: Ints) -> dict[str, NDArray[Any]]:
+        """The arrays of these names, with the given columns as the window's."""
+        sources = _Sources(self.offer, vehicle, trip)
+        return {name: _ARRAYS[name](sources) for name in names}
+
+
+class _Sources:
+    """What several arrays are made of. A pair of them is for the first and last rider to board."""
+
+    def __init__(self, offer: Offer, vehicle: Ints, trip: Ints) -> None:
+        self.offer, self.vehicle, self.trip = offer, vehicle, trip
+        self.state, self.columns = offer.state, offer.columns
+        self.network, self.riders = (
+            self.state.times.network,
+            self.state.requests[self.state.waiting],
+        )
+        self.first = self.columns.first[trip]
+        self.ends = self.state.routes.ends[offer.vehicles]
+
+    @cached_property
+    def times(self) -> ColumnTimes:
+        starts = range(0, len(self.trip), _COLUMNS_AT_ONCE)
+        parts = (slice(start, start + _COLUMNS_AT_ONCE) for start in starts)
+        return ColumnTimes.joined(
+            [self.offer.column_times(self.vehicle[at], self.trip[at]) for at in parts]
+        )
+
+    @cached_property
+    def shared(self) -> Ints:
+        return np.where(self.columns.second[self.trip] == NOBODY, 0, 1)
+
+    @cached_property
+    def waits(self) -> tuple[Ints, Ints]:
+        times, since = self.times, self.state.requests.earliest_departure_s
+        return self._beyond(times.first_pickup_s, times.second_pickup_s, since)
+
+    @cached_property
+    def lates(self) -> tuple[Ints, Ints]:
+        times, due = self.times, self.state.requests.latest_arrival_s
+        return self._beyond(times.first_arrival_s, times.second_arrival_s, due)
+
+    def summed(self, first: Ints, last: Ints) -> Ints:
+        return first + last * self.shared
+
+    def _beyond(self, first_s: Ints, second_s: Ints, limit_s: Ints) -> tuple[Ints, Ints]:
+        first = np.maximum(first_s - limit_s[self.times.first], 0)
+        second = np.maximum(second_s - limit_s[self.times.second], 0)
+        return first, np.where(self.shared, second, first)
+
+
+# MiniZinc counts riders and vehicles from 1.
+_ARRAYS: dict[str, Callable[[_Sources], NDArray[Any]]] = {
+    "rider_earliest_departure_s": lambda of: of.riders.earliest_departure_s,
+    "rider_latest_arrival_s": lambda of: np.minimum(of.riders.latest_arrival_s, NEVER),
+    "rider_direct_s": lambda of: of.riders.direct_s,
+    "rider_gives_up_s": lambda of: of.riders.gives_up_s,
+    "rider_origin_lon": lambda of: of.network.lon[of.riders.origin],
+    "rider_origin_lat": lambda of: of.network.lat[of.riders.origin],
+    "rider_destination_lon": lambda of: of.network.lon[of.riders.destination],
+    "rider_destination_lat": lambda of: of.network.lat[of.riders.destination],
+    "vehicle_ready_s": lambda of: np.maximum(of.ends.time_s, of.state.now_s),
+    "vehicle_lon": lambda of: of.network.lon[of.ends.node],
+    "vehicle_lat": lambda of: of.network.lat[of.ends.node],
+    "column_vehicle": lambda of: of.vehicle + 1,
+    "column_first": lambda of: of.first + 1,
+    "column_last": lambda of: np.where(of.shared, of.columns.second[of.trip], of.first) + 1,
+    "column_riders": lambda of: 1 + of.shared,
+    "column_cost": lambda of: of.columns.cost(of.vehicle, of.trip),
+    "column_drive_s": lambda of: of.times.drive_s,
+    "column_empty_s": lambda of: of.times.empty_s,
+    "column_wait_s": lambda of: of.summed(*of.waits),
+    "column_worst_wait_s": lambda of: np.maximum(*of.waits),
+    "column_first_wait_s": lambda of: of.waits[0],
+    "column_last_wait_s": lambda of: of.waits[1],
+    "column_late_s": lambda of: of.summed(*of.lates),
+    "column_late_riders": lambda of: of.summed(*map(np.sign, of.lates)),
+    "column_first_late_s": lambda of: of.lates[0],
+    "column_last_late_s": lambda of: of.lates[1],
+}
+# Each array's type in MiniZinc.
+DATA_TYPES = {name: "float" if name.endswith(("_lon", "_lat")) else "int" for name in _ARRAYS}

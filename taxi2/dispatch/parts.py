@@ -1,0 +1,104 @@
+"""A policy is made of four parts, one for each step of `decide`. The settings choose each."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.decoupled import PairFirst
+from taxi2.dispatch.en_route import EnRoute
+from taxi2.dispatch.insertion.greedy import InsertGreedily
+from taxi2.dispatch.insertion.insertions import LazyInsertion
+from taxi2.dispatch.insertion.offer import OfferInsertions
+from taxi2.dispatch.lazy import Lazy
+from taxi2.dispatch.offer import MakeOffer
+from taxi2.dispatch.own_offer import OfferAtOwnCosts, OwnCosts
+from taxi2.dispatch.pairing import AllTrips
+from taxi2.dispatch.rebalancing.moves import MoveIdle, Rebalancer
+from taxi2.dispatch.rebalancing.towards_demand import TowardsDemand
+from taxi2.dispatch.rebalancing.towards_shortage import TowardsShortage
+from taxi2.dispatch.solving import Solve, SolveOwnModel, SolveShippedModel
+from taxi2.dispatch.state import State
+from taxi2.dispatch.trip_offer import OfferTrips
+from taxi2.modelling.own_model import OwnModel, time_limit_of
+from taxi2.run_formats import RunFormat
+from taxi2.settings import Settings
+from taxi2.solvers.base import Solver
+from taxi2.window.lateness import Lateness
+
+MakeFinal = Callable[[State, Assignments], Assignments]
+
+
+@dataclass(frozen=True)
+class OwnParts:
+    """What a user's `Policy` adds to the settings."""
+
+    costs: OwnCosts | None = None
+    rebalancer: Rebalancer | None = None
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The answer of each depends on the state alone."""
+
+    # Which trips go to which vehicles, and at what cost.
+    offer: MakeOffer
+    # Which of those columns are chosen.
+    solve: Solve
+    # Which of the chosen trips are final, and when their vehicles leave.
+    make_final: MakeFinal
+    # Where idle vehicles go.
+    move_idle: MoveIdle
+    time_limit_s: float | None
+
+    @classmethod
+    def of(
+        cls, settings: Settings, solver: Solver, run_format: RunFormat, own: OwnParts | None = None
+    ) -> "Parts":
+        """The parts under the rules of a run of that format."""
+        own = own or OwnParts()
+        offer = offer_part(settings, own, pruned=settings.prune == "exact")
+        solve: Solve = SolveShippedModel(solver, settings)
+        if isinstance(solver, OwnModel):
+            solve = SolveOwnModel(solver, settings)
+        if settings.matching == "greedy":
+            offer = replace(OfferInsertions.of(settings), candidates=0, pairs=False)
+            solve = InsertGreedily(offer)
+        make_final = _make_final(settings, run_format)
+        return cls(offer, solve, make_final, _move_idle(settings, own), time_limit_of(settings))
+
+
+def offer_part(settings: Settings, own: OwnParts, *, pruned: bool) -> MakeOffer:
+    """What gives a window its columns. Only a `pruned` window may merge its vehicles."""
+    offer: MakeOffer = OfferInsertions.of(settings)
+    if not settings.insert:
+        offer = OfferTrips(
+            trips=PairFirst(AllTrips()) if settings.matching == "decoupled" else AllTrips(),
+            lookahead_s=settings.lookahead,
+            turns=EnRoute(settings.lookahead) if settings.en_route else None,
+            lateness=Lateness.of(settings),
+            penalty=settings.penalty,
+            # Vehicles that are alike to us may differ to a user's model or costs.
+            merge_alike=pruned and settings.model is None and own.costs is None,
+        )
+    return offer if own.costs is None else OfferAtOwnCosts(offer, own.costs)
+
+
+def _make_final(settings: Settings, run_format: RunFormat) -> MakeFinal:
+    if settings.dispatch == "eager":
+        return lambda state, chosen: chosen
+    if settings.insert:
+        return LazyInsertion(settings.window)
+    return Lazy(settings, loses_riders=not run_format.final_in_last_window)
+
+
+def _move_idle(settings: Settings, own: OwnParts) -> MoveIdle:
+    rebalancers: list[Rebalancer] = []
+    if settings.reposition:
+        rebalancers.append(
+            TowardsShortage(settings.reposition, settings.reposition_wait, settings.window)
+        )
+    if settings.rebalance:
+        rebalancers.append(TowardsDemand(settings))
+    if own.rebalancer is not None:
+        rebalancers.append(own.rebalancer)
+    return MoveIdle(tuple(rebalancers))

@@ -1,0 +1,1 @@
+"""Where idle vehicles go. In the paper they stay parked."""
