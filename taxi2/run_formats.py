@@ -34,9 +34,12 @@ class RunFormat:
     draws_fleet_apart: bool = True
     # Windows are pruned for a user's model too. Otherwise a model means `--prune none`.
     prunes_own_models: bool = True
+    # A rider who meets no vehicle on duty is unserved for `shift`, and not for running out of time.
+    blames_shifts: bool = True
 
 
-_FORMAT_3 = RunFormat(version=3)
+_FORMAT_4 = RunFormat(version=4)
+_FORMAT_3 = replace(_FORMAT_4, version=3, blames_shifts=False)
 _FORMAT_2 = replace(_FORMAT_3, version=2, has_proofs=False)
 _FORMAT_1 = replace(
     _FORMAT_2,
@@ -52,6 +55,6 @@ _FORMAT_1 = replace(
     prunes_own_models=False,
 )
 
-RUN_FORMATS = {each.version: each for each in (_FORMAT_1, _FORMAT_2, _FORMAT_3)}
+RUN_FORMATS = {each.version: each for each in (_FORMAT_1, _FORMAT_2, _FORMAT_3, _FORMAT_4)}
 # The one that new runs are written in.
 FORMAT_VERSION = max(RUN_FORMATS)

@@ -197,7 +197,6 @@ class Settings:
 
     def _contradictions(self) -> dict[str, str | Literal[False]]:
         insert, greedy = self.insert, self.matching == "greedy"
-        unlimited = self.slack == "none" and self.max_wait is None
         return {
             "--en-route cannot go with --seats 1": self.en_route and self.seats == 1
             and "a second rider needs a second seat. Add --no-en-route.",
@@ -205,8 +204,6 @@ class Settings:
             and "inserting includes it. Add --no-en-route.",
             "--matching decoupled cannot go with --insert": insert and self.matching == "decoupled"
             and "where riders fit depends on the vehicle. Use joint or greedy.",
-            "--insert needs --max-wait or a --slack": insert and unlimited
-            and "with neither, routes grow without end.",
             "--time-price needs --insert": self.time_price > 0 and not insert
             and "other trips price lateness only, with --late-rate.",
             "--matching greedy needs --insert": greedy and not insert and "add it.",

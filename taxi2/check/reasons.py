@@ -22,27 +22,39 @@ def problems(record: Record) -> Iterator[str]:
         .otherwise(pl.lit("patience"))
     )
     reasons, riders = [no_vehicle], record.rides
-    if record.format_version >= 2:
+    if record.format.has_all_reasons:
         riders = riders.with_columns(last_s=col("gives_up_s") // step * step)
         unseen = pl.when(col("last_s") < col("known_s")).then(pl.lit("no_window"))
         at_first = pl.coalesce(record.barred, unseen)
         seen = riders.filter(col("vehicle").is_null(), at_first.is_null())
         found = dict(_beside_idle(record, seen))
         beside_idle = pl.Series([found.get(name) for name in riders["request_id"]], dtype=pl.String)
-        reasons = [at_first, pl.lit(beside_idle), no_vehicle]
+        off_duty = _off_duty(record, riders["earliest_departure_s"])
+        off_duty |= _off_duty(record, riders["last_s"])
+        shift = pl.when(pl.lit(off_duty) & record.format.blames_shifts).then(pl.lit("shift"))
+        reasons = [at_first, pl.lit(beside_idle), shift, no_vehicle]
     fitting = pl.when(col("vehicle").is_null()).then(pl.coalesce(reasons))
     wrong = riders.with_columns(fitting=fitting).filter(col("unserved_reason").ne_missing(fitting))
     shown = "request_id unserved_reason fitting"
     yield from finding("riders", "unserved_reason does not fit", wrong, shown)
 
 
+def _off_duty(record: Record, moment_s: pl.Series) -> pl.Series:
+    """Whether every shift that has begun by each of these moments has ended by then."""
+    shifts = record.fleet.select(
+        start=col("shift_start_s").fill_null(-EVER), end=col("shift_end_s").fill_null(EVER)
+    ).sort("start")
+    latest_end_s = pl.Series([-EVER]).append(shifts["end"].cum_max())
+    return latest_end_s.gather(shifts["start"].search_sorted(moment_s, side="right")) <= moment_s
+
+
 def _beside_idle(record: Record, unserved: pl.DataFrame) -> Iterator[tuple[str, str]]:
     """The reason of each rider whose last window left a vehicle idle."""
-    unproven = set(record.windows.filter(proven=False)["time_s"])
+    settings, unproven = record.settings, set(record.windows.filter(proven=False)["time_s"])
     unserved = record.times.between(unserved, "last_s").sort("last_s")
     for (now_s,), leaving in unserved.group_by("last_s", maintain_order=True):
         if len(idle := _idle(record, now_s)):
-            cut_short = now_s in unproven and record.settings.matching != "greedy"
+            cut_short = now_s in unproven and (settings.matching != "greedy" or settings.time_limit)
             fetches = record.times.at(now_s).to_each(idle["node"], leaving["origin"])
             for rider, fetch_s in zip(leaving.iter_rows(named=True), fetches, strict=True):
                 reason = _obstacle(record, rider, idle.with_columns(fetch_s=fetch_s))

@@ -4,21 +4,24 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from taxi2.arrays import FOREVER_S
 from taxi2.city.load import City
+from taxi2.errors import InputError
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import LONG_AGO_S
 from taxi2.routes.timing import Starts
 from taxi2.settings import Settings
 from taxi2.simulation.engine import starts_of
-from taxi2.simulation.unserved import Reason, at_first
+from taxi2.simulation.unserved import Reason, at_first, nobody_on_duty
 
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:
-    """A sentence for each, with the remedy."""
+    """A sentence for each, with the remedy. What cannot run at all raises InputError."""
     if not len(city.riders):
         return
     requests = Requests.of(city.riders, city.times, settings)
     strict = settings.deadlines == "strict"
+    _refuse_endless_routes(requests, settings)
 
     fleet = Starts.of(np.zeros(1, np.int64), LONG_AGO_S, seats=settings.seats)
     if city.fleet is not None:
@@ -56,6 +59,15 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
         )
 
 
+def _refuse_endless_routes(requests: Requests, settings: Settings) -> None:
+    limit_s = np.minimum(requests.latest_pickup_s, requests.latest_arrival_s)
+    if settings.insert and (unlimited := int(np.sum(limit_s == FOREVER_S))):
+        raise InputError(
+            f"--insert needs --max-wait or a --slack: {unlimited:,} of {len(requests):,} riders "
+            "have no latest pick-up or arrival of their own, so routes would grow without end."
+        )
+
+
 def _rules(city: City, settings: Settings, requests: Requests, fleet: Starts) -> Iterator[str]:
     seats, reason = int(fleet.seats.max()), at_first(requests, fleet)
     if settings.parties and city.riders.party is None:
@@ -68,6 +80,11 @@ def _rules(city: City, settings: Settings, requests: Requests, fleet: Starts) ->
         yield (
             f"For {long:,} riders the stop time alone exceeds --max-detour, so they will be "
             f"unserved. Allow for it, as in 40%+{settings.stop_time}s."
+        )
+    if off_duty := int(nobody_on_duty(fleet, requests.earliest_departure_s).sum()):
+        yield (
+            f"{off_duty:,} of {len(requests):,} riders depart while no vehicle is on duty. Check "
+            "the fleet's shifts against the riders' times: `taxi2 inspect` shows both."
         )
     if seats > 2 and not (settings.insert or settings.parties):
         yield "Without --insert a vehicle carries two riders at most, whatever its seats."

@@ -135,10 +135,13 @@ class Engine:
 
     def _reasons(self, before: State, decision: Decision, leaving: Ints) -> Ints:
         settings, riders = self.settings, self.requests[leaving]
-        beside_idle = unserved.reasons(
-            before, decision, leaving, settings, own_costs=self.own_costs
-        )
-        return unserved.without_vehicle(riders, settings) if beside_idle is None else beside_idle
+        reason = unserved.beside_idle(before, decision, leaving, settings, own_costs=self.own_costs)
+        if reason is not None:
+            return reason
+        off_duty = unserved.nobody_on_duty(self.starts, riders.earliest_departure_s)
+        off_duty |= unserved.nobody_on_duty(self.starts, np.array([self.now_s]))
+        blamed = off_duty & self.run_format.blames_shifts
+        return np.where(blamed, unserved.Reason.SHIFT, unserved.without_vehicle(riders, settings))
 
     def _drive_until(self, moment_s: int) -> None:
         if (self._routes.stops.start_s <= moment_s).any():

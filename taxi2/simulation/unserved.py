@@ -68,7 +68,7 @@ def nobody_on_duty(fleet: Starts, moment_s: Ints) -> Bools:
     return nobody
 
 
-def reasons(
+def beside_idle(
     state: State, decision: Decision, leaving: Ints, settings: Settings, *, own_costs: bool
 ) -> Ints | None:
     """The reasons of the riders whom this decision leaves; None if it leaves no vehicle idle."""
@@ -103,7 +103,9 @@ def reasons(
         Reason.MAX_WAIT: broken & LONG_WAIT > 0,
         Reason.PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
     }
-    cut_short = window is not None and not window.proven and settings.matching != "greedy"
+    # Greedy windows are never proven, so only a time limit can have cut one short.
+    may_be_cut_short = settings.matching != "greedy" or settings.time_limit is not None
+    cut_short = window is not None and not window.proven and may_be_cut_short
     return np.select([*causes.values()], [*causes], Reason.LIMIT if cut_short else Reason.POLICY)
 
 

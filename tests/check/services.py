@@ -80,6 +80,8 @@ def random_service(seed):
     while True:
         chosen = {name: draw.choice(values) for name, values in CHOICES.items()}
         chosen |= {"insert": insert, "solver": "highs-direct", "vehicles": draw.choice([3, 12])}
+        if insert and chosen["slack"] == "none" and chosen["max_wait"] is None:
+            continue
         try:
             return city, taxi2.Settings(rebalance_beyond=10, **chosen)
         except taxi2.InputError:

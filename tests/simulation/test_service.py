@@ -9,6 +9,7 @@ import pytest
 import taxi2
 from taxi2 import InputError, PlanError, Settings, Stop
 from taxi2.allowance import Allowance
+from taxi2.budget import Budget
 from taxi2.city.speeds import Speeds
 from taxi2.errors import Taxi2Warning
 from tests.runs.towns import grid_town, quick_run
@@ -65,7 +66,6 @@ def test_a_senseless_allowance_is_refused_with_the_forms(given):
     [
         {"insert": True, "en_route": True},
         {"insert": True, "matching": "decoupled"},
-        {"insert": True, "slack": "none"},
         {"time_price": 1},
         {"matching": "greedy"},
         {"matching": "greedy", "insert": True, "dispatch": "lazy"},
@@ -138,9 +138,36 @@ def test_a_vehicle_fills_up_over_several_windows():
 def test_a_vehicle_works_within_its_shift(policy):
     trips = [("early", 0, 0, 1), ("in", 90, 0, 2), ("late", 240, 2, 6)]
     city = street(trips, [0], vehicles={"shift_start": [90], "shift_end": [439]})
-    run = served(city, patience=30, **policy)
-    assert reasons(run) == ["patience", None, "shift"]
+    with pytest.warns(Taxi2Warning, match="1 of 3 riders depart while no vehicle is on duty"):
+        run = served(city, patience=30, **policy)
+    assert reasons(run) == ["shift", None, "shift"]
     assert rides(run)[1] == ("in", 90, "v0", 90, 190)
+
+
+@POLICIES
+def test_shifts_are_blamed_only_where_no_vehicle_is_on_duty(policy):
+    trips = [("a", 0, 0, 9), ("busy", 30, 0, 1), ("ends", 480, 0, 1), ("break", 900, 0, 1)]
+    city = street(trips, [0, 0], vehicles={"shift_start": [0, 2000], "shift_end": [500, 3000]})
+    with pytest.warns(Taxi2Warning, match="1 of 4 riders depart"):
+        run = served(city, max_wait=60, **policy)
+    assert reasons(run) == [None, "max_wait", "shift", "shift"]
+
+
+@pytest.mark.parametrize("column", ["latest_pickup", "latest_arrival"])
+def test_insertion_needs_a_limit_for_each_rider_but_not_from_the_settings(column):
+    trips, options = [("a", 0, 1, 3), ("b", 0, 2, 3)], {"insert": True, "slack": "none"}
+    assert served(street(trips, [0], {column: [300, 300]}), **options).summary.served == 2
+    with pytest.raises(InputError, match=r"--insert needs --max-wait or a --slack: 1 of 2 riders"):
+        served(street(trips, [0], {column: [300, None]}), **options)
+
+
+def test_greedy_insertion_heeds_the_time_limit(monkeypatch):
+    city = street([(name, 0, 1, 3) for name in "abc"], [0])
+    options = {"insert": True, "matching": "greedy", "seats": 4, "max_wait": 300, "slack": "none"}
+    assert served(city, **options).riders["decided_s"].to_list() == [0, 0, 0]
+    # With the time up, no vehicle is priced a second time in a window.
+    monkeypatch.setattr("taxi2.dispatch.decide.Budget", lambda limit_s: Budget(0 * limit_s))
+    assert served(city, time_limit=1, **options).riders["decided_s"].to_list() == [0, 30, 60]
 
 
 @POLICIES
