@@ -46,6 +46,9 @@ expect(
 )
 expect(
     "refused",
+    "taxi2.load_city('format_1/town', 'format_1/trips.csv')",
+    "taxi2.generated_city()",
+    "taxi2.estimate_speeds(city)",
     "taxi2.run(city, settings)",
     "simulation.riders",
     "simulation.stops",

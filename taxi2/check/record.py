@@ -125,10 +125,6 @@ class Record:
         )
 
     @property
-    def format_version(self) -> int:
-        return self.format.version
-
-    @property
     def served(self) -> pl.DataFrame:
         return self.riders.filter(pl.col("vehicle").is_not_null())
 

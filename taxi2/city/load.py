@@ -27,6 +27,7 @@ from taxi2.city.trips.reading import no_riders, trip_sources
 from taxi2.city.trips.terms import ONLY_WITH_PARTIES
 from taxi2.errors import InputError
 from taxi2.files import sha256, user_path
+from taxi2.forks import refuse_broken_fork
 
 if TYPE_CHECKING:
     from taxi2.city.times import TravelTimes
@@ -181,6 +182,9 @@ def load_city(
         allow_drops: Go on even if 90% or more of the rows are dropped.
     """
     options = TripOptions.among(locals())
+    # Drawing riders on a network in hand is all that needs no threads of Polars.
+    if not isinstance(network, Network) or any(t is not None for t in (trips, fleet, speeds)):
+        refuse_broken_fork()
     if trips is None and demand is None:
         raise InputError("There are no riders. Give --trips FILE, or generate some: --demand 1000.")
     city, reading = survey_city(
@@ -274,6 +278,7 @@ def generated_city(seed: int = 0) -> City:
     """A city of Manhattan's size and shape of demand, drawn from `seed`. None of it is real."""
     from taxi2.city.generated import generated_manhattan
 
+    refuse_broken_fork()
     seed = as_python(seed)
     network, riders = generated_manhattan(seed)
     return City(

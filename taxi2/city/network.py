@@ -14,6 +14,7 @@ from taxi2.arrays import Bools, Floats, Ints
 from taxi2.city.riders import digest_of
 from taxi2.errors import InputError
 from taxi2.files import atomic, user_path
+from taxi2.unpacking import refuse_oversized_zip
 
 NS_PER_S = 1_000_000_000
 # Raise this only for a change that older releases would misread. Added fields need no new number.
@@ -136,6 +137,7 @@ class Network:
     def load(cls, path: Path | str) -> "Network":
         """Read what `save` wrote, in this release or an earlier one."""
         remedy = "Restore it from a copy, or run again from the original network."
+        refuse_oversized_zip(user_path(path))
         try:
             with user_path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 about = json.loads(archive["about"].tobytes())

@@ -37,7 +37,7 @@ def run(
         raise InputError("--vehicles cannot go with --fleet, which lists the vehicles. Give one.")
     settings = Settings.from_mapping(given_among(flags, "preset", *SETTING_OPTIONS))
     city = _city(given_among(flags, *CITY_OPTIONS))
-    print_city(city)
+    print_city(city, parties=settings.parties)
     finished = _run_with_progress(city, settings, out, overwrite)
     typer.echo(f"\n{finished.summary}\n")
     say(f"The run is in {out}. Look at it with: taxi2 report {shlex.quote(str(out))}")

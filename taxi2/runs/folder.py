@@ -73,7 +73,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
             "fleet_drawn": city.fleet is None,
             "clock_start": riders.clock_start,
             "dropped": riders.dropped,
-            "notes": city.notes,
+            "notes": city.notes_for_run(parties=settings.parties),
         },
         "solver_route": solver.route,
         "versions": {"taxi2": __version__, "taxi2_source": source_hash(), **solver.versions},

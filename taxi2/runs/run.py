@@ -130,7 +130,6 @@ class Run:
 
     @cached_property
     def network(self) -> Network:
-        refuse_oversized_zip(self.folder / NETWORK)
         with _reading(self.folder / NETWORK):
             return Network.load(self.folder / NETWORK)
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 
-from taxi2 import __version__
 from taxi2.solvers.bridge.options import VARIABLE
+from taxi2.version import __version__
 
 PACKAGES = {"highs": "highspy", "gurobi": "gurobipy", "scip": "pyscipopt"}
 # The bridge is started by a shell script.

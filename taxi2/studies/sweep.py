@@ -147,7 +147,9 @@ def _described(plan: SweepPlan) -> Iterator[str]:
         yield f"Data: {city.description}" + (f"; rows dropped: {dropped}" if dropped else "")
     if len(cities) > _CITIES_TOLD:
         yield f"Data: {len(cities) - _CITIES_TOLD} more cities; each run.json describes its own."
-    for note in dict.fromkeys(note for city in cities[:_CITIES_TOLD] for note in city.notes):
+    parties = all(run.settings.parties for run in plan.runs)
+    notes = (note for city in cities[:_CITIES_TOLD] for note in city.notes_for_run(parties=parties))
+    for note in dict.fromkeys(notes):
         yield f"Note: {note}"
     for name, route in plan.solvers.items():
         yield f"Solver: {name} ({route})"

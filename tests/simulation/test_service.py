@@ -121,6 +121,7 @@ def test_parties_take_their_seats(policy):
         "Records with a passenger count of 0, or none, take one seat each: 1.",
         "Parties that need more than 4 seats will be unserved: 1.",
     ]
+    assert not any("only with --parties" in note for note in run.manifest["inputs"]["notes"])
     taken = dict(run.riders.select("request_id", "vehicle").rows())
     assert taken == {"none": "v0", "three": "v0", "two": "v1", "five": None}
     assert run.riders.filter(request_id="five")["unserved_reason"].item() == "party"

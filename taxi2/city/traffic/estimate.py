@@ -18,6 +18,7 @@ from taxi2.city.traffic.fit import Rides, fit, routes
 from taxi2.city.traffic.tables import check_size, time_of_day
 from taxi2.errors import InputError
 from taxi2.files import atomic, user_path, write_csv
+from taxi2.forks import refuse_broken_fork
 
 _LEAST_RIDES, _SHORTEST_S, _ABSURD = 20, 10, 5
 _PLAUSIBLE_FACTORS = (0.2, 20)
@@ -78,6 +79,7 @@ def estimate_speeds(
         holdout: The share of the rides that is kept out of the fit, to measure its error.
         seed: Decides which those are.
     """
+    refuse_broken_fork()
     period = whole_number("The period, in seconds,", period, 300, DAY_S)
     random = np.random.default_rng([whole_number("The seed", seed, 0, 2**64 - 1), 104])
     if type(holdout := as_python(holdout)) not in (int, float) or not 0 <= holdout <= 0.5:
