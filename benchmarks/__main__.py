@@ -14,8 +14,8 @@ from benchmarks import against_ridepy, scale, table1, targets, variants
 from benchmarks.workload import Workload
 from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Error
-from taxi2.runs.starting import start_engine
 from taxi2.settings import Settings
+from taxi2.simulation.starting import start_engine
 
 _PARTS = "targets,hours,full,variants,ridepy,load,day,network,start"
 

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 
 from benchmarks.workload import Workload, print_table
-from taxi2.city.load import City
 from taxi2.city.network import Network
-from taxi2.city.networks import read_network
 from taxi2.city.riders import Riders
+from taxi2.inputs.load import City
+from taxi2.inputs.networks import read_network
 from taxi2.runs.run import Run
-from taxi2.runs.runner import run
-from taxi2.runs.tables import indices
 from taxi2.settings import Settings
+from taxi2.simulation.record import indices
+from taxi2.simulation.runner import run
 
 
 def ridepy(workload: Workload, *, minutes: int) -> None:

@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 
 from benchmarks.workload import Measured, Workload, print_table
-from taxi2.arrays import Ints
-from taxi2.city.generated import grid_network
-from taxi2.city.load import load_city
+from taxi2.base.arrays import Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
-from taxi2.runs.runner import run
+from taxi2.inputs.generated import grid_network
+from taxi2.inputs.load import load_city
+from taxi2.simulation.runner import run
 
 HOUR_S = 3600
 # Under the 30 s of a window.
@@ -128,7 +128,7 @@ def start_up() -> None:
     commands = {
         "python, doing nothing": ("-c", ""),
         "taxi2 --help": ("-m", "taxi2", "--help"),
-        "importing all that a run needs": ("-c", "import taxi2.runs.runner, scipy.spatial"),
+        "importing all that a run needs": ("-c", "import taxi2.simulation.runner, scipy.spatial"),
     }
     rows = ([name, quickest_ms(*arguments)] for name, arguments in commands.items())
     print_table("Start-up", ("Command", "Time (ms)"), rows)

@@ -7,8 +7,8 @@ import numpy as np
 
 from benchmarks.workload import SLACKS, Workload, print_table
 from taxi2.errors import SolverError
-from taxi2.runs.one_window import program_of
-from taxi2.runs.replay import replayed
+from taxi2.simulation.one_window import program_of
+from taxi2.simulation.replay import replayed
 from taxi2.solvers.choice import get_solver
 
 _SOLVERS = ("highs-direct", "highs")

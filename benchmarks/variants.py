@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from benchmarks.workload import Workload, print_table
-from taxi2.bundled import MODELS
-from taxi2.city.load import City
-from taxi2.city.tables.cells import Cells
-from taxi2.runs.runner import run
+from taxi2.base.files import MODELS
+from taxi2.city.cells import Cells
+from taxi2.inputs.load import City
 from taxi2.settings import Settings
+from taxi2.simulation.runner import run
 
 # Each model, with the settings that its first lines give.
 VARIANTS: dict[str, dict[str, Any]] = {

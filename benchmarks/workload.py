@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.city.load import DATA_NETWORK, DATA_TRIPS, City, generated_city, load_data_folder
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
 from taxi2.errors import Taxi2Error
+from taxi2.inputs.load import DATA_NETWORK, DATA_TRIPS, City, generated_city, load_data_folder
 from taxi2.runs.run import Run
 
 SLACKS = ("20%", "30%", "40%", "50%")

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 # From taxi2 come only a town, the model's file, and HiGHS, which not every MiniZinc has.
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.city.generated import generate_demand, grid_network
 from taxi2.solvers.for_bindings import highs
 

@@ -7,23 +7,23 @@ it is first used, so that the command line starts fast.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from taxi2.forks import watch_forks
+from taxi2.base.forks import watch_forks
 from taxi2.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from taxi2.check.run import Verification, check_run, verify_run
-    from taxi2.city.load import City, generated_city, load_city
-    from taxi2.city.traffic.estimate import estimate_speeds
     from taxi2.errors import InputError, PlanError, SolverError, Taxi2Error
+    from taxi2.inputs.load import City, generated_city, load_city
+    from taxi2.inputs.traffic.estimate import estimate_speeds
     from taxi2.report.writing import export_tables, save_figures, write_report
-    from taxi2.runs.one_window import Solution, build_window, export_window, solve_window
-    from taxi2.runs.own_policy import Policy, PolicyError
     from taxi2.runs.run import Run, open_run
-    from taxi2.runs.runner import Progress, run
-    from taxi2.runs.stepping import Simulation
     from taxi2.runs.summary import Summary
     from taxi2.settings import Settings
+    from taxi2.simulation.one_window import Solution, build_window, export_window, solve_window
     from taxi2.simulation.own_plans import Stop
+    from taxi2.simulation.policy import Policy, PolicyError
+    from taxi2.simulation.runner import Progress, run
+    from taxi2.simulation.stepping import Simulation
     from taxi2.studies.comparison import compare_solvers
     from taxi2.studies.folder import Sweep, open_sweep
     from taxi2.studies.sweep import run_sweep
@@ -32,14 +32,14 @@ if TYPE_CHECKING:
 watch_forks()
 
 _HOMES = {
-    "city.load": ("City", "generated_city", "load_city"),
-    "city.traffic.estimate": ("estimate_speeds",),
+    "inputs.load": ("City", "generated_city", "load_city"),
+    "inputs.traffic.estimate": ("estimate_speeds",),
     "errors": ("InputError", "PlanError", "SolverError", "Taxi2Error"),
-    "runs.one_window": ("Solution", "build_window", "export_window", "solve_window"),
-    "runs.own_policy": ("Policy", "PolicyError"),
+    "simulation.one_window": ("Solution", "build_window", "export_window", "solve_window"),
+    "simulation.policy": ("Policy", "PolicyError"),
     "runs.run": ("Run", "open_run"),
-    "runs.runner": ("Progress", "run"),
-    "runs.stepping": ("Simulation",),
+    "simulation.runner": ("Progress", "run"),
+    "simulation.stepping": ("Simulation",),
     "simulation.own_plans": ("Stop",),
     "runs.summary": ("Summary",),
     "settings": ("Settings",),

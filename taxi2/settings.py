@@ -12,8 +12,8 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
-from taxi2.allowance import FORMS, Allowance
-from taxi2.declarations import (
+from taxi2.base.allowance import FORMS, Allowance
+from taxi2.base.declarations import (
     SWITCH,
     Kind,
     Option,
@@ -26,7 +26,7 @@ from taxi2.declarations import (
     options_of,
     whole,
 )
-from taxi2.declarations import python_value as python_value
+from taxi2.base.declarations import python_value as python_value
 from taxi2.errors import InputError
 
 SERVICE, SOLVING, POLICY = "Service", "Solving", "Policy"

@@ -4,7 +4,7 @@ import hashlib
 from functools import cache
 from pathlib import Path
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 
 # The build reads it from here. A test holds CITATION.cff to it.
 __version__ = "0.2.0"

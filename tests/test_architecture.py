@@ -12,11 +12,13 @@ TREES = {
     path.relative_to(PACKAGE).with_suffix("").parts: ast.parse(path.read_text(encoding="utf-8"))
     for path in PACKAGE.rglob("*.py")
 }
-# A package may import those of earlier layers. The loose modules come before them all.
+# A package may import those of earlier layers. The few loose modules come after `base`.
 LAYERS = (
-    "city,optimise routes window solvers modelling dispatch simulation runs check,studies "
-    "results,report cli"
+    "base city,optimise inputs,routes window solvers modelling dispatch runs simulation "
+    "check,studies results,report cli"
 )
+# These only pass on names under the modules that they were released in.
+RELEASED_HOMES = (("city", "load"), ("city", "generated"))
 LAYER = {name: n for n, names in enumerate(LAYERS.split()) for name in names.split(",")}
 RELEASED = {
     "taxi2": "City InputError Progress Run Settings Solution SolverError Summary Sweep Taxi2Error "
@@ -45,19 +47,24 @@ def imports(tree):
 def test_imports_flow_one_way():
     assert {module[0] for module in TREES if len(module) > 1} == set(LAYER)
     for module, tree in TREES.items():
-        if module not in (("__init__",), ("__main__",)):
+        if module not in (("__init__",), ("__main__",), *RELEASED_HOMES):
             for imported in imports(tree):
-                earlier = imported[0] not in LAYER or LAYER[imported[0]] < LAYER.get(module[0], -1)
+                assert imported[:2] not in RELEASED_HOMES
+                earlier = imported[0] not in LAYER or LAYER[imported[0]] < LAYER.get(module[0], 1)
                 assert earlier or imported[0] == module[0], (module, imported)
 
 
 def test_the_check_trusts_only_the_file_readers():
-    readers = {("runs", "run"), ("city", "network"), ("city", "speeds"), ("city", "progress")}
+    readers = {("runs", "run"), ("city", "network"), ("city", "speeds")}
     readers |= {("solvers", "model_files")}
     readers |= {("window", "dzn"), ("window", "dzn_syntax"), ("window", "program")}
     for module, tree in TREES.items():
         for imported in imports(tree) if module[0] == "check" else ():
-            assert imported[0] == "check" or imported[0] not in LAYER or imported[:2] in readers
+            assert (
+                imported[0] in ("check", "base")
+                or imported[0] not in LAYER
+                or imported[:2] in readers
+            )
 
 
 def test_a_class_name_means_one_thing():

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from taxi2.compiled import tell_of_compiling
+from taxi2.base.compiled import tell_of_compiling
 from taxi2.studies.worker import RunOrder, Workers
 
 # Each process waits until the other is ready, and then both need the same function.
@@ -59,7 +59,7 @@ TOP = "from mine.top import top; print(top(), len(top.stats.cache_hits))"
 def package(tmp_path):
     (folder := tmp_path / "mine").mkdir()
     for name, source in PACKAGE.items():
-        (folder / f"{name}.py").write_text(f"from taxi2.compiled import compiled\n{source}\n")
+        (folder / f"{name}.py").write_text(f"from taxi2.base.compiled import compiled\n{source}\n")
     return folder
 
 
@@ -95,7 +95,7 @@ def test_without_numbas_folders_ours_serves_and_without_that_none(package, tmp_p
     assert printed(TOP, package, **homeless, TAXI2_CACHE=str(tmp_path / "ours"))[0] == ["111 0"]
     assert len(list((tmp_path / "ours/numba").rglob("*.nbi"))) == 3
 
-    code = f"{TOP}; import taxi2.compiled; taxi2.compiled.tell_of_compiling()"
+    code = f"{TOP}; import taxi2.base.compiled; taxi2.base.compiled.tell_of_compiling()"
     answer, said = printed(code, package, **homeless, TAXI2_CACHE=str(file))
     assert answer == ["111 0"] and "Set TAXI2_CACHE" in said
 

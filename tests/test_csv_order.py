@@ -7,10 +7,10 @@ from pathlib import Path
 import polars as pl
 
 import taxi2
-from taxi2.csv_order import in_released_order
+from taxi2.runs.csv_order import in_released_order
 from taxi2.studies.folder import Manifest
 from taxi2.studies.table1 import table1_frame
-from tests.city.test_estimate import GRID, rides
+from tests.inputs.test_estimate import GRID, rides
 
 STORED = Path(__file__).parent / "stored"
 RELEASED = {

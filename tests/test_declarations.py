@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 import taxi2
-from taxi2.city.keywords import CITY_OPTIONS
-from taxi2.declarations import option, whole
+from taxi2.base.declarations import option, whole
+from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.report.paper import has_papers_settings
 
 NEW_FIELDS = """
@@ -26,7 +26,7 @@ import json, sys
 from taxi2 import InputError, Settings
 from taxi2.cli import run
 from taxi2.cli.app import app
-from taxi2.city import load
+from taxi2.inputs import load
 from taxi2.studies.experiment import read_experiment
 
 def show(settings):

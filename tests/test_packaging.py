@@ -58,7 +58,7 @@ def installed(request, tmp_path_factory):
 
 
 def test_the_models_and_experiments_come_along(installed, tmp_path):
-    code = "from taxi2.bundled import *; print(MODELS); print(EXPERIMENTS)"
+    code = "from taxi2.base.files import *; print(MODELS); print(EXPERIMENTS)"
     models, experiments = map(Path, run(installed, "-c", code, cwd=tmp_path).splitlines())
     for folder in (models, experiments):
         assert folder.is_relative_to(installed.parents[1].resolve())

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import taxi2
-from taxi2.files import cache_folder
+from taxi2.base.files import cache_folder
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import as_sweep
 from tests.cli.test_run import invoke

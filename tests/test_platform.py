@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import taxi2
-from taxi2.files import write_file
+from taxi2.base.files import write_file
 from taxi2.runs.lock import LOCK, locked
 from tests.studies import town
 
@@ -50,7 +50,7 @@ def test_a_solver_and_its_files_go_when_the_parent_is_killed(without_posix, tmp_
     scratch.mkdir()
     code = """if True:
         import pathlib, subprocess, sys
-        from taxi2.lifeline import guarded
+        from taxi2.base.lifeline import guarded
         with guarded(pathlib.Path(sys.argv[1])) as options:
             endless = [sys.executable, "-I", "-c", "import time; time.sleep(600)", sys.argv[1]]
             print(subprocess.Popen(endless, **options).pid, flush=True)

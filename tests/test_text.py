@@ -1,6 +1,6 @@
 import pytest
 
-from taxi2.text import figure_text
+from taxi2.base.text import figure_text
 
 
 @pytest.mark.parametrize(

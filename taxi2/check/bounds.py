@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
 
 # With costs under 2**30, these keep every sum for a column within 64 bits.
 _MOST_SCALE, _MOST_PRICE = 2**30, 2**59

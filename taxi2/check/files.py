@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from taxi2.base.unpacking import refuse_oversized_zip
 from taxi2.check.record import ContradictionError, Record, by_window, require
 from taxi2.errors import InputError
 from taxi2.runs.run import MODEL_COPY, WINDOWS, window_name
 from taxi2.solvers.model_files import is_shipped, read_archive
-from taxi2.unpacking import refuse_oversized_zip
 from taxi2.window.dzn import read_dzn
 from taxi2.window.program import Program
 

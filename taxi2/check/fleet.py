@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
 from taxi2.check.record import Record, require
 from taxi2.check.tables import joined, take
 from taxi2.check.timetable import (

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
 from taxi2.check.bounds import Block
 from taxi2.check.fleet import Replay
 from taxi2.check.record import priced

@@ -8,14 +8,14 @@ from typing import Any
 import polars as pl
 from polars import col
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.unpacking import gunzipped_json
 from taxi2.check.bounds import whole
 from taxi2.check.fleet import Replay
 from taxi2.check.record import ContradictionError, Record, by_window, finding
 from taxi2.check.trips import TURNS
 from taxi2.check.window import Rebuilt
 from taxi2.runs.run import PROOFS, proof_name
-from taxi2.unpacking import gunzipped_json
 
 _DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 

@@ -11,10 +11,10 @@ from typing import Any, TypeVar
 
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.base.arrays import Ints
+from taxi2.base.forks import refuse_broken_fork
 from taxi2.check.times import Timeline
 from taxi2.errors import InputError
-from taxi2.forks import refuse_broken_fork
 from taxi2.run_formats import RunFormat
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run, format_of
 from taxi2.settings import Settings

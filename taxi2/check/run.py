@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from taxi2.base.progress import step
 from taxi2.check import decisions, drives, files, promises, reasons, summary, terms
 from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
-from taxi2.city.progress import step
 from taxi2.errors import InputError
 from taxi2.runs.run import Run
 

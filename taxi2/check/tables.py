@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
 
 _Table = TypeVar("_Table", bound=tuple[Ints, ...])
 

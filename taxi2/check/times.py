@@ -8,7 +8,7 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from taxi2.arrays import NEVER, Bools, Floats, Ints
+from taxi2.base.arrays import NEVER, Bools, Floats, Ints
 from taxi2.check.tables import slices
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds

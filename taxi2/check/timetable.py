@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
 from taxi2.check.record import priced
 from taxi2.check.tables import take
 from taxi2.check.times import ShortestTimes

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
 from taxi2.check.bounds import Block
 from taxi2.check.fleet import Replay
 from taxi2.check.tables import find, joined, slices, take

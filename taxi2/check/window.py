@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
 from taxi2.check.bounds import Block, Choices, least_value, whole
 from taxi2.check.files import read_window
 from taxi2.check.fleet import Replay

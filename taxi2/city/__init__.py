@@ -1,1 +1,1 @@
-"""The streets, their travel times, and the riders and vehicles on them."""
+"""The streets, their travel times, and the riders and vehicles on them, as values."""

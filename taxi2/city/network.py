@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Bools, Floats, Ints
+from taxi2.base.arrays import Bools, Floats, Ints
+from taxi2.base.files import atomic, user_path
+from taxi2.base.unpacking import refuse_oversized_zip
 from taxi2.city.riders import digest_of
 from taxi2.errors import InputError
-from taxi2.files import atomic, user_path
-from taxi2.unpacking import refuse_oversized_zip
 
 NS_PER_S = 1_000_000_000
 # Raise this only for a change that older releases would misread. Added fields need no new number.

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import polars as pl
 
-from taxi2.arrays import Bools, Ints
-from taxi2.city.tables.cells import Cells
+from taxi2.base.arrays import Bools, Ints
+from taxi2.city.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)

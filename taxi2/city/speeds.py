@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
+from taxi2.base.files import atomic, user_path
 from taxi2.city.network import DAMAGE, Network
 from taxi2.errors import InputError
-from taxi2.files import atomic, user_path
 
 DAY_S = 86_400
 _TYPES = {"start_s": "<i8", "factor": "<f8", "time_s": "<f8", "daily": "?"}

@@ -3,8 +3,8 @@
 import sys
 import warnings
 
+from taxi2.base.text import printable
 from taxi2.errors import Taxi2Error
-from taxi2.text import printable
 
 
 def _show_warning(message: Warning | str, *_: object, **__: object) -> None:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from taxi2.base.text import printable
 from taxi2.cli.inputs import print_table, say
 from taxi2.errors import InputError, SolverError
-from taxi2.text import printable
 
 if TYPE_CHECKING:
     import polars as pl

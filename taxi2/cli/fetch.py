@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from taxi2.files import user_path
+from taxi2.base.files import user_path
 
 if TYPE_CHECKING:
-    from taxi2.city.downloads.services import ShowStep
+    from taxi2.inputs.downloads.services import ShowStep
 
 _MAP_CREDIT = "Map data (c) OpenStreetMap contributors, under the ODbL."
 _Refresh = Annotated[
@@ -27,7 +27,7 @@ def fetch(
     refresh: _Refresh = False,
 ) -> None:
     """Download a city's streets from OpenStreetMap."""
-    from taxi2.city.downloads import fetch_map
+    from taxi2.inputs.downloads import fetch_map
 
     stem = "-".join(re.findall(r"\w+", place.split(",")[0].lower()))[:50] or "city"
     out = user_path(out or f"{stem}.graphml")
@@ -41,7 +41,7 @@ def data(
     refresh: _Refresh = False,
 ) -> None:
     """Download Manhattan's map and a weekday morning of 2010 for Table 1 (about 500 MB)."""
-    from taxi2.city.downloads import fetch_table1_data
+    from taxi2.inputs.downloads import fetch_table1_data
 
     with _progress() as progress:
         written = fetch_table1_data(out, refresh=refresh, progress=progress)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, TypeVar
 
 import typer
 
-from taxi2.declarations import SWITCH, Option
+from taxi2.base.declarations import SWITCH, Option
 
 Command = TypeVar("Command", bound=Callable[..., None])
 

@@ -4,11 +4,11 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from taxi2.base.text import printable
 from taxi2.settings import NO_MINIZINC
-from taxi2.text import printable
 
 if TYPE_CHECKING:
-    from taxi2.city.load import City
+    from taxi2.inputs.load import City
 
 
 def print_city(city: "City", *, parties: bool = False) -> None:

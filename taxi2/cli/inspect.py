@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.base.files import user_path
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import say
 from taxi2.errors import InputError
-from taxi2.files import user_path
+from taxi2.inputs.keywords import CITY_OPTIONS
 
 if TYPE_CHECKING:
-    from taxi2.city.load import City
     from taxi2.city.network import Network
-    from taxi2.city.trips import TripReading
+    from taxi2.inputs.load import City
+    from taxi2.inputs.trips import TripReading
 
 Map = Annotated[
     Path | None,
@@ -25,10 +25,10 @@ Map = Annotated[
 @with_flags(*CITY_OPTIONS.values(), required="network")
 def inspect(map_file: Map = None, **flags: Any) -> None:
     """Show what was understood of a network and its trips, before a long run."""
-    from taxi2.city.demand_map import check_map_path, save_demand_map
-    from taxi2.city.load import network_notes, survey_city
-    from taxi2.city.networks import read_network
-    from taxi2.city.trips import TripOptions
+    from taxi2.inputs.demand_map import check_map_path, save_demand_map
+    from taxi2.inputs.load import network_notes, survey_city
+    from taxi2.inputs.networks import read_network
+    from taxi2.inputs.trips import TripOptions
 
     if map_file is not None:
         check_map_path(map_file := user_path(map_file))
@@ -125,7 +125,7 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
 def _print_terms(holder: object, **labels: str) -> None:
     import numpy as np
 
-    from taxi2.arrays import NOT_GIVEN
+    from taxi2.base.arrays import NOT_GIVEN
 
     for name, label in labels.items():
         if (values := getattr(holder, name)) is not None:

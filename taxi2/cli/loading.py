@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from taxi2.city.progress import LOGGER
-from taxi2.text import printable
+from taxi2.base.progress import LOGGER
+from taxi2.base.text import printable
 
 if TYPE_CHECKING:
     from rich.progress import Progress

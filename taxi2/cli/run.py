@@ -7,17 +7,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.base.files import user_path
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say, tell_fallback
 from taxi2.cli.loading import LINE_EVERY_S
 from taxi2.cli.sweep import Params
 from taxi2.errors import InputError
-from taxi2.files import user_path
+from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 
 if TYPE_CHECKING:
-    from taxi2.city.load import City
+    from taxi2.inputs.load import City
     from taxi2.runs.run import Run
 
 
@@ -44,7 +44,7 @@ def run(
 
 
 def _city(given: dict[str, Any]) -> "City":
-    from taxi2.city.load import generated_city, load_city
+    from taxi2.inputs.load import generated_city, load_city
 
     if str(given["network"]) != "generated" or Path("generated").exists():
         return load_city(**given)
@@ -62,8 +62,8 @@ def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: b
     from rich.progress import Progress as Bars
 
     from taxi2.cli.sweep_display import progress_line
-    from taxi2.runs import runner
-    from taxi2.runs.starting import effective
+    from taxi2.simulation import runner
+    from taxi2.simulation.starting import effective
 
     solver = effective(city, settings)[1]
     tell_fallback(settings.solver, solver.name)
@@ -100,8 +100,8 @@ def export(
 ) -> None:
     """Put one window into a folder, with the model and a project for the MiniZinc IDE."""
     from taxi2.runs.folder import stored_model
-    from taxi2.runs.one_window import export_window
     from taxi2.runs.run import open_run
+    from taxi2.simulation.one_window import export_window
     from taxi2.solvers.model_files import OURS, pinned
 
     finished, out = open_run(folder), user_path(out)

@@ -10,7 +10,7 @@ from taxi2.cli.inputs import say, tell_fallback
 from taxi2.cli.sweep import Params, Solver, SolverOptions
 
 if TYPE_CHECKING:
-    from taxi2.runs.one_window import Solution
+    from taxi2.simulation.one_window import Solution
 
 
 def solve(
@@ -25,7 +25,7 @@ def solve(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
     """Solve one saved window, as it is written."""
-    from taxi2.runs.one_window import solve_window
+    from taxi2.simulation.one_window import solve_window
 
     solution = solve_window(
         window,

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.base.files import user_path
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_rows, say
 from taxi2.errors import InputError
-from taxi2.files import user_path
+from taxi2.inputs.keywords import CITY_OPTIONS
 
 if TYPE_CHECKING:
     import polars as pl
@@ -41,9 +41,9 @@ def speeds(
     """Estimate each street's time in each period of the day, from trips with drop-off times."""
     # The vectors are short, so SciPy's threads would only wait for each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    from taxi2.city.demand_map import check_map_path
-    from taxi2.city.load import load_city
-    from taxi2.city.traffic.estimate import check_table_path, estimate_speeds
+    from taxi2.inputs.demand_map import check_map_path
+    from taxi2.inputs.load import load_city
+    from taxi2.inputs.traffic.estimate import check_table_path, estimate_speeds
 
     check_table_path(out := user_path(out))
     if map_file is not None:

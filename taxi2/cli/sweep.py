@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from taxi2.base.text import printable
 from taxi2.cli.inputs import say
 from taxi2.errors import Taxi2Error
-from taxi2.text import printable
 
 if TYPE_CHECKING:
     from taxi2.studies.folder import Sweep

@@ -7,13 +7,13 @@ import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
 
+from taxi2.base.text import printable
 from taxi2.cli.inputs import print_table, say
-from taxi2.runs import runner
 from taxi2.runs.summary import DEFINITIONS
+from taxi2.simulation import runner
 from taxi2.studies.folder import Sweep
 from taxi2.studies.means import with_interval
 from taxi2.studies.worker import Update
-from taxi2.text import printable
 
 _LINE_EVERY_S = 30
 _DECIMALS = {"service_pct": 1, "delayed_pct": 1, "delay_pct": 2, "vht_h": 1, "solve_ms_mean": 0}

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.rows import Rows
 from taxi2.dispatch.state import State
 from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST, Plan, Stops, trip_stops
 from taxi2.routes.timing import Earlier, Timetable, time_routes
-from taxi2.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.rows import Rows
 from taxi2.routes.stops import DROP_OFF, PICK_UP
 from taxi2.routes.timing import Timetable
-from taxi2.rows import Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,6 @@
 """One window's decision: a pure function from the state to a plan, within its time limit."""
 
-from dataclasses import replace
-
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.parts import Parts
 from taxi2.dispatch.state import State
@@ -33,5 +31,4 @@ def decide(state: State, parts: Parts) -> Decision:
 
     proof = offer.stored(solved.proof)
     watch.lap("proof_ms")
-    record = replace(solved.record, solve_ms=sum(watch.phases.values()), **watch.phases)
-    return Decision(plan, record, chosen, solved.program, proof)
+    return Decision(plan, solved.record.with_time(watch.phases), chosen, solved.program, proof)

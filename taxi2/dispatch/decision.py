@@ -1,6 +1,6 @@
 """What was decided at one tick. Applying these again rebuilds a run without solving anything."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from taxi2.dispatch.assignments import Assignments
@@ -30,6 +30,11 @@ class WindowRecord:
     solver_ms: float = 0.0
     dispatch_ms: float = 0.0
     proof_ms: float = 0.0
+
+    def with_time(self, phases_ms: dict[str, float]) -> "WindowRecord":
+        """The record with these milliseconds added to their phases, and to the total."""
+        added_ms = {**phases_ms, "solve_ms": sum(phases_ms.values())}
+        return replace(self, **{name: getattr(self, name) + ms for name, ms in added_ms.items()})
 
 
 @dataclass(frozen=True, eq=False)

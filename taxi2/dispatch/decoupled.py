@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER
-from taxi2.budget import Budget
+from taxi2.base.arrays import NEVER
+from taxi2.base.budget import Budget
 from taxi2.dispatch.pairing import OfferedTrips
 from taxi2.dispatch.state import State
 from taxi2.optimise.proof import Proof

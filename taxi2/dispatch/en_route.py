@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Ints
+from taxi2.base.arrays import NEVER, Ints
+from taxi2.base.rows import Rows
 from taxi2.dispatch.assignments import TripAssignments
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD, LATE, RIDE_OVER_SLACK
 from taxi2.routes.routes import next_nodes
 from taxi2.routes.stops import DROP_OFF, FIRST_OFF_FIRST, SECOND_OFF_FIRST
-from taxi2.rows import Rows
 from taxi2.window.lateness import Lateness
 from taxi2.window.pair_filter import Carried, might_join
 from taxi2.window.size_limits import refuse_large_table
@@ -97,6 +97,6 @@ def _added(state: State, turns: Turns, joining: Ints, order: int, lateness: Late
     forbidden = np.where(is_new, HARD | RIDE_OVER_SLACK, HARD | LATE)
 
     added_s = np.maximum(timed.driven_s[timed.last] - turns.spared_s, 0)
-    cost = added_s + lateness.cost(timed.late_s[is_new & (timed.kind == DROP_OFF)])
+    cost: Ints = added_s + lateness.cost(timed.late_s[is_new & (timed.kind == DROP_OFF)])
     cost[timed.route[timed.broken & forbidden != 0]] = NEVER
     return np.minimum(cost, NEVER)

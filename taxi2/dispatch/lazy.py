@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
 from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.state import State
 from taxi2.routes.routes import next_nodes
@@ -61,7 +61,8 @@ class Lazy:
         first = requests[chosen.first]
         alone_s = np.minimum(first.direct_s, state.times.between(first.origin, first.destination))
         no_short_cut = alone_s <= ride_s[off.rider == chosen.first[off.route]]
-        return (next_s <= reach_s) & (reach_s <= latest_s) & no_short_cut & self.settings.en_route
+        in_time: Bools = (next_s <= reach_s) & (reach_s <= latest_s)
+        return in_time & no_short_cut & self.settings.en_route
 
 
 def _must_turn(state: State, turns: TripAssignments, reach_s: Ints, next_s: int) -> Bools:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
 from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.offer import Offer
 

@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.state import State

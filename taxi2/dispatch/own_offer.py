@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from taxi2.arrays import Bools, Ints
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import Bools, Ints
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.offer import MakeOffer, Offer

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.budget import Budget
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.state import State
 from taxi2.routes.requests import Requests

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import NOBODY
-from taxi2.budget import Budget
+from taxi2.base.arrays import NOBODY
+from taxi2.base.budget import Budget
 from taxi2.city.riders import Riders
 from taxi2.dispatch.decoupled import without_vehicles
 from taxi2.dispatch.insertion.offer import OfferInsertions

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import WindowRecord
 from taxi2.dispatch.model_data import ModelData

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import polars as pl
 
-from taxi2.arrays import Bools, Ints
+from taxi2.base.arrays import Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.routes import Routes

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Ints, Seconds
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints, Seconds
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import TripAssignments
 from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.en_route import Joinings, Turns, join, joinings

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from taxi2.arrays import Floats
+from taxi2.base.arrays import Floats
 from taxi2.modelling.skeleton import UncoveredError
 from taxi2.solvers.bridge.flatzinc import FlatModel
 from taxi2.solvers.bridge.linear import BridgeError, Constraint

@@ -6,8 +6,8 @@ import re
 import subprocess
 from pathlib import Path
 
-from taxi2.budget import Budget
-from taxi2.lifeline import guarded
+from taxi2.base.budget import Budget
+from taxi2.base.lifeline import guarded
 from taxi2.modelling.flat_skeleton import NOT_LINEAR, PLACE, FlatSkeleton
 from taxi2.modelling.linear import CONSTANT, Linear, Row, Slack, Sum, added
 from taxi2.modelling.skeleton import Skeleton, UncoveredError

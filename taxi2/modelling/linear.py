@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from taxi2.arrays import Floats
+from taxi2.base.arrays import Floats
 from taxi2.modelling.skeleton import UncoveredError
 
 # A coefficient by slot. The slots are U, M, N, total_s, perhaps x and y, each total, and then each

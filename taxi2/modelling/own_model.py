@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.errors import Taxi2Warning
 from taxi2.modelling.flattening import RejectedError, flatten, linear_of
 from taxi2.modelling.recosting import Recosted, RowError, recosted

@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from taxi2.arrays import NOBODY, Floats, Ints
+from taxi2.base.arrays import NOBODY, Floats, Ints
 from taxi2.modelling.linear import CONSTANT, Linear, Sum, with_slacks_from_zero
 from taxi2.modelling.skeleton import UncoveredError
 from taxi2.optimise.columns import Columns, ListedColumns

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from taxi2.arrays import NEVER
+from taxi2.base.arrays import NEVER
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pruning import Selection
 

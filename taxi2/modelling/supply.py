@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import polars as pl
 from numpy.typing import NDArray
 
-from taxi2.arrays import Ints
+from taxi2.base.arrays import Ints
 from taxi2.errors import InputError
 from taxi2.settings import nearest
 from taxi2.solvers.model import Model, Need

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Bools, Floats, Ints
+from taxi2.base.arrays import NOBODY, Bools, Floats, Ints
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Cheap, price
 from taxi2.optimise.relaxation import TOLERANCE, Counts, Duals

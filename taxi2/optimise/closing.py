@@ -10,8 +10,8 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.optimise.branches import Branch
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Floats, Ints, Seconds
+from taxi2.base.arrays import NEVER, Floats, Ints, Seconds
 from taxi2.optimise.slacks import Slacks
 
 

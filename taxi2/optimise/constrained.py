@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
 from taxi2.optimise.columns import Columns, ListedColumns
 from taxi2.optimise.slacks import Slacks, least_slacks
 

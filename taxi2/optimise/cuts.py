@@ -15,8 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY, Bools, Floats, Ints
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NOBODY, Bools, Floats, Ints
+from taxi2.base.compiled import compiled
 
 _TOLERANCE = 1e-6
 # A cut that is violated by less moves the bound too little to pay for its row.

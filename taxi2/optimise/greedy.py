@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Floats, Ints, Seconds
-from taxi2.budget import Budget
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NOBODY, Floats, Ints, Seconds
+from taxi2.base.budget import Budget
+from taxi2.base.compiled import compiled
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Prices, price
 

@@ -4,7 +4,7 @@ import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY, Bools, Floats, Ints
+from taxi2.base.arrays import NOBODY, Bools, Floats, Ints
 from taxi2.errors import SolverError
 from taxi2.optimise.slacks import Slacks
 

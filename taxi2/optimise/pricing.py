@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import Bools, Floats, Ints
-from taxi2.compiled import compiled
+from taxi2.base.arrays import Bools, Floats, Ints
+from taxi2.base.compiled import compiled
 from taxi2.optimise.columns import Columns
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
 from taxi2.optimise.branches import Branch, Split
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.relaxation import Duals

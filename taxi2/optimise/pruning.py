@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.cuts import Cut
 from taxi2.optimise.greedy import Assignment, greedy

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Bools, Floats, Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Floats, Ints
+from taxi2.base.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.cuts import Cut, alone, packed, unpacked, violated_odd_sets

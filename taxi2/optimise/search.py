@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from taxi2.arrays import Floats
-from taxi2.budget import Budget
+from taxi2.base.arrays import Floats
+from taxi2.base.budget import Budget
 from taxi2.optimise.branches import (
     Branch,
     Halves,

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Floats, Seconds
-from taxi2.budget import Budget
+from taxi2.base.arrays import NEVER, Floats, Seconds
+from taxi2.base.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Prices
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.optimise.branches import Branch, Halves, Split, halves_of
 from taxi2.optimise.relaxation import Relaxation
 

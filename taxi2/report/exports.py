@@ -7,15 +7,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Floats
+from taxi2.base.arrays import Floats
+from taxi2.base.files import atomic, write_csv, writing
 from taxi2.city.network import Network
-from taxi2.csv_order import in_released_order
 from taxi2.errors import InputError
-from taxi2.files import atomic, write_csv, writing
 from taxi2.report.measures import rider_times
 from taxi2.report.streets import Ragged, attribution, driven_edges, node_points
+from taxi2.runs.csv_order import in_released_order
 from taxi2.runs.run import Run
-from taxi2.runs.tables import indices
+from taxi2.simulation.record import indices
 
 _LEGS_AT_ONCE = 5000
 # A tenth of a metre.

@@ -11,13 +11,13 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from taxi2.arrays import Floats
+from taxi2.base.arrays import Floats
+from taxi2.base.text import figure_text
 from taxi2.report import style
 from taxi2.report.late_map import plot_late_map as plot_late_map
 from taxi2.report.measures import WAITS_UNTIL, counted, fleet_states, mean_count, span_s
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
 from taxi2.runs.run import Run, as_run
-from taxi2.text import figure_text
 
 _WIDE = (8.6, 2.9)
 _BINS_S = (1, 2, 5, 10, 15, 20, 30, 60, 120, 300, 600)

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap
 
-from taxi2.arrays import Bools, Floats, Ints
+from taxi2.base.arrays import Bools, Floats, Ints
 from taxi2.report import style
 from taxi2.report.measures import counted
 from taxi2.report.streets import attribution, in_metres, node_points
 from taxi2.runs.run import Run, as_run
-from taxi2.runs.tables import indices
+from taxi2.simulation.record import indices
 
 _SQUARES_ALONG = 40
 # Even the lowest share must stand out from the streets.

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 import jinja2
 from matplotlib.figure import Figure
 
+from taxi2.base.text import figure_text
 from taxi2.report.paths import pathless
 from taxi2.runs.summary import DEFINITIONS
-from taxi2.text import figure_text
 from taxi2.version import __version__
 
 PAGE = "report.html"

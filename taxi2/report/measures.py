@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.arrays import Floats
+from taxi2.base.arrays import Floats
 from taxi2.runs.run import Run
 from taxi2.settings import DAY_S
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from taxi2.city.networks.places import distance_m
-from taxi2.declarations import options_of
+from taxi2.base.declarations import options_of
+from taxi2.inputs.networks.places import distance_m
 from taxi2.report.settings import has_own_fleet, speed_changes
 from taxi2.report.streets import node_points
 from taxi2.runs.run import Run

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
 from taxi2.errors import InputError
 from taxi2.report.measures import WAITS_UNTIL, span_s
 from taxi2.report.streets import driven_edges, in_metres, leg_periods, node_points
 from taxi2.report.style import STATES, clock_start
 from taxi2.runs.run import Run
-from taxi2.runs.tables import indices
+from taxi2.simulation.record import indices
 
 # Drives, riders and chosen trips together. So many take about 3 MB of the page.
 MOST_ROWS = 300_000

@@ -41,7 +41,7 @@ def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
     settings, default = run.settings.as_mapping(), Settings().as_mapping()
     changed = [name for name, value in settings.items() if value != default[name]]
     # Any option may be a path, absolute or not. Windows' kind takes both slashes.
-    if options := option_texts(run.settings.solver_options):
+    if options := option_texts(settings["solver_options"]):
         settings["solver_options"] = {n: PureWindowsPath(v).name or v for n, v in options.items()}
     unused = unused_settings([run])
     notable = [

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import polars as pl
 
-from taxi2.city.keywords import CITY_OPTIONS
+from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.report.markup import plain
 from taxi2.runs.run import Run
 from taxi2.settings import POLICY, SETTING_OPTIONS, SOLVING

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from taxi2.arrays import Floats, Ints
+from taxi2.base.arrays import Floats, Ints
 from taxi2.city.network import Network
 from taxi2.city.times.search import adjacency, quickest_path
 from taxi2.runs.run import Run
-from taxi2.runs.tables import indices
+from taxi2.simulation.record import indices
 
 _DEGREE_M = 111_195
 _OSM = "© OpenStreetMap contributors (ODbL)"

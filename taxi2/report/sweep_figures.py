@@ -9,10 +9,11 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from taxi2.arrays import Floats
-from taxi2.declarations import options_of
+from taxi2.base.arrays import Floats
+from taxi2.base.declarations import options_of
+from taxi2.base.files import user_path
+from taxi2.base.text import figure_text
 from taxi2.errors import InputError
-from taxi2.files import user_path
 from taxi2.report import style
 from taxi2.report.paper import applicable_row
 from taxi2.report.paths import pathless_sweep
@@ -22,7 +23,6 @@ from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings, nearest
 from taxi2.studies.folder import Sweep
 from taxi2.studies.paper import PaperRow
-from taxi2.text import figure_text
 
 COMPARED = ("service_pct", "delayed_pct", "delay_pct", "worst_delay_s", "vht_h", "paired_pct")
 _WITHOUT_DELAY = ("service_pct", "mean_wait_s", "mean_ride_s", "occupancy", "vht_h", "paired_pct")

@@ -6,9 +6,9 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
+from taxi2.base.files import atomic, user_path, writing
 from taxi2.check.record import malformed
 from taxi2.errors import InputError
-from taxi2.files import atomic, user_path, writing
 from taxi2.report.exports import write_tables
 from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import PAGE, SIGNATURE

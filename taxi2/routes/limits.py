@@ -6,10 +6,10 @@ limit that is added here holds under every policy.
 
 from typing import NamedTuple
 
-from taxi2.arrays import NEVER
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Row
 from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
-from taxi2.rows import Row
 
 # Each limit that a stop can break is one bit. No route may break a hard one.
 OVERFULL, LONG_WAIT, LONG_RIDE, OFF_DUTY = 1, 2, 4, 8

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.allowance import Allowance
-from taxi2.arrays import FOREVER_S, NOT_GIVEN, Ints
+from taxi2.base.allowance import Allowance
+from taxi2.base.arrays import FOREVER_S, NOT_GIVEN, Ints
+from taxi2.base.rows import Rows
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
-from taxi2.rows import Rows
 from taxi2.settings import Settings
 
 

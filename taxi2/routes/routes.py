@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, NOT_GIVEN, Bools, Ints
+from taxi2.base.arrays import NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, MOVE, Plan, Stops, in_order

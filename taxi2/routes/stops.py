@@ -5,9 +5,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Bools, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
+from taxi2.base.rows import Rows
 from taxi2.routes.requests import Requests
-from taxi2.rows import Rows
 
 # What a stop is for. A move has no rider.
 Kind = Literal["pick_up", "drop_off", "move"]

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Ints
+from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Ints
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Rows
 from taxi2.city.times import TravelTimes
-from taxi2.compiled import compiled
 from taxi2.routes.limits import Leg, make_stop, position_at
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, previous
-from taxi2.rows import Records, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,1 @@
-"""The run folder: starting it, going on with it, and reading it."""
+"""The run folder: its files, its journal and its summary."""

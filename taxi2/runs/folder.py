@@ -7,9 +7,10 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from taxi2.city.load import City
+from taxi2.base.files import PARTIAL_PREFIX, sha256, write_file, writing
+from taxi2.base.unpacking import refuse_oversized_zip
 from taxi2.errors import InputError
-from taxi2.files import PARTIAL_PREFIX, sha256, write_file, writing
+from taxi2.inputs.load import City
 from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.own_data import column_files, column_hashes, own_columns
 from taxi2.runs.run import (
@@ -35,7 +36,6 @@ from taxi2.solvers.model_files import (
     read_archive,
     write_archive,
 )
-from taxi2.unpacking import refuse_oversized_zip
 from taxi2.version import __version__, source_hash
 
 _MODEL_PARTS = ("included", "checker")

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from taxi2.base.files import write_file, writing
 from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
-from taxi2.files import write_file, writing
 from taxi2.routes.stops import Plan, Stops
 
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from taxi2.base.files import writing
 from taxi2.errors import InputError
-from taxi2.files import writing
 
 LOCK = ".lock"
 

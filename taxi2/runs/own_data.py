@@ -9,9 +9,9 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.city.load import City
 from taxi2.dispatch.model_data import DATA_TYPES
 from taxi2.errors import Taxi2Warning
+from taxi2.inputs.load import City
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.modelling.supply import Supply

@@ -10,16 +10,16 @@ from typing import Any
 
 import polars as pl
 
+from taxi2.base.files import user_path
+from taxi2.base.forks import refuse_broken_fork
+from taxi2.base.unpacking import refuse_oversized, refuse_oversized_zip
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
-from taxi2.files import user_path
-from taxi2.forks import refuse_broken_fork
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
-from taxi2.unpacking import refuse_oversized, refuse_oversized_zip
 
 MANIFEST = "run.json"
 NETWORK = "network.npz"

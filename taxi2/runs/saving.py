@@ -1,5 +1,6 @@
-"""Writing the files of a finished run."""
+"""Writing a run's files: each window's as it is decided, and the rest at the end."""
 
+import gzip
 import io
 import json
 import shutil
@@ -13,39 +14,61 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.city.load import City
-from taxi2.files import write_file, writing
+from taxi2.base.budget import Stopwatch
+from taxi2.base.files import sha256, write_file, writing
+from taxi2.dispatch.decision import Decision
+from taxi2.inputs.load import City
+from taxi2.run_formats import RUN_FORMATS
 from taxi2.runs.folder import stored_model
 from taxi2.runs.run import (
     NETWORK,
+    PROOFS,
     SPEEDS,
     SUMMARY,
     TABLES,
     WINDOWS,
     Run,
+    proof_name,
     read_manifest,
     window_name,
 )
 from taxi2.runs.summary import summarise
-from taxi2.runs.tables import SLICE_ROWS, Tables, own_columns
 from taxi2.settings import Settings
 from taxi2.solvers.project import write_project
+from taxi2.window.dzn import write_dzn
+
+Tables = dict[str, pl.DataFrame]
+# A long table is made and written so many rows at a time.
+SLICE_ROWS = 8192
+
+
+def write_window(folder: Path, number: int, decision: Decision, version: int) -> dict[str, float]:
+    """Write its .dzn and proof into a folder of that format. Return the milliseconds of each."""
+    watch, proof = Stopwatch(), dict(decision.proof or {})
+    if decision.program is not None:
+        write_dzn(decision.program, dzn := folder / WINDOWS / window_name(number))
+        watch.lap("write_ms")
+        if RUN_FORMATS[version].has_proofs:
+            text = json.dumps({"dzn_sha256": sha256(dzn), **proof}, separators=(",", ":"))
+            packed = gzip.compress(text.encode(), compresslevel=1, mtime=0)
+            write_file(folder / PROOFS / proof_name(number), packed)
+            watch.lap("proof_ms")
+    return watch.phases
 
 
 def write_record(folder: Path, tables: Tables, city: City) -> None:
     """All but run.json and the windows, which are there by now."""
-    write_tables(folder, [tables], city)
+    write_tables(folder, [tables])
     complete(folder, city)
 
 
-def write_tables(folder: Path, slices: Iterable[Tables], city: City) -> None:
+def write_tables(folder: Path, slices: Iterable[Tables]) -> None:
     """From `record_slices`. A table is only ever whole in its packed form."""
-    own = own_columns(city.fleet, ("seats", "shift_start_s", "shift_end_s"))
     for names, group in groupby(slices, key=tuple):
         packed: dict[str, list[bytes]] = {name: [] for name in names}
         for tables in group:
             for name, table in tables.items():
-                packed[name].append(_packed(table.with_columns(own) if name == "fleet" else table))
+                packed[name].append(_packed(table))
         for name in names:
             write_file(folder / f"{name}.parquet", _joined(packed.pop(name)))
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import polars as pl
 
-from taxi2.arrays import Ints
+from taxi2.base.arrays import Ints
+from taxi2.base.forks import refuse_broken_fork
+from taxi2.base.text import figure_text
 from taxi2.errors import InputError
-from taxi2.forks import refuse_broken_fork
 from taxi2.runs.figures import figure, figures_of, never, unless_zero
 from taxi2.settings import Settings
-from taxi2.text import figure_text
 
 _RIDERS_SORTED_AT_ONCE = 65_536
 

@@ -1,1 +1,1 @@
-"""The clock and the fleet: plans are applied and recorded here."""
+"""The rolling loop, and the public ways to drive it: `run`, `Simulation` and `Policy`."""

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from taxi2.arrays import FOREVER_S
-from taxi2.city.load import City
+from taxi2.base.arrays import FOREVER_S
 from taxi2.errors import InputError
+from taxi2.inputs.load import City
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import LONG_AGO_S
 from taxi2.routes.timing import Starts

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
@@ -50,6 +50,7 @@ class Engine:
         run_format: RunFormat,
     ) -> None:
         self.riders, self.settings, self.run_format = riders, settings, run_format
+        self.fleet = fleet
         self.ids, self._timeline = Ids(times.network.node_ids, riders.ids, fleet.ids), times
         self.requests = Requests.of(riders, times, settings)
         self.starts = starts_of(fleet, settings)
@@ -61,6 +62,7 @@ class Engine:
         self._coming = coming[np.argsort(self.requests.known_s[coming], kind="stable")]
         self._known_s = self.requests.known_s[self._coming]
         self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
+        self.finished = False
 
         self.vehicle_of = np.full(len(riders), NOBODY)
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
@@ -86,7 +88,7 @@ class Engine:
         """How many riders have a vehicle or have given up."""
         return len(self.requests) - len(self._coming) + self._known - len(self._waiting)
 
-    def advance(self, *, every_tick: bool = False) -> bool:
+    def advance(self, *, every_tick: bool = False) -> None:
         """Go to the next tick at which a rider waits. With none left, drive every route to its end.
 
         With `every_tick`, go to the very next one, for as long as a rider is to come or to arrive.
@@ -99,10 +101,11 @@ class Engine:
                 self.visit(-(-int(self._known_s[self._known]) // step) * step)
             to_come, to_arrive = self._known < riders, (self._routes.stops.kind != MOVE).any()
             if len(self._waiting) or (every_tick and (to_come or to_arrive)):
-                return True
+                return
             if not to_come:
                 self._drive_until(int(self._routes.stops.start_s.max(initial=self.now_s)))
-                return False
+                self.finished = True
+                return
 
     def visit(self, now_s: int) -> None:
         """Put the clock at any later moment, and decide nothing on the way."""

@@ -8,7 +8,7 @@ from typing import Literal, NoReturn
 
 import numpy as np
 
-from taxi2.arrays import NOBODY
+from taxi2.base.arrays import NOBODY
 from taxi2.dispatch.state import Ids, State
 from taxi2.errors import PlanError
 from taxi2.routes.limits import FAULTS, LATE

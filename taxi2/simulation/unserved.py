@@ -4,8 +4,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Bools, Ints
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER, Bools, Ints
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import (
@@ -21,7 +22,6 @@ from taxi2.routes.limits import (
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, solo_stops
 from taxi2.routes.timing import Starts, time_routes
-from taxi2.rows import Records
 from taxi2.settings import Settings
 from taxi2.window.lateness import Lateness, priced
 

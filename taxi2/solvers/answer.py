@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.proof import Proof
 from taxi2.optimise.pruning import Selection

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Protocol
 
-from taxi2.arrays import Ints
-from taxi2.files import writing
+from taxi2.base.arrays import Ints
+from taxi2.base.files import writing
 from taxi2.window.program import Outcome, Program
 
 

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.errors import InputError, SolverError
 from taxi2.settings import SolverOptions, option_texts
 from taxi2.solvers import launcher

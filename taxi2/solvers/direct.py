@@ -9,10 +9,10 @@ from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
+from taxi2.base.lifeline import guarded
 from taxi2.errors import SolverError
-from taxi2.lifeline import guarded
 from taxi2.solvers.base import scratch_folder
 from taxi2.solvers.mip import solve_mip
 from taxi2.window.program import Outcome, Program

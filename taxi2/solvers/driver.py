@@ -19,11 +19,10 @@ from typing import Any
 
 import psutil
 
-from taxi2.budget import Budget
-from taxi2.bundled import MODELS
+from taxi2.base.budget import Budget
+from taxi2.base.files import MODELS, user_path
+from taxi2.base.lifeline import end_solvers, guarded
 from taxi2.errors import SolverError
-from taxi2.files import user_path
-from taxi2.lifeline import end_solvers, guarded
 
 with warnings.catch_warnings():
     # The bindings warn on import when MiniZinc is missing. We say so where it matters.

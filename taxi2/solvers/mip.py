@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import highspy
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.ilp import Ilp, checked
 from taxi2.solvers.bridge.linear import HIGHS_STOPPED, INTEGRAL_GAP

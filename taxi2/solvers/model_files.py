@@ -10,9 +10,8 @@ from collections.abc import Mapping
 from copy import copy
 from pathlib import Path, PureWindowsPath
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS, user_path, write_file
 from taxi2.errors import InputError
-from taxi2.files import user_path, write_file
 from taxi2.solvers.model_items import items_of, with_output_renamed
 
 OURS = MODELS / "taxi2.mzn"

@@ -5,7 +5,7 @@ import subprocess
 from collections.abc import Mapping
 from pathlib import Path
 
-from taxi2.declarations import is_secret
+from taxi2.base.declarations import is_secret
 from taxi2.errors import SolverError
 from taxi2.settings import nearest
 from taxi2.solvers.driver import minizinc

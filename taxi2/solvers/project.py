@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from taxi2.bundled import MODELS
-from taxi2.files import atomic, write_file
+from taxi2.base.files import MODELS, atomic, write_file
 from taxi2.solvers import launcher
 from taxi2.solvers.model_files import Files
 

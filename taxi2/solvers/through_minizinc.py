@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from taxi2.arrays import Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import Ints
+from taxi2.base.budget import Budget
 from taxi2.errors import InputError, SolverError
 from taxi2.solvers import launcher
 from taxi2.solvers.base import scratch_folder

@@ -5,10 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from taxi2.city.load import DATA_NETWORK, City, generated_city, load_city, load_data_folder
+from taxi2.base.files import user_path
 from taxi2.city.network import Network
 from taxi2.errors import InputError
-from taxi2.files import user_path
+from taxi2.inputs.load import DATA_NETWORK, City, generated_city, load_city, load_data_folder
 
 DEFAULT_DATA = Path("data")
 # The options under which the seed decides who the riders are.

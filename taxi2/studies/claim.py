@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from taxi2.base.files import PARTIAL_PREFIX, writing
 from taxi2.errors import InputError
-from taxi2.files import PARTIAL_PREFIX, writing
 from taxi2.runs import run as run_format
 from taxi2.runs.folder import clear, differences, manifest_of, refuse_other_run
 from taxi2.runs.lock import LOCK, locked

@@ -15,8 +15,8 @@ from typing import Any, cast
 
 from distributed import Client, KilledWorker, WorkerPlugin, as_completed, get_worker
 
-from taxi2.city.load import City
 from taxi2.errors import InputError, Taxi2Error
+from taxi2.inputs.load import City
 from taxi2.settings import SolverOptions
 from taxi2.studies import turns
 from taxi2.studies.plan import PlannedRun, try_solver

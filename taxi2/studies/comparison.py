@@ -8,12 +8,11 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS, user_path, write_csv
 from taxi2.errors import InputError, SolverError, Taxi2Warning
-from taxi2.files import user_path, write_csv
-from taxi2.runs.one_window import TIME_LIMIT, with_model
 from taxi2.runs.run import Run, as_run
 from taxi2.settings import SolverOptions, option_texts
+from taxi2.simulation.one_window import TIME_LIMIT, with_model
 from taxi2.solvers.base import Solver
 from taxi2.solvers.choice import DIRECT, get_solver, try_solvers
 from taxi2.solvers.driver import minizinc
@@ -225,6 +224,7 @@ def _denial(objective: float, bound: float | None, result: _Result | None, sign:
     if result and result.status == "infeasible":
         return "says that there is no optimum"
     # A solver's sums have noise, but whole seconds always count.
-    if bound is not None and sign * (bound - objective) > min(0.5, 1e-5 + 1e-6 * abs(objective)):
+    noise = min(0.5, 1e-6 * abs(objective) + 1e-5 * min(1, abs(objective) or 1))
+    if bound is not None and sign * (bound - objective) > noise:
         return f"says that none is better than {bound:.13g}"
     return ""

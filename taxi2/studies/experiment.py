@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from taxi2.base.files import user_path
 from taxi2.errors import InputError
-from taxi2.files import user_path
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import SETTING_OPTIONS, Settings, python_value
 from taxi2.studies import keys
@@ -192,7 +192,7 @@ def _values(table: object, known: Iterable[str], where: str, folder: Path) -> di
 def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
     keys.check_key(key, keys.ANY, "[grid]")
     if not isinstance(listed, list) or not listed:
-        raise InputError(f"{key} in [grid] must be a list of one or more values, not {listed!r}.")
+        raise InputError(f"{key} in [grid] must be a list of one or more values.")
     choices: dict[str, Choice] = {}
     for written in listed:
         value = keys.value_of(key, written, folder)

@@ -9,17 +9,17 @@ from typing import Any
 
 import polars as pl
 
-from taxi2.csv_order import in_released_order
+from taxi2.base.files import user_path, write_file
+from taxi2.base.forks import refuse_broken_fork
+from taxi2.base.text import printable
 from taxi2.errors import InputError
-from taxi2.files import user_path, write_file
-from taxi2.forks import refuse_broken_fork
+from taxi2.runs.csv_order import in_released_order
 from taxi2.runs.run import SUMMARY, Run
 from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
 from taxi2.studies.experiment import Label
 from taxi2.studies.means import means_of
 from taxi2.studies.names import SAFE
-from taxi2.text import printable
 
 FORMAT_VERSION = 1
 

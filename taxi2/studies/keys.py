@@ -5,9 +5,9 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
-from taxi2.city.keywords import CITY_OPTIONS, PATH
+from taxi2.base.files import user_path
 from taxi2.errors import InputError
-from taxi2.files import user_path
+from taxi2.inputs.keywords import CITY_OPTIONS, PATH
 from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 
 # The seed is no key: an experiment has `seeds`.

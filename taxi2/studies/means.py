@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from taxi2.base.text import figure_text
 from taxi2.runs.summary import DEFINITIONS
-from taxi2.text import figure_text
 
 
 def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-from taxi2.city.load import City
 from taxi2.errors import InputError
+from taxi2.inputs.load import City
 from taxi2.runs.own_data import own_columns, supply_of
 from taxi2.settings import Settings, SolverOptions, option_texts
 from taxi2.solvers.choice import get_solver

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from taxi2.errors import InputError
-from taxi2.runs.one_window import as_whole, rebuilder
-from taxi2.runs.replay import replayed
 from taxi2.runs.run import WINDOWS, Run, window_name
 from taxi2.settings import Settings
+from taxi2.simulation.one_window import as_whole, rebuilder
+from taxi2.simulation.replay import replayed
 from taxi2.solvers.base import scratch_folder
 from taxi2.window.dzn import read_dzn, write_dzn
 from taxi2.window.program import Program

@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from taxi2.base.files import user_path, write_csv
+from taxi2.base.forks import refuse_broken_fork
 from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
-from taxi2.files import user_path, write_csv
-from taxi2.forks import refuse_broken_fork
 from taxi2.runs.lock import locked
 from taxi2.settings import NO_MINIZINC, SolverOptions, python_value
 from taxi2.simulation.cautions import cautions

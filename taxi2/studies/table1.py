@@ -5,8 +5,8 @@ from pathlib import Path
 
 import polars as pl
 
-from taxi2.bundled import EXPERIMENTS
-from taxi2.files import write_csv, write_file
+from taxi2.base.files import EXPERIMENTS, write_csv, write_file
+from taxi2.base.text import printable
 from taxi2.runs.run import Run
 from taxi2.settings import SolverOptions
 from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep, as_sweep
@@ -14,7 +14,6 @@ from taxi2.studies.means import with_interval
 from taxi2.studies.paper import TABLE_1
 from taxi2.studies.sweep import run_sweep
 from taxi2.studies.worker import Update
-from taxi2.text import printable
 
 # Each column of the paper, and our figures that stand beside it.
 _BESIDE = {

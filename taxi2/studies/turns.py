@@ -7,14 +7,14 @@ other machine keeps nothing, so any machine can take the next turn, or a lost on
 from dataclasses import dataclass
 from pathlib import Path
 
-from taxi2.city.load import City
+from taxi2.base.files import PARTIAL_PREFIX, write_file, writing
 from taxi2.errors import InputError
-from taxi2.files import PARTIAL_PREFIX, write_file, writing
+from taxi2.inputs.load import City
 from taxi2.runs.folder import stored_model
 from taxi2.runs.lock import LOCK, locked
 from taxi2.runs.run import JOURNAL, MANIFEST, MODEL_COPY, SUMMARY, WINDOWS
-from taxi2.runs.runner import Progress
 from taxi2.settings import Settings
+from taxi2.simulation.runner import Progress
 from taxi2.solvers.model_files import Files
 from taxi2.solvers.project import write_project
 from taxi2.studies.worker import RunOrder, Workers

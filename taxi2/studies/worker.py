@@ -20,14 +20,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
 
-from taxi2.city.load import City
-from taxi2.compiled import NOTICES, tell_of_compiling
+from taxi2.base.compiled import NOTICES, tell_of_compiling
+from taxi2.base.lifeline import from_parent
+from taxi2.base.text import printable
 from taxi2.errors import Taxi2Error, Taxi2Warning
-from taxi2.lifeline import from_parent
+from taxi2.inputs.load import City
 from taxi2.modelling.own_model import ModelWarning
-from taxi2.runs.runner import Progress, run
 from taxi2.settings import Settings
-from taxi2.text import printable
+from taxi2.simulation.runner import Progress, run
 
 # Ctrl-C is for the parent, which ends its workers.
 _START = (

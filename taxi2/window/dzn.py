@@ -8,9 +8,9 @@ from typing import NoReturn, TypeVar, cast
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.base.arrays import Ints
+from taxi2.base.files import atomic
 from taxi2.errors import InputError
-from taxi2.files import atomic
 from taxi2.optimise.cuts import Cut
 from taxi2.window.dzn_syntax import IntSet, Parser, quoted
 from taxi2.window.program import Listing, Program, Stamp

@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import FOREVER_S, NEVER, Floats, Ints, Seconds
-from taxi2.compiled import compiled
+from taxi2.base.arrays import FOREVER_S, NEVER, Floats, Ints, Seconds
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records
 from taxi2.optimise.columns import Columns
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST
 from taxi2.routes.timing import Starts
-from taxi2.rows import Records
 from taxi2.window.lateness import UNPRICED, Lateness, lateness_cost
 from taxi2.window.phase_2 import column_cost
 from taxi2.window.trips import Trips, drive_trip, feasible_drive_s

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Ints
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER, Ints
+from taxi2.base.compiled import compiled
 from taxi2.settings import Settings
 
 

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import Bools, Ints, Seconds
+from taxi2.base.arrays import Bools, Ints, Seconds
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Rows
 from taxi2.city.times import TravelTimes
-from taxi2.compiled import compiled
 from taxi2.routes.requests import Requests
-from taxi2.rows import Rows
 
 # Both bound the memory: the cells of one table of travel times, and the pairs tested together.
 _BLOCK_CELLS = 2_000_000

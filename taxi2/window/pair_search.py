@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.window.pair_filter import Carried, might_join

@@ -5,14 +5,14 @@ This is the rule alone. `pair_search.py` decides which pairs it needs to be aske
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Row
 from taxi2.city.times import TravelTimes
-from taxi2.compiled import compiled
 from taxi2.routes.limits import HARD, LATE
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST
 from taxi2.routes.timing import Starts
-from taxi2.rows import Records, Row
 from taxi2.window.trips import Trips, drive_trip
 
 

@@ -4,11 +4,11 @@ This is the cost of one column alone. `implied.py` searches the millions that a 
 `models/taxi2.mzn` chooses among them.
 """
 
-from taxi2.arrays import NEVER
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Row
 from taxi2.routes.limits import HARD
 from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST
-from taxi2.rows import Records, Row
 from taxi2.window.lateness import Lateness, lateness_cost
 from taxi2.window.trips import drive_trip, feasible_drive_s
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
 from taxi2.optimise.cuts import Cut
 
 # Which columns a user's model got: all, those of a proven optimum, or a few with no such claim.

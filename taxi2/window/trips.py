@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Row, Rows
 from taxi2.city.times import TravelTimes
-from taxi2.compiled import compiled
 from taxi2.routes.limits import Leg, make_stop, position_at
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, FIRST_OFF_FIRST, LONG_AGO_S, PICK_UP
-from taxi2.rows import Records, Row, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Ints
-from taxi2.budget import Budget
+from taxi2.base.arrays import NEVER, Ints
+from taxi2.base.budget import Budget
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pruning import Selection, full, prune
 from taxi2.window.program import Program

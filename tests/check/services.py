@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 import taxi2
-from taxi2.arrays import NOT_GIVEN
+from taxi2.base.arrays import NOT_GIVEN
 from taxi2.city.fleet import Fleet
 from taxi2.city.speeds import Speeds
 from tests.runs.towns import awkward_town, grid_town

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.check.bounds import Block, Choices, least_value
 from taxi2.optimise.columns import ListedColumns
 from taxi2.optimise.pruning import prune

@@ -14,8 +14,8 @@ from polars import col
 from typer.testing import CliRunner
 
 import taxi2
-from taxi2.budget import Budget
-from taxi2.bundled import MODELS
+from taxi2.base.budget import Budget
+from taxi2.base.files import MODELS
 from taxi2.cli.app import app
 from taxi2.dispatch import pairing, solving
 from taxi2.dispatch.insertion.offer import InsertionSearch

@@ -6,8 +6,8 @@ from xml.sax.saxutils import escape, quoteattr
 
 import networkx as nx
 
-from taxi2.city.networks import read_network
 from taxi2.city.times import TravelTimes
+from taxi2.inputs.networks import read_network
 
 
 def timed_network(edges, stop_only=()):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from taxi2.city.network import Network
-from taxi2.city.networks import read_network
 from taxi2.errors import InputError
+from taxi2.inputs.networks import read_network
 from tests.city.graphs import edge_times, timed_network
 
 EDGES = [("007", 'é"', 1.5), ('é"', "x", 0), ("x", "007", 2), ("x", "dead end", 1)]

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taxi2.check.times import ShortestTimes
-from taxi2.city.generated import grid_network
-from taxi2.city.networks import read_network
 from taxi2.city.times import TravelTimes, labelling
 from taxi2.errors import InputError
+from taxi2.inputs.generated import grid_network
+from taxi2.inputs.networks import read_network
 from tests.city.graphs import exact_times, timed_network
 
 both_modes = pytest.mark.parametrize("dense", [True, False])

@@ -1,10 +1,10 @@
 from typer.testing import CliRunner
 
-from taxi2.city.demand_map import demand_figure
-from taxi2.city.load import load_city
 from taxi2.cli.app import app
 from taxi2.cli.inputs import print_city
-from tests.city.trips.town import HEADER, LON, row, town, trips_text, write, write_town
+from taxi2.inputs.demand_map import demand_figure
+from taxi2.inputs.load import load_city
+from tests.inputs.trips.town import HEADER, LON, row, town, trips_text, write, write_town
 
 
 def inspect(tmp_path, *arguments):

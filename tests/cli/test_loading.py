@@ -4,10 +4,10 @@ import logging
 import polars as pl
 import pytest
 
-from taxi2.city.load import load_city
-from taxi2.city.tables import delimited
 from taxi2.cli import loading
-from tests.city.trips.town import town, write
+from taxi2.inputs.load import load_city
+from taxi2.inputs.tables import delimited
+from tests.inputs.trips.town import town, write
 
 
 @pytest.fixture

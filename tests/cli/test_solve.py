@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 from typer.testing import CliRunner
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.cli.app import app
 from taxi2.cli.inputs import tell_fallback
 from taxi2.errors import InputError, SolverError

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 import taxi2
-from taxi2.arrays import NOT_GIVEN
+from taxi2.base.arrays import NOT_GIVEN
 from taxi2.city.fleet import Fleet
-from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.speeds import Speeds
+from taxi2.inputs.generated import generate_demand, grid_network
 from tests.window.samples import lookup
 
 ON, OFF = 0, 1

@@ -10,11 +10,11 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import taxi2
-from taxi2.budget import Budget
-from taxi2.city.generated import generate_demand, grid_network
+from taxi2.base.budget import Budget
 from taxi2.city.times import TravelTimes
-from taxi2.runs.one_window import program_of
-from taxi2.runs.replay import replayed
+from taxi2.inputs.generated import generate_demand, grid_network
+from taxi2.simulation.one_window import program_of
+from taxi2.simulation.replay import replayed
 from taxi2.solvers.mip import solve_mip
 from taxi2.window.lateness import Lateness
 from tests.runs.towns import awkward_town, grid_town, quick_run

@@ -10,12 +10,12 @@ from polars.testing import assert_frame_equal
 
 import taxi2
 from taxi2 import Stop
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.dispatch.parts import OwnParts, offer_part
-from taxi2.runs.replay import replayed
 from taxi2.simulation.own_plans import Names
+from taxi2.simulation.replay import replayed
 from tests.city.graphs import timed_network
 from tests.dispatch.plain import ON, Window, ruled_town, with_rider
 from tests.runs.towns import quick_run

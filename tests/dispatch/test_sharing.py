@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.dispatch.en_route import EnRoute, joinings
 from taxi2.dispatch.pairing import AllTrips
 from taxi2.window.lateness import Lateness

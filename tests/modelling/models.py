@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 import taxi2
-from taxi2.city.tables.cells import Cells
+from taxi2.city.cells import Cells
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.parts import Parts
-from taxi2.runs.starting import effective, start_engine
+from taxi2.simulation.starting import effective, start_engine
 from tests.runs.towns import grid_town
 
 HEAD = 'include "taxi2_columns.mzn";\n'

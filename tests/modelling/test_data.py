@@ -10,7 +10,7 @@ from polars.testing import assert_frame_equal
 
 import taxi2
 from taxi2.dispatch.model_data import DATA_TYPES
-from taxi2.runs.starting import effective
+from taxi2.simulation.starting import effective
 from taxi2.window.dzn import read_dzn
 from tests.modelling.models import SMALL, decided, town, written
 from tests.studies.town import data_folder

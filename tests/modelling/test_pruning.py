@@ -7,7 +7,7 @@ import pytest
 
 import taxi2
 from benchmarks.variants import VARIANTS
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.modelling.skeleton import Skeleton
 from taxi2.solvers.driver import find_minizinc
 from taxi2.solvers.model_files import pinned, spread

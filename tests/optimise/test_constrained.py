@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.optimise.constrained import ConstrainedColumns
 from taxi2.optimise.greedy import Assignment
 from taxi2.optimise.pruning import prune

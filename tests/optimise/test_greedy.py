@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.optimise.greedy import disjoint, with_vehicles
 from tests.window.samples import listed_columns, optimum, plain_columns, random_columns
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from taxi2.arrays import NEVER
+from taxi2.base.arrays import NEVER
 from taxi2.optimise.pricing import Prices, price
 from tests.window.samples import listed_columns, plain_columns, random_columns
 

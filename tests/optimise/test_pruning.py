@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taxi2.arrays import NEVER
-from taxi2.budget import Budget
+from taxi2.base.arrays import NEVER
+from taxi2.base.budget import Budget
 from taxi2.dispatch.decoupled import pair_first
 from taxi2.errors import InputError
 from taxi2.optimise import pruning, search

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taxi2.budget import Budget
+from taxi2.base.budget import Budget
 from taxi2.check.bounds import least_value
 from taxi2.optimise import search
 from taxi2.optimise.pricing import price

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from taxi2.city.fleet import Fleet
-from taxi2.city.load import Source
+from taxi2.inputs.load import Source
 from taxi2.report.writing import write_report
 from tests.check.services import with_terms
 from tests.report.samples import MARKUP, bent

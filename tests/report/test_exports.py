@@ -7,9 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from taxi2 import InputError
-from taxi2.city.networks.places import distance_m
 from taxi2.city.times import TravelTimes
 from taxi2.cli.app import app
+from taxi2.inputs.networks.places import distance_m
 from taxi2.report import exports, writing
 from taxi2.report.figures import FIGURES
 from taxi2.report.writing import export_tables

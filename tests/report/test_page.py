@@ -13,9 +13,9 @@ import shapely
 from typer.testing import CliRunner
 
 import taxi2
-from taxi2.city.generated import generate_demand, grid_network
 from taxi2.city.times import travel_times
 from taxi2.cli.app import app
+from taxi2.inputs.generated import generate_demand, grid_network
 from taxi2.report import replay, run_page, writing
 from taxi2.report.measures import span_s
 from taxi2.report.paths import pathless
@@ -25,8 +25,8 @@ from taxi2.report.writing import write_report
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies.paper import paper_row
 from tests.report.samples import MARKUP, assert_fits_a_phone, states_at
-from tests.runs.test_stepping import finish, move, off, on_street, up
 from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
+from tests.simulation.test_stepping import finish, move, off, on_street, up
 
 
 def next_frame(page):

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from taxi2 import Settings
-from taxi2.city.generated import grid_network
-from taxi2.city.networks.places import distance_m
+from taxi2.inputs.generated import grid_network
+from taxi2.inputs.networks.places import distance_m
 from taxi2.report.paper import applicable_row
 from taxi2.report.streets import node_points
 

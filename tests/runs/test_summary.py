@@ -11,11 +11,11 @@ import pytest
 import taxi2
 from taxi2.city.fleet import Fleet
 from taxi2.city.network import Network
-from taxi2.city.networks.build import build_network
-from taxi2.city.networks.streets import Records, Streets
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.city.times.lengths import path_lengths
+from taxi2.inputs.networks.build import build_network
+from taxi2.inputs.networks.streets import Records, Streets
 from tests.city.graphs import timed_network
 from tests.runs.towns import quick_run
 

@@ -9,7 +9,7 @@ import polars as pl
 import pytest
 
 import taxi2
-from taxi2 import unpacking
+from taxi2.base import unpacking
 
 STORED = Path(__file__).parents[1] / "stored"
 MB = 1_000_000

@@ -6,7 +6,7 @@ import shutil
 import polars as pl
 
 import taxi2
-from taxi2.city.generated import generate_demand, grid_network
+from taxi2.inputs.generated import generate_demand, grid_network
 from tests.city.graphs import timed_network
 
 

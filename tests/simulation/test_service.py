@@ -8,8 +8,8 @@ import pytest
 
 import taxi2
 from taxi2 import InputError, PlanError, Settings, Stop
-from taxi2.allowance import Allowance
-from taxi2.budget import Budget
+from taxi2.base.allowance import Allowance
+from taxi2.base.budget import Budget
 from taxi2.city.speeds import Speeds
 from taxi2.errors import Taxi2Warning
 from tests.runs.towns import grid_town, quick_run

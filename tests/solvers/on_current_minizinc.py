@@ -17,7 +17,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from benchmarks.variants import VARIANTS
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.modelling import own_model
 from taxi2.solvers.bridge import with_highs
 from taxi2.solvers.bridge.flatzinc import FlatModel

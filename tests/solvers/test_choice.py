@@ -1,6 +1,6 @@
 import pytest
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.errors import InputError, SolverError
 from taxi2.solvers import choice, driver, launcher, model_files
 from taxi2.solvers.choice import get_solver, try_solvers

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 

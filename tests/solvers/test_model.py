@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import pytest
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.optimise.cuts import Cut
 from taxi2.solvers.driver import find_minizinc
 from taxi2.window.dzn import write_dzn

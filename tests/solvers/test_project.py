@@ -3,7 +3,7 @@ import shutil
 import subprocess
 from dataclasses import replace
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.solvers.driver import find_minizinc
 from taxi2.solvers.model_files import pinned
 from taxi2.solvers.project import write_project

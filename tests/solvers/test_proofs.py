@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.errors import SolverError
 from taxi2.solvers import direct
 from taxi2.solvers.choice import _listed, get_solver

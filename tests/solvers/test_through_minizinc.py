@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.errors import InputError, SolverError
 from taxi2.solvers.choice import get_solver
 from taxi2.window.dzn import read_dzn, write_dzn

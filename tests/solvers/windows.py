@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from taxi2.arrays import NOBODY
+from taxi2.base.arrays import NOBODY
 from taxi2.optimise.cuts import Cut
 from taxi2.window.program import Program
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import taxi2
 from taxi2 import InputError, Settings, SolverError, compare_solvers
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.cli.app import app
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.direct import DirectHighs

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from taxi2.bundled import EXPERIMENTS
-from taxi2.city.load import load_city
+from taxi2.base.files import EXPERIMENTS
 from taxi2.errors import InputError
+from taxi2.inputs.load import load_city
 from taxi2.studies import keys
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.names import SAFE, run_name

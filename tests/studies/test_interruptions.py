@@ -7,9 +7,9 @@ from functools import partial
 import psutil
 import pytest
 
-from taxi2.city.load import load_data_folder
-from taxi2.runs.runner import run
+from taxi2.inputs.load import load_data_folder
 from taxi2.settings import Settings
+from taxi2.simulation.runner import run
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
 from tests.studies.town import record, stamps, start, study, taxi2, until, windows_done

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 from taxi2 import InputError, Settings, export_window, open_run, run, run_sweep, solve_window
-from taxi2.bundled import MODELS
-from taxi2.city.load import load_data_folder
-from taxi2.files import sha256
-from taxi2.runs.one_window import build_window
+from taxi2.base.files import MODELS, sha256
+from taxi2.inputs.load import load_data_folder
+from taxi2.simulation.one_window import build_window
 from taxi2.solvers import model_files
 from taxi2.solvers.model_files import pinned
 from taxi2.studies.means import with_interval

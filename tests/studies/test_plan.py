@@ -1,7 +1,7 @@
 import pytest
 
-from taxi2.city.load import load_data_folder
 from taxi2.errors import InputError, SolverError
+from taxi2.inputs.load import load_data_folder
 from taxi2.studies.cities import Cities
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.plan import plan_sweep, try_solver

@@ -8,12 +8,12 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from taxi2.city.load import load_data_folder
 from taxi2.errors import InputError
+from taxi2.inputs.load import load_data_folder
 from taxi2.runs.lock import locked
-from taxi2.runs.runner import run
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
+from taxi2.simulation.runner import run
 from taxi2.studies.folder import is_sweep, open_sweep
 from taxi2.studies.sweep import run_sweep
 from tests.studies.town import data_folder, record, stamps, study

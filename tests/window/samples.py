@@ -7,10 +7,10 @@ from itertools import permutations
 
 import numpy as np
 
-from taxi2.arrays import NEVER
-from taxi2.budget import Budget
-from taxi2.city.generated import generate_demand, grid_network
+from taxi2.base.arrays import NEVER
+from taxi2.base.budget import Budget
 from taxi2.city.times import TravelTimes
+from taxi2.inputs.generated import generate_demand, grid_network
 from taxi2.optimise.columns import ListedColumns
 from taxi2.routes.requests import Requests
 from taxi2.routes.timing import Starts

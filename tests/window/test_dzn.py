@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from taxi2.bundled import MODELS
+from taxi2.base.files import MODELS
 from taxi2.errors import InputError
 from taxi2.optimise.cuts import Cut
 from taxi2.window.dzn import read_dzn, write_dzn

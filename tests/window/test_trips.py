@@ -4,9 +4,9 @@ from itertools import permutations, product
 import numpy as np
 import pytest
 
-from taxi2.arrays import NEVER
-from taxi2.city.generated import generate_demand
+from taxi2.base.arrays import NEVER
 from taxi2.city.times import TravelTimes
+from taxi2.inputs.generated import generate_demand
 from taxi2.routes.requests import Requests
 from taxi2.routes.timing import Starts
 from taxi2.settings import Settings

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taxi2.arrays import Ints, Seconds
+from taxi2.base.arrays import Ints, Seconds
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.city.times.dense import DenseTimes

@@ -7,10 +7,10 @@ is queued again, which keeps the result exact whatever the order.
 
 import numpy as np
 
-from taxi2.arrays import Ints
+from taxi2.base.arrays import Ints
+from taxi2.base.compiled import compiled
 from taxi2.city.network import Network
 from taxi2.city.times.search import UNREACHED_NS, Adjacency, pop, push
-from taxi2.compiled import compiled
 
 BLOCK = 32
 

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from taxi2.base.files import PARTIAL_PREFIX, atomic, cache_folder
 from taxi2.errors import Taxi2Error
-from taxi2.files import PARTIAL_PREFIX, atomic, cache_folder
 
 MAX_BYTES = 2_000_000_000
 _HEADER_BYTES = 4096

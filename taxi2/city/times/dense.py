@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import Ints, Seconds
+from taxi2.base.arrays import Ints, Seconds
+from taxi2.base.compiled import compiled
 from taxi2.city.network import NS_PER_S, Network
 from taxi2.city.times.blocks import block_times, blocks_of
 from taxi2.city.times.cache import cached
 from taxi2.city.times.search import adjacency
-from taxi2.compiled import compiled
 
 
 class DenseTimes:

@@ -7,12 +7,12 @@ A quickest drive from u to v passes a hub that is in both u's first label and v'
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import Ints, Seconds
+from taxi2.base.arrays import Ints, Seconds
+from taxi2.base.compiled import compiled
 from taxi2.city.network import NS_PER_S, Network
 from taxi2.city.times.cache import Arrays, cached
 from taxi2.city.times.labelling import HubLabels, build_labels
 from taxi2.city.times.search import UNGUIDED, UNREACHED_NS, adjacency
-from taxi2.compiled import compiled
 
 
 class HubTimes:

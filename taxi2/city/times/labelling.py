@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import Bools, Ints
+from taxi2.base.arrays import Bools, Ints
+from taxi2.base.compiled import compiled
 from taxi2.city.times.search import UNREACHED_NS, Adjacency, pop, push
-from taxi2.compiled import compiled
 from taxi2.errors import InputError
 
 # Both directions together. At 12 bytes each, with room to grow, the build stays under 4 GB.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from taxi2.arrays import Floats, Ints, Seconds
+from taxi2.base.arrays import Floats, Ints, Seconds
+from taxi2.base.compiled import compiled
 from taxi2.city.network import NS_PER_S
 from taxi2.city.times import ChangingTimes, TravelTimes
 from taxi2.city.times.search import UNREACHED_NS, Adjacency, adjacency, pop, push
-from taxi2.compiled import compiled
 
 _ENDS_AT_ONCE = 256
 

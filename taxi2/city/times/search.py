@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import Bools, Ints
+from taxi2.base.arrays import Bools, Ints
+from taxi2.base.compiled import compiled
 from taxi2.city.network import NS_PER_S, Network
-from taxi2.compiled import compiled
 
 # Above any time, and still safe to add to itself.
 UNREACHED_NS = 1 << 61

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD, RIDE_OVER_SLACK, Leg, make_stop, position_at
 from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, solo_stops
 from taxi2.routes.timing import Starts, Timetable
-from taxi2.rows import Records, Row, Rows
 from taxi2.window.lateness import Lateness, lateness_cost, priced
 
 # Up to four new stops in their order, or their gaps.

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Ints
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import NEVER, Ints
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import WindowRecord
 from taxi2.dispatch.insertion.offer import OfferInsertions

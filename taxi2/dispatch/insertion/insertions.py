@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from taxi2.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.insertion.search import InsertedTrips
 from taxi2.dispatch.state import State

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
-from taxi2.budget import Budget, Stopwatch
+from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
+from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.column_times import ColumnTimes
 from taxi2.dispatch.insertion.added_cost import Problem
 from taxi2.dispatch.insertion.insertions import Insertions

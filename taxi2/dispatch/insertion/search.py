@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.arrays import NEVER, NOBODY, Ints, Seconds
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
+from taxi2.base.compiled import compiled
+from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.insertion.added_cost import Problem, added_cost, drop_off_of, pick_up_of
-from taxi2.rows import Records, Row, Rows
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.arrays import NOBODY, Ints
-from taxi2.compiled import compiled
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.compiled import compiled
 
 
 def cheapest_matching(cost: NDArray[np.integer[Any]]) -> tuple[Ints, Ints]:

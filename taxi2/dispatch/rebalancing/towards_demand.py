@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.arrays import NEVER, Bools, Ints
+from taxi2.base.arrays import NEVER, Bools, Ints
 from taxi2.city.network import Network
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.assignments import Assignments

@@ -1,0 +1,1 @@
+"""Arrays, files, time budgets and compiling. Nothing here knows of taxis."""
