@@ -36,10 +36,12 @@ class RunFormat:
     prunes_own_models: bool = True
     # A rider who meets no vehicle on duty is unserved for `shift`, and not for running out of time.
     blames_shifts: bool = True
+    # The run reads the riders' `LATER_TERMS` from the trips.
+    has_later_terms: bool = True
 
 
 _FORMAT_4 = RunFormat(version=4)
-_FORMAT_3 = replace(_FORMAT_4, version=3, blames_shifts=False)
+_FORMAT_3 = replace(_FORMAT_4, version=3, blames_shifts=False, has_later_terms=False)
 _FORMAT_2 = replace(_FORMAT_3, version=2, has_proofs=False)
 _FORMAT_1 = replace(
     _FORMAT_2,

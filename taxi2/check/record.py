@@ -28,7 +28,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         pl.String: "request_id origin destination vehicle? unserved_reason?",
         pl.Int64: "earliest_departure_s latest_arrival_s? direct_s gives_up_s known_s party "
         "latest_pickup_s? max_ride_s? decided_s? pickup_s? arrival_s? "
-        "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s?",
+        "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s? own_max_ride_s?",
     },
     "legs": {
         pl.String: "vehicle from_node to_node",
@@ -58,6 +58,8 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         pl.Boolean: "own",
     },
 }
+# Each of these has a hash of its own. The other own_ columns of a table share one.
+_HASHED_APART = ("own_max_ride_s",)
 
 
 class ContradictionError(Exception):
@@ -302,9 +304,14 @@ def _changed_inputs(run: Run) -> Iterator[str]:
     for table in ("riders", "fleet") if format_of(run.manifest).has_terms else ():
         frame, hashes = getattr(run, table), inputs.get("terms_sha256")
         own = [name for name, _, _ in _columns(table) if name[:4] == "own_" and name in frame]
+        own = [name for name in own if name not in _HASHED_APART]
         terms = _digest([name[4:] for name in own], frame[own]) if own else None
         if terms != (hashes.get(table) if isinstance(hashes, dict) else None):
             yield f"{table}.parquet: its own terms are not those whose hash is in {MANIFEST}."
+
+    apart = {n[4:]: _digest([n[4:]], riders[[n]]) for n in _HASHED_APART if n in riders}
+    if apart != inputs.get("later_terms_sha256", {}):
+        yield f"riders.parquet: its own terms are not those whose hashes are in {MANIFEST}."
 
     try:
         if run.speeds is not None and run.speeds.digest != inputs["speeds_sha256"]:

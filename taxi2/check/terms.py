@@ -48,7 +48,11 @@ def _derived(record: Record) -> Iterator[str]:
             "the longest wait",
             col("own_latest_pickup_s").fill_null(_EARLIEST + wait),
         ),
-        ("max_ride_s", "the longest detour", _allowed(settings.max_detour)),
+        (
+            "max_ride_s",
+            "the longest detour",
+            col("own_max_ride_s").fill_null(_allowed(settings.max_detour)),
+        ),
         ("known_s", "the notice", col("own_booked_s").fill_null(_EARLIEST - settings.notice)),
         ("gives_up_s", "the patience", pl.min_horizontal(ends)),
         ("party", "the passenger count", party),

@@ -9,6 +9,12 @@ import polars as pl
 from taxi2.base.arrays import Bools, Ints
 from taxi2.city.cells import Cells
 
+# The fields in which the trips may give a rider's own terms of service. The first four share one
+# hash, which must stay as it is. A new term joins the later ones, which older runs do not read.
+FIRST_TERMS = ("party", "booked_s", "latest_pickup_s", "latest_arrival_s")
+LATER_TERMS = ("max_ride_s",)
+OWN_TERMS = (*FIRST_TERMS, *LATER_TERMS)
+
 
 @dataclass(frozen=True, eq=False)
 class Riders:
@@ -36,6 +42,7 @@ class Riders:
     booked_s: Ints | None = None
     latest_pickup_s: Ints | None = None
     latest_arrival_s: Ints | None = None
+    max_ride_s: Ints | None = None
     # The recorded time from pick-up to drop-off.
     duration_s: Ints | None = None
     # Every column of the trips, for models and policies.
@@ -54,8 +61,13 @@ class Riders:
 
     @property
     def terms_digest(self) -> str | None:
-        """A hash of the riders' own terms of service, or None if they have none."""
-        return digest_given(self, "party", "booked_s", "latest_pickup_s", "latest_arrival_s")
+        """A hash of the riders' `FIRST_TERMS`, or None if they have none."""
+        return digest_given(self, *FIRST_TERMS)
+
+    @property
+    def later_digests(self) -> dict[str, str]:
+        """A hash for each of the `LATER_TERMS` that the riders have."""
+        return {name: digest for name in LATER_TERMS if (digest := digest_given(self, name))}
 
 
 def digest_given(holder: object, *names: str) -> str | None:

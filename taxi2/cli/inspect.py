@@ -116,6 +116,7 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
         booked_s="Booked",
         latest_pickup_s="Latest pick-up",
         latest_arrival_s="Latest arrival",
+        max_ride_s="Longest ride",
         duration_s="Recorded ride",
     )
     for note in riders.notes:

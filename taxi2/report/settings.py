@@ -20,6 +20,7 @@ UNITS = {
 _OWN_TERMS = {
     "slack": "own_latest_arrival_s",
     "max_wait": "own_latest_pickup_s",
+    "max_detour": "own_max_ride_s",
     "notice": "own_booked_s",
 }
 

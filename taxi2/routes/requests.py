@@ -47,6 +47,7 @@ class Requests(Rows):
             ride = direct + Allowance.parse(settings.max_detour).of(direct)
         arrival = given_or(riders.latest_arrival_s, arrival)
         pickup = given_or(riders.latest_pickup_s, pickup)
+        ride = given_or(riders.max_ride_s, ride)
 
         gives_up = np.minimum(departure + settings.patience, pickup)
         if settings.deadlines == "strict":

@@ -69,6 +69,7 @@ def manifest_of(city: City, settings: Settings, solver: Solver) -> dict[str, Any
                 "riders": riders.terms_digest,
                 "fleet": city.fleet and city.fleet.terms_digest,
             },
+            "later_terms_sha256": riders.later_digests,
             **({} if city.speeds is None else {"speeds_sha256": city.speeds.digest}),
             "fleet_drawn": city.fleet is None,
             "clock_start": riders.clock_start,
@@ -89,6 +90,8 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
     if not format_of(saved).has_terms:
         # Such a run reads no limits from the tables.
         wanted = {**wanted, "inputs": {**wanted["inputs"], "terms_sha256": None}}
+    if not format_of(saved).has_later_terms:
+        wanted = {**wanted, "inputs": {**wanted["inputs"], "later_terms_sha256": {}}}
     there, here = _identity(saved), _identity(wanted)
     if _never_pruned(saved) and here["prune"] == "exact":
         here["prune"] = "none"
@@ -145,6 +148,8 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
     identity["the speeds"] = inputs.get("speeds_sha256")
     identity["the riders"] = inputs["riders_sha256"]
     identity["the riders' or vehicles' own limits"] = inputs.get("terms_sha256")
+    for name, digest in inputs.get("later_terms_sha256", {}).items():
+        identity[f"the riders' own {name}"] = digest
     return identity
 
 

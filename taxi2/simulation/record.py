@@ -10,6 +10,7 @@ import polars as pl
 
 from taxi2.base.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.base.forks import refuse_broken_fork
+from taxi2.city.riders import OWN_TERMS
 from taxi2.city.times.lengths import path_lengths
 from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
@@ -27,8 +28,6 @@ _ROWS_OF_DECISION = 40
 _KINDS = pl.Series(KINDS)
 _REASONS = pl.Series([reason.name.lower() for reason in Reason])
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
-# What a user's trips may say of a rider. Where they do, it is kept as `own_...`.
-OWN_TERMS = ("party", "booked_s", "latest_pickup_s", "latest_arrival_s")
 _WINDOW_TYPES = {
     field.name: {int: pl.Int64, bool: pl.Boolean}.get(field.type, pl.Float64)  # type: ignore[arg-type]
     for field in fields(WindowRecord)

@@ -7,13 +7,13 @@ import polars as pl
 
 from taxi2.base.arrays import NOT_GIVEN
 from taxi2.city.fleet import Fleet
-from taxi2.city.riders import Riders
+from taxi2.city.riders import OWN_TERMS, Riders
 from taxi2.city.times import travel_times
 from taxi2.dispatch.state import State
 from taxi2.runs.run import Run, format_of
 from taxi2.simulation import format_1
 from taxi2.simulation.engine import Engine
-from taxi2.simulation.record import OWN_TERMS, indices, recorded_decisions
+from taxi2.simulation.record import indices, recorded_decisions
 
 
 def replayed(run: Run, numbers: list[int]) -> Iterator[State]:

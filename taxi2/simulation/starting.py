@@ -3,11 +3,13 @@
 import warnings
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from taxi2.city.fleet import Fleet
+from taxi2.city.riders import LATER_TERMS
 from taxi2.dispatch.parts import Parts
 from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Warning
@@ -69,6 +71,8 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     riders, fleet = city.riders, city.fleet or _placed(city, settings, its_format)
     if city.fleet is not None and settings.placement != "random":
         raise InputError("--placement cannot go with --fleet, which says where the vehicles start.")
+    if not its_format.has_later_terms:
+        riders = replace(riders, **dict[str, Any].fromkeys(LATER_TERMS))
     if not its_format.has_terms:
         riders = replace(riders, booked_s=None, latest_pickup_s=None, latest_arrival_s=None)
         fleet = Fleet(fleet.ids, fleet.node)

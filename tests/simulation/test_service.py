@@ -105,6 +105,15 @@ def test_the_detour_is_hard_to_the_second(policy, detour, shared):
     assert served(city, **options, **policy).summary.paired_pct == shared
 
 
+@POLICIES
+@pytest.mark.parametrize(("own", "shared"), [(490, 100), (489, 0), (None, 0)])
+def test_a_riders_own_longest_ride_stands_in_for_the_detour(policy, own, shared):
+    city = street([("a", 0, 0, 8), ("b", 0, 1, 7)], [0, 0], {"max_ride_s": [own, 0]})
+    run = served(city, stop_time=30, max_detour="60s", slack="200%", **policy)
+    assert run.summary.paired_pct == shared
+    assert run.riders["max_ride_s"].to_list() == [own or 460, 360]
+
+
 def test_a_ride_that_its_own_stop_makes_too_long_is_foretold():
     with pytest.warns(Taxi2Warning, match=r"For 1 riders the stop time.*40%\+30s"):
         run = served(street([("a", 0, 0, 1), ("b", 0, 0, 2)], [0]), stop_time=30, max_detour="40%")

@@ -97,7 +97,7 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
 def _fits(term: str, cells: pl.Series, *, in_seconds: bool) -> bool:
     """Whether a column that has a term's name holds that kind of value, or nothing yet."""
     given = cells.filter(~cells.str.contains(f"{NOTHING}|^0$"))
-    if given.is_empty() or (term == "duration" and _kinds(given)):
+    if given.is_empty() or (term in ("duration", "max_ride") and _kinds(given)):
         return True
     if term == "party" or in_seconds:
         return _kinds(given)[:1] == ["number"]

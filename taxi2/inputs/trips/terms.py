@@ -23,15 +23,19 @@ FIELDS = {
     "booked": "booked_s",
     "latest_pickup": "latest_pickup_s",
     "latest_arrival": "latest_arrival_s",
+    "max_ride": "max_ride_s",
     "dropoff_time": "duration_s",
     "duration": "duration_s",
 }
+# These roles hold a count or a duration. The others hold a moment.
+_AMOUNTS = ("party", "max_ride", "duration")
 EMPTY = -(2**31)
 ONLY_WITH_PARTIES = "counts only with --parties. Without it, each row takes one seat."
 # A time of day this far on the wrong side of the departure is a mistake; further, another day's.
 _SAME_DAY_S = 2 * 3600
 _FAULTS = {
     "party": "are not whole numbers from 0",
+    "max_ride": "are not durations above 0",
     "booked": "cannot be read or are after the departure",
 }
 
@@ -51,7 +55,7 @@ class TermReader:
         if "asked_s" in batch.columns:
             found["booked_s"] = batch["asked_s"].clip(EMPTY + 1)
         for role in self.roles:
-            if role in ("party", "duration"):
+            if role in _AMOUNTS:
                 value = self._amounts(batch, role)
             else:
                 value = self._after_departure(batch, role, date_order)
@@ -89,7 +93,8 @@ class TermReader:
             text = as_text(batch[role])
             spelt = text.set(~text.str.contains(r"^\d+:\d\d:\d\d").fill_null(False), None)
             value = value.fill_null(split_times(spelt)["second"])
-        return value.round()
+        # As with the other limits, 0 stands for none.
+        return value.round().replace(0, None) if role == "max_ride" else value.round()
 
     def _numbers(self, batch: pl.DataFrame, role: str) -> pl.Series:
         if batch[role].dtype == pl.Duration:
@@ -130,6 +135,6 @@ def term_fields(rows: pl.DataFrame, departure: Ints) -> dict[str, Ints]:
     fields = {}
     for name in set(FIELDS.values()).intersection(rows.columns):
         held = rows[name].to_numpy().astype(np.int64)
-        value = held if name in ("party", "duration_s") else held + departure
+        value = held if name in (FIELDS[role] for role in _AMOUNTS) else held + departure
         fields[name] = np.where(held == EMPTY, NOT_GIVEN, value)
     return fields
