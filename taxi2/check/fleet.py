@@ -31,7 +31,7 @@ class Replay:
         assert record.plans is not None
         self._record, rows = record, record.rows_of
         riders = record.riders.with_columns(rows("origin"), rows("destination"))
-        nobody = (*[0] * 5, *[NO_LIMIT_S] * 3)
+        nobody = (*[0] * 5, *[NO_LIMIT_S] * 3, 0)
         self._riders = Asked(*map(np.append, _numbers(riders, *Asked._fields), nobody))
         self._known_s, self._gives_up_s = _numbers(riders, "known_s", "gives_up_s")
         self._can_ride = riders.select(record.barred.is_null()).to_series().to_numpy()

@@ -28,7 +28,8 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         pl.String: "request_id origin destination vehicle? unserved_reason?",
         pl.Int64: "earliest_departure_s latest_arrival_s? direct_s gives_up_s known_s party "
         "latest_pickup_s? max_ride_s? decided_s? pickup_s? arrival_s? "
-        "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s? own_max_ride_s?",
+        "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s? own_max_ride_s? "
+        "own_alone?",
     },
     "legs": {
         pl.String: "vehicle from_node to_node",
@@ -59,7 +60,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     },
 }
 # Each of these has a hash of its own. The other own_ columns of a table share one.
-_HASHED_APART = ("own_max_ride_s",)
+_HASHED_APART = ("own_max_ride_s", "own_alone")
 
 
 class ContradictionError(Exception):

@@ -17,6 +17,7 @@ def problems(record: Record) -> Iterator[str]:
     yield from _derived(record)
     yield from _drawn(record)
     yield from _kept(record)
+    yield from _alone(record)
 
 
 def _allowed(allowance: object) -> pl.Expr:
@@ -116,3 +117,11 @@ def _kept(record: Record) -> Iterator[str]:
             yield from finding(
                 table, fault, rows.filter(col(more) < col(less)), f"{key} {less} {more}"
             )
+
+
+def _alone(record: Record) -> Iterator[str]:
+    rides = record.served.filter(col("pickup_s") < col("arrival_s")).sort("pickup_s")
+    joins = col("pickup_s") < col("arrival_s").cum_max().shift().over("vehicle")
+    is_joined = col("pickup_s").shift(-1).over("vehicle") < col("arrival_s")
+    wrong = rides.filter((col("own_alone") == 1) & (joins | is_joined))
+    yield from finding("riders", "a rider who rides alone shares", wrong, "request_id vehicle")

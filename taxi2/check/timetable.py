@@ -27,6 +27,7 @@ class Asked(NamedTuple):
     latest_pickup_s: Ints
     latest_arrival_s: Ints
     max_ride_s: Ints
+    own_alone: Ints
 
 
 class Place(NamedTuple):
@@ -115,6 +116,13 @@ class Moment:
 
         broken = boards & ((start_s > rider.latest_pickup_s) | (onboard > start.seats))
         broken |= (alights & (start_s - boarded_s > rider.max_ride_s)) | (end_s > start.shift_end_s)
+        # One who rides alone boards an empty vehicle, and nobody else boards until they alight.
+        alone = rider.own_alone == 1
+        broken |= boards & alone & (onboard > rider.party)
+        for n in np.flatnonzero((alights & alone).any(axis=1)):
+            is_theirs = stops.rider[:n] == stops.rider[n]
+            aboard = is_theirs.cumsum(axis=0) >= is_theirs.sum(axis=0)
+            broken[n] |= alights[n] & alone[n] & (aboard & boards[:n] & ~is_theirs).any(axis=0)
         timing = from_node, leg_s, planned_s, depart_s, start_s, end_s, onboard, boarded_s
         return Visits(*stops[:4], *timing), ~broken.any(axis=0)
 

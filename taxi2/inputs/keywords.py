@@ -74,7 +74,7 @@ class TripKeywords:
     columns: str | Mapping[str, str] | None = option(None, _ROLES, "ROLE=NAME,...", READING,
         "Name the columns of another layout. Roles: id, time, date, time_s, earliest, "
         "origin_lon, origin_lat, origin (a node), origin_zone, the same four for destination, "
-        "party, booked, latest_pickup, latest_arrival, max_ride, dropoff_time, duration.")
+        "party, booked, latest_pickup, latest_arrival, max_ride, alone, dropoff_time, duration.")
     zones: str | Path | None = option(None, PATH, "FILE", READING,
         "Zone shapes such as taxi_zones.zip, for trips with zone ids.")
     date_order: str | None = option(None, _TEXT, "dmy|mdy|ymd", READING,

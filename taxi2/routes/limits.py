@@ -12,11 +12,11 @@ from taxi2.base.rows import Row
 from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
 
 # Each limit that a stop can break is one bit. No route may break a hard one.
-OVERFULL, LONG_WAIT, LONG_RIDE, OFF_DUTY = 1, 2, 4, 8
+OVERFULL, LONG_WAIT, LONG_RIDE, OFF_DUTY, SHARED = 1, 2, 4, 8, 16
 # The rider arrives after the latest arrival. That is hard under strict deadlines only.
-LATE = 16
+LATE = 32
 # The ride alone takes longer than the slack allows. That is hard for a rider who joins a route.
-RIDE_OVER_SLACK = 32
+RIDE_OVER_SLACK = 64
 
 # What to tell a user whose own plan breaks a hard limit.
 FAULTS = {
@@ -24,6 +24,7 @@ FAULTS = {
     LONG_WAIT: "{vehicle} fetches {rider} after the latest pick-up",
     LONG_RIDE: "{vehicle} takes {rider} on too long a detour",
     OFF_DUTY: "{vehicle} would work past the end of its shift",
+    SHARED: "{vehicle} carries somebody beside {rider}, who rides alone",
 }
 HARD = sum(FAULTS)
 
@@ -36,6 +37,8 @@ class Position(NamedTuple):
     # When the stop ends, and how many people are on board then.
     leaves_s: int
     onboard: int
+    # Whether a rider has joined another since timing began, and since the vehicle was last empty.
+    shared: bool
 
 
 class Leg(NamedTuple):
@@ -61,7 +64,7 @@ class Visit(NamedTuple):
 @compiled
 def position_at(serves_s: int, leaves_s: int, onboard: int) -> Position:
     """Where timing begins: at the start of a route, or after stops that stay as they are."""
-    return Position(serves_s, leaves_s, onboard)
+    return Position(serves_s, leaves_s, onboard, False)
 
 
 @compiled
@@ -75,10 +78,11 @@ def make_stop(
     shares_stop = not leg.moves and kind != MOVE
     depart_s = max(position.serves_s if shares_stop else position.leaves_s, leg.leave_s)
     start_s, onboard = depart_s + leg.drive_s, position.onboard
-    late_s, broken = -NEVER, 0
+    shared, late_s, broken = position.shared, -NEVER, 0
 
     if kind == PICK_UP:
         start_s = max(start_s, rider.earliest_departure_s)
+        shared = onboard > 0
         onboard += rider.party
         broken += LONG_WAIT * (start_s > rider.latest_pickup_s)
         broken += OVERFULL * (onboard > vehicle.seats)
@@ -88,7 +92,8 @@ def make_stop(
         broken += LATE * (late_s > 0)
         broken += LONG_RIDE * (ride_s > rider.max_ride_s)
         broken += RIDE_OVER_SLACK * (ride_s > rider.slack_ride_s)
+        broken += SHARED * (shared & (rider.alone == 1))
 
     end_s = start_s if kind == MOVE else start_s + rider.stop_s
     broken += OFF_DUTY * (end_s > vehicle.off_duty_s)
-    return Visit(Position(start_s, end_s, onboard), depart_s, late_s, broken)
+    return Visit(Position(start_s, end_s, onboard, shared), depart_s, late_s, broken)

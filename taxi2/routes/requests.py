@@ -32,6 +32,8 @@ class Requests(Rows):
     # The seats that the rider takes, and how long boarding or alighting holds the vehicle.
     party: Ints
     stop_s: Ints
+    # 1 for a rider who shares with nobody.
+    alone: Ints
 
     @classmethod
     def of(cls, riders: Riders, times: TravelTimes, settings: Settings) -> "Requests":
@@ -66,6 +68,7 @@ class Requests(Rows):
             slack_ride_s=np.maximum(arrival - departure, direct + settings.stop_time),
             party=given_or(riders.party, one_seat).clip(1) if settings.parties else one_seat,
             stop_s=np.full(len(riders), settings.stop_time),
+            alone=given_or(riders.alone, np.zeros(len(riders), np.int64)),
         )
 
     @property

@@ -57,6 +57,7 @@ def with_terms(city, seed, *, own=True, fleet=True, speeds=True):
             booked_s=some(start - draw.integers(0, 200, len(start))),
             latest_pickup_s=some(start + draw.integers(0, 200, len(start))),
             latest_arrival_s=some(start + draw.integers(100, 600, len(start))),
+            alone=np.where(np.arange(len(start)) % 6 == 0, 1, NOT_GIVEN),
         )
         city = replace(city, riders=riders)
     if fleet:

@@ -36,6 +36,8 @@ def ruled_town(seed, *, own=False, changing=False, riders=26):
             booked_s=some(departure - draw.integers(-20, 200, riders)),
             latest_pickup_s=some(departure + draw.integers(30, 150, riders)),
             latest_arrival_s=some(departure + draw.integers(150, 400, riders)),
+            # No quick filter knows of this rule, so these towns show that the filters need not.
+            alone=(np.arange(riders) % 5 == 0).astype(int),
         )
         shifts = np.array([[NOT_GIVEN, 100, -50, NOT_GIVEN], [400, NOT_GIVEN, 520, NOT_GIVEN]])
         fleet = replace(
@@ -78,7 +80,11 @@ class Window:
         """
         r, (node, serves, leaves, load) = self.r, at
         times, driven, previous = {(ON, k): time for k, time in dict(boarded).items()}, 0, None
+        aboard = {k for kind, k in stops if kind == OFF and (ON, k) not in stops}
         for kind, k in stops:
+            aboard ^= {k}
+            if kind == ON and len(aboard) > 1 and any(r.alone[m] for m in aboard):
+                return None
             goal = self.node((kind, k))
             leg = self.w(node, goal)
             if previous == (ON, k):

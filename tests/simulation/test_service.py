@@ -10,6 +10,8 @@ import taxi2
 from taxi2 import InputError, PlanError, Settings, Stop
 from taxi2.base.allowance import Allowance
 from taxi2.base.budget import Budget
+from taxi2.check import terms
+from taxi2.check.record import Record
 from taxi2.city.speeds import Speeds
 from taxi2.errors import Taxi2Warning
 from tests.runs.towns import grid_town, quick_run
@@ -112,6 +114,36 @@ def test_a_riders_own_longest_ride_stands_in_for_the_detour(policy, own, shared)
     run = served(city, stop_time=30, max_detour="60s", slack="200%", **policy)
     assert run.summary.paired_pct == shared
     assert run.riders["max_ride_s"].to_list() == [own or 460, 360]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        {},
+        {"matching": "decoupled"},
+        {"en_route": True, "dispatch": "lazy"},
+        {"insert": True},
+        {"insert": True, "matching": "greedy"},
+    ],
+    ids=str,
+)
+@pytest.mark.parametrize("alone", [["no", ""], ["Yes", "0"], ["false", "1"]], ids=str)
+def test_a_rider_who_rides_alone_neither_joins_nor_is_joined(policy, alone):
+    later_s = 30 * ("en_route" in policy)
+    city = street([("a", 0, 0, 8), ("b", later_s, 1, 7)], [0, 0], {"alone": alone})
+    run = served(city, slack="200%", **policy)
+    assert (run.summary.served, run.summary.paired_pct) == (2, 100 * (alone[0] == "no"))
+
+
+def test_a_shared_ride_of_one_who_rides_alone_is_refused_and_fails_the_check(tmp_path):
+    city = street([("a", 0, 0, 8), ("b", 0, 1, 7)], [0], {"alone": [True, False]})
+    route = [Stop.pick_up("a"), Stop.pick_up("b"), Stop.drop_off("b"), Stop.drop_off("a")]
+    with pytest.raises(PlanError, match="beside rider 'a', who rides alone"):
+        taxi2.Simulation(city, Settings(solver="highs-direct", notice=0)).step({"v0": route})
+    shared = quick_run(replace(city, riders=replace(city.riders, alone=None)), tmp_path, notice=0)
+    record = Record.of(shared)
+    forged = replace(record, riders=record.riders.with_columns(own_alone=1))
+    assert "a rider who rides alone shares (2 times" in "".join(terms.problems(forged))
 
 
 def test_a_ride_that_its_own_stop_makes_too_long_is_foretold():

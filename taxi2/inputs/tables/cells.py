@@ -10,9 +10,10 @@ from taxi2.inputs.tables.numbers import parse_numbers
 
 # How programs write an empty cell.
 NOTHING = r"(?i)^(nan?|nat|n/a|#n/a|null|none|-)$"
-_TRUTH = dict.fromkeys(("yes", "y", "true", "t"), True) | dict.fromkeys(
-    ("no", "n", "false", "f"), False
-)
+TRUTH = {
+    **dict.fromkeys(("yes", "y", "true", "t", "1"), True),
+    **dict.fromkeys(("no", "n", "false", "f", "0"), False),
+}
 
 
 def identifiers(columns: Sequence[str]) -> dict[str, int]:
@@ -40,9 +41,7 @@ def typed(table: pl.DataFrame, column: str, name: str) -> pl.Series:
     if given.str.contains(r"^(0\d|-?\d{19,}$)").any():
         return text
     whole = given.cast(pl.Int64, strict=False)
-    truth = given.str.to_lowercase().replace_strict(
-        _TRUTH | {"1": True, "0": False}, default=None, return_dtype=pl.Boolean
-    )
+    truth = given.str.to_lowercase().replace_strict(TRUTH, default=None, return_dtype=pl.Boolean)
     for values in (whole, truth):
         if values.count() == given.count():
             return values

@@ -65,6 +65,7 @@ TERMS = {
     "latest_pickup": _joined(("latest_pickup", "latest_departure"), ("", "s", "time", "datetime")),
     "latest_arrival": _joined(("latest_arrival", "latest_dropoff"), ("", "s", "time", "datetime")),
     "max_ride": ("max_ride_s", "max_ride_time_s", "max_ride_seconds"),
+    "alone": ("alone",),
     "dropoff_time": (
         *("dropoff_time", "tpep_dropoff_datetime", "lpep_dropoff_datetime", "dropoff_datetime"),
         *("trip_dropoff_datetime", "trip_end_timestamp", "ended_at", "end_time", "arrival_time"),

@@ -31,7 +31,7 @@ _INSTEAD = {
         r"|\bmax(imum)? ?(rel|wait|detour|delay|ride|trip|travel|fare)"
         r"|(desired|requested|preferred|target) (arrival|drop ?off)"
     ),
-    "any rider may share any vehicle": (
+    "any rider may share any vehicle, unless a column 'alone' says otherwise": (
         r"\bshar(ed|ing|e?able)\b|\bpool|wheelchair|\bwav\b|luggage|vehicle (type|class)"
     ),
     "every row counts as a trip": r"cancel|^(trip |ride |request |order )?status$|no show",
@@ -97,7 +97,7 @@ def review_layout(layout: Layout, chosen: Mapping[str, str]) -> tuple[Layout, li
 def _fits(term: str, cells: pl.Series, *, in_seconds: bool) -> bool:
     """Whether a column that has a term's name holds that kind of value, or nothing yet."""
     given = cells.filter(~cells.str.contains(f"{NOTHING}|^0$"))
-    if given.is_empty() or (term in ("duration", "max_ride") and _kinds(given)):
+    if given.is_empty() or term == "alone" or (term in ("duration", "max_ride") and _kinds(given)):
         return True
     if term == "party" or in_seconds:
         return _kinds(given)[:1] == ["number"]

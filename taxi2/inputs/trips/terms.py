@@ -8,7 +8,7 @@ import polars as pl
 from taxi2.base.arrays import NOT_GIVEN, Ints
 from taxi2.city.speeds import DAY_S
 from taxi2.errors import InputError
-from taxi2.inputs.tables.cells import NOTHING
+from taxi2.inputs.tables.cells import NOTHING, TRUTH
 from taxi2.inputs.tables.numbers import parse_numbers
 from taxi2.inputs.tables.table import LINE
 from taxi2.inputs.tables.typed import as_text
@@ -24,11 +24,12 @@ FIELDS = {
     "latest_pickup": "latest_pickup_s",
     "latest_arrival": "latest_arrival_s",
     "max_ride": "max_ride_s",
+    "alone": "alone",
     "dropoff_time": "duration_s",
     "duration": "duration_s",
 }
-# These roles hold a count or a duration. The others hold a moment.
-_AMOUNTS = ("party", "max_ride", "duration")
+# These roles hold a count, a duration or a truth. The others hold a moment.
+_AMOUNTS = ("party", "max_ride", "alone", "duration")
 EMPTY = -(2**31)
 ONLY_WITH_PARTIES = "counts only with --parties. Without it, each row takes one seat."
 # A time of day this far on the wrong side of the departure is a mistake; further, another day's.
@@ -36,6 +37,7 @@ _SAME_DAY_S = 2 * 3600
 _FAULTS = {
     "party": "are not whole numbers from 0",
     "max_ride": "are not durations above 0",
+    "alone": "are neither true nor false",
     "booked": "cannot be read or are after the departure",
 }
 
@@ -84,6 +86,9 @@ class TermReader:
         return notes
 
     def _amounts(self, batch: pl.DataFrame, role: str) -> pl.Series:
+        if role == "alone":
+            text = as_text(batch[role]).str.to_lowercase()
+            return text.replace_strict(TRUTH, default=None, return_dtype=pl.Boolean).cast(pl.Int64)
         value = self._numbers(batch, role)
         if role == "party":
             return value.set((value != value.floor()).fill_null(False), None)
