@@ -12,7 +12,7 @@ from taxi2.routes.stops import LONG_AGO_S
 from taxi2.routes.timing import Starts
 from taxi2.settings import Settings
 from taxi2.simulation.engine import starts_of
-from taxi2.simulation.unserved import Reason, at_first, nobody_on_duty
+from taxi2.simulation.unserved import UnservedReason, at_first, nobody_on_duty
 
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:
@@ -74,9 +74,9 @@ def _rules(city: City, settings: Settings, requests: Requests, fleet: Starts) ->
         yield "--parties finds no passenger count in the trips. Give --columns party=NAME."
     elif settings.parties and (none := int(np.count_nonzero(city.riders.party != requests.party))):
         yield f"Records with a passenger count of 0, or none, take one seat each: {none:,}."
-    if large := int(np.sum(reason == Reason.PARTY)):
+    if large := int(np.sum(reason == UnservedReason.PARTY)):
         yield f"Parties that need more than {seats} seats will be unserved: {large:,}."
-    if long := int(np.sum(reason == Reason.MAX_DETOUR)):
+    if long := int(np.sum(reason == UnservedReason.MAX_DETOUR)):
         yield (
             f"For {long:,} riders the stop time alone exceeds --max-detour, so they will be "
             f"unserved. Allow for it, as in 40%+{settings.stop_time}s."

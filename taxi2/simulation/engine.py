@@ -20,6 +20,7 @@ from taxi2.routes.timing import Starts, Timetable
 from taxi2.run_formats import RunFormat
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
+from taxi2.simulation.unserved import UnservedReason
 
 LEG_FIELDS = (
     *("vehicle", "from_node", "to_node", "depart_s", "arrive_s"),
@@ -58,7 +59,7 @@ class Engine:
         # Each rider's reason, should the rider go unserved.
         self.reason = unserved.at_first(self.requests, self.starts)
         # The riders who can be served at all, in the order in which they become known.
-        coming = np.flatnonzero(self.reason == unserved.Reason.NO_WINDOW)
+        coming = np.flatnonzero(self.reason == UnservedReason.NO_WINDOW)
         self._coming = coming[np.argsort(self.requests.known_s[coming], kind="stable")]
         self._known_s = self.requests.known_s[self._coming]
         self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
@@ -144,7 +145,7 @@ class Engine:
         off_duty = unserved.nobody_on_duty(self.starts, riders.earliest_departure_s)
         off_duty |= unserved.nobody_on_duty(self.starts, np.array([self.now_s]))
         blamed = off_duty & self.run_format.blames_shifts
-        return np.where(blamed, unserved.Reason.SHIFT, unserved.without_vehicle(riders, settings))
+        return np.where(blamed, UnservedReason.SHIFT, unserved.without_vehicle(riders, settings))
 
     def _drive_until(self, moment_s: int) -> None:
         if (self._routes.stops.start_s <= moment_s).any():

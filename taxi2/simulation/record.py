@@ -21,12 +21,12 @@ from taxi2.runs.run import Run
 from taxi2.runs.saving import SLICE_ROWS, Tables
 from taxi2.runs.stops import by_id, made_stops
 from taxi2.simulation.engine import LEG_FIELDS, Engine
-from taxi2.simulation.unserved import Reason
+from taxi2.simulation.unserved import UnservedReason
 
 # A decision's own arrays take the memory of about so many rows.
 _ROWS_OF_DECISION = 40
 _KINDS = pl.Series(KINDS)
-_REASONS = pl.Series([reason.name.lower() for reason in Reason])
+_REASONS = pl.Series([reason.name.lower() for reason in UnservedReason])
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
 _WINDOW_TYPES = {
     field.name: {int: pl.Int64, bool: pl.Boolean}.get(field.type, pl.Float64)  # type: ignore[arg-type]

@@ -26,7 +26,7 @@ from taxi2.settings import Settings
 from taxi2.window.lateness import Lateness, priced
 
 
-class Reason(IntEnum):
+class UnservedReason(IntEnum):
     """The record has the names, in small letters. docs/formats.md says what each means."""
 
     NO_WINDOW = 0
@@ -46,18 +46,23 @@ def at_first(requests: Requests, fleet: Starts) -> Ints:
     largest = Starts.of(fleet.node[:1], LONG_AGO_S, seats=int(fleet.seats.max()))
     on_time_s, moves = requests.earliest_departure_s[:, None].copy(), np.ones(len(requests), bool)
     broken = _broken_alone(requests.records, largest.records, on_time_s, requests.direct_s, moves)
-    causes = {Reason.PARTY: broken & OVERFULL, Reason.MAX_DETOUR: broken & LONG_RIDE}
-    return np.select([bit[:, 0] > 0 for bit in causes.values()], [*causes], Reason.NO_WINDOW)
+    causes = {
+        UnservedReason.PARTY: broken & OVERFULL,
+        UnservedReason.MAX_DETOUR: broken & LONG_RIDE,
+    }
+    return np.select(
+        [bit[:, 0] > 0 for bit in causes.values()], [*causes], UnservedReason.NO_WINDOW
+    )
 
 
 def without_vehicle(requests: Requests, settings: Settings) -> Ints:
     """Each rider's reason if no vehicle is left over: whichever runs out first."""
     strict = settings.deadlines == "strict"
     causes = {
-        Reason.DEADLINE: strict & (requests.gives_up_s == requests.last_on_time_s),
-        Reason.MAX_WAIT: requests.gives_up_s == requests.latest_pickup_s,
+        UnservedReason.DEADLINE: strict & (requests.gives_up_s == requests.last_on_time_s),
+        UnservedReason.MAX_WAIT: requests.gives_up_s == requests.latest_pickup_s,
     }
-    return np.select([*causes.values()], [*causes], Reason.PATIENCE)
+    return np.select([*causes.values()], [*causes], UnservedReason.PATIENCE)
 
 
 def nobody_on_duty(fleet: Starts, moment_s: Ints) -> Bools:
@@ -97,16 +102,18 @@ def beside_idle(
     cost = arrival.driven_s + lateness.cost(arrival.late_s) + time_cost
 
     causes = {
-        Reason.PARTY: ~is_large.any(axis=1),
-        Reason.SHIFT: ~is_able.any(axis=1),
-        Reason.DEADLINE: lateness.strict & (broken & LATE > 0),
-        Reason.MAX_WAIT: broken & LONG_WAIT > 0,
-        Reason.PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
+        UnservedReason.PARTY: ~is_large.any(axis=1),
+        UnservedReason.SHIFT: ~is_able.any(axis=1),
+        UnservedReason.DEADLINE: lateness.strict & (broken & LATE > 0),
+        UnservedReason.MAX_WAIT: broken & LONG_WAIT > 0,
+        UnservedReason.PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
     }
     # Greedy windows are never proven, so only a time limit can have cut one short.
     may_be_cut_short = settings.matching != "greedy" or settings.time_limit is not None
     cut_short = window is not None and not window.proven and may_be_cut_short
-    return np.select([*causes.values()], [*causes], Reason.LIMIT if cut_short else Reason.POLICY)
+    return np.select(
+        [*causes.values()], [*causes], UnservedReason.LIMIT if cut_short else UnservedReason.POLICY
+    )
 
 
 @compiled

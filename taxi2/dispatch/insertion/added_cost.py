@@ -41,7 +41,7 @@ class _Routes(Rows):
     end: Ints
 
 
-class Problem(NamedTuple):
+class InsertionProblem(NamedTuple):
     """Some vehicles and some new riders, each counted from 0, as compiled code takes them."""
 
     stops: Records
@@ -65,7 +65,7 @@ class Problem(NamedTuple):
         riders: Ints,
         lateness: Lateness,
         time_price: float,
-    ) -> "Problem":
+    ) -> "InsertionProblem":
         """The vehicles have the `old` stops, and can next change course at their `starts`."""
         new = solo_stops(state.requests, riders)
         every = Stops.joined([old, new])
@@ -97,18 +97,18 @@ class Problem(NamedTuple):
 
 
 @compiled
-def pick_up_of(problem: Problem, k: int) -> int:
+def pick_up_of(problem: InsertionProblem, k: int) -> int:
     """The row in `stops` of new rider k's pick-up."""
     return problem.old_stops + 2 * k
 
 
 @compiled
-def drop_off_of(problem: Problem, k: int) -> int:
+def drop_off_of(problem: InsertionProblem, k: int) -> int:
     return pick_up_of(problem, k) + 1
 
 
 @compiled
-def added_cost(problem: Problem, i: int, count: int, new: Four, gaps: Four) -> int:
+def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: Four) -> int:
     """What the first `count` of the `new` stops add to route i in these gaps, or NEVER.
 
     That is the added driving, and the price of every rider's later arrival. No rider of the route

@@ -7,7 +7,7 @@ import numpy as np
 from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
 from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.column_times import ColumnTimes
-from taxi2.dispatch.insertion.added_cost import Problem
+from taxi2.dispatch.insertion.added_cost import InsertionProblem
 from taxi2.dispatch.insertion.insertions import Insertions
 from taxi2.dispatch.insertion.search import InsertedTrips, inserted_trips, solo_costs
 from taxi2.dispatch.offer import Offer, next_nodes_witness
@@ -32,7 +32,7 @@ class InsertionSearch:
     # Where each vehicle can next change course, and the stops that it keeps.
     starts: Starts
     stops: Timetable
-    problem: Problem
+    problem: InsertionProblem
 
     def solo_costs(self) -> Seconds:
         return solo_costs(self.problem)
@@ -93,7 +93,7 @@ class OfferInsertions:
         has_riders = np.isin(routes.stops.route, routes.stops.route[routes.stops.kind != MOVE])
         stops = routes.stops[has_riders & (number[routes.stops.route] != NOBODY)]
         stops.route[:] = number[stops.route]
-        problem = Problem.of(state, starts, stops, riders, self.lateness, self.time_price)
+        problem = InsertionProblem.of(state, starts, stops, riders, self.lateness, self.time_price)
         return InsertionSearch(vehicles, riders, starts, stops, problem)
 
     def _candidates(self, cost: Seconds) -> tuple[Ints, Ints]:

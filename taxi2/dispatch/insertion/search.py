@@ -11,12 +11,17 @@ import numpy as np
 from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
 from taxi2.base.compiled import compiled
 from taxi2.base.rows import Records, Row, Rows
-from taxi2.dispatch.insertion.added_cost import Problem, added_cost, drop_off_of, pick_up_of
+from taxi2.dispatch.insertion.added_cost import (
+    InsertionProblem,
+    added_cost,
+    drop_off_of,
+    pick_up_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
 class InsertedTrips(Rows):
-    """The cheapest way for a vehicle to take one or two riders, counted as in the `Problem`."""
+    """The cheapest way for a vehicle to take one or two riders, counted as in the `InsertionProblem`."""
 
     vehicle: Ints
     # The rider who boards first, and the other or NOBODY.
@@ -44,12 +49,14 @@ class _NewStop(NamedTuple):
     gap: int
 
 
-def solo_costs(problem: Problem) -> Seconds:
+def solo_costs(problem: InsertionProblem) -> Seconds:
     """[vehicle, rider]: what the cheapest insertion of the rider alone adds, or NEVER."""
     return _solo_costs(problem, _Ways.blank_records(_most_ways(problem)))
 
 
-def inserted_trips(problem: Problem, vehicle: Ints, rider: Ints, *, pairs: bool) -> InsertedTrips:
+def inserted_trips(
+    problem: InsertionProblem, vehicle: Ints, rider: Ints, *, pairs: bool
+) -> InsertedTrips:
     """Each of these riders alone in its vehicle; with `pairs`, any two of one vehicle too.
 
     They must be sorted by vehicle, and each must be feasible alone.
@@ -61,13 +68,13 @@ def inserted_trips(problem: Problem, vehicle: Ints, rider: Ints, *, pairs: bool)
     return InsertedTrips.of_columns(trips[:found])
 
 
-def _most_ways(problem: Problem) -> int:
+def _most_ways(problem: InsertionProblem) -> int:
     gaps = 1 + int((problem.routes["end"] - problem.routes["begin"]).max(initial=0))
     return gaps * (gaps + 1) // 2
 
 
 @compiled
-def _solo_costs(problem: Problem, ways: Records) -> Seconds:
+def _solo_costs(problem: InsertionProblem, ways: Records) -> Seconds:
     stops, routes, to_new = problem.stops, problem.routes, problem.to_new
     riders = (len(stops) - problem.old_stops) // 2
     least = np.full((len(routes), riders), NEVER, np.int32)
@@ -85,7 +92,7 @@ def _solo_costs(problem: Problem, ways: Records) -> Seconds:
 
 
 @compiled
-def _find_ways(problem: Problem, i: int, k: int, ways: Records) -> int:
+def _find_ways(problem: InsertionProblem, i: int, k: int, ways: Records) -> int:
     """Fill `ways` with the feasible insertions of rider k into route i, and count them."""
     stops, route, count = problem.stops, problem.routes[i], 0
     on, off, gaps = pick_up_of(problem, k), drop_off_of(problem, k), route.end - route.begin + 1
@@ -108,7 +115,12 @@ def _find_ways(problem: Problem, i: int, k: int, ways: Records) -> int:
 
 @compiled
 def _trips(
-    problem: Problem, vehicle: Ints, rider: Ints, pairs: bool, ways: Records, trips: Records
+    problem: InsertionProblem,
+    vehicle: Ints,
+    rider: Ints,
+    pairs: bool,
+    ways: Records,
+    trips: Records,
 ) -> int:
     """Fill `trips`, and count them. `ways` has a row for each rider of one vehicle."""
     found, begin, count = 0, 0, np.empty(len(ways), np.int64)
@@ -138,7 +150,13 @@ def _write_solo(i: int, k: int, ways: Records, trip: Row) -> None:
 
 @compiled
 def _write_pair(
-    problem: Problem, i: int, k: int, m: int, ways_of_k: Records, ways_of_m: Records, trip: Row
+    problem: InsertionProblem,
+    i: int,
+    k: int,
+    m: int,
+    ways_of_k: Records,
+    ways_of_m: Records,
+    trip: Row,
 ) -> bool:
     """Write the cheapest combination of a way for each rider, and say whether there is one."""
     trip.vehicle, trip.cost = i, NEVER
