@@ -21,7 +21,7 @@ from taxi2.dispatch.insertion.added_cost import (
 
 @dataclass(frozen=True, eq=False)
 class InsertedTrips(Rows):
-    """The cheapest way for a vehicle to take one or two riders, counted as in the `InsertionProblem`."""
+    """The cheapest way for a vehicle to take one or two riders, counted from 0."""
 
     vehicle: Ints
     # The rider who boards first, and the other or NOBODY.
