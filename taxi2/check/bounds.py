@@ -1,4 +1,4 @@
-"""The heart of the check: from a stored proof, a value that no assignment falls below.
+"""Compute from a stored proof a value that no assignment falls below.
 
 docs/proofs.md gives the argument. Nothing in a proof is trusted: any prices give a true bound, and
 any set gives a valid cut. All arithmetic is on whole numbers.
@@ -27,7 +27,7 @@ class Block(NamedTuple):
     cost: Ints
 
 
-class Choices(NamedTuple):
+class AssignmentProblem(NamedTuple):
     """Give each rider one column or the penalty, and each vehicle at most `capacity` columns.
 
     `columns(by_rider, by_vehicle)` yields at least every column that costs less than its riders'
@@ -40,31 +40,40 @@ class Choices(NamedTuple):
     columns: Callable[[Ints, Ints], Iterable[Block]]
 
 
-def least_value(choices: Choices, proof: dict[str, Any]) -> int:
-    """The least of the branches' bounds. Raises ValueError or the like if it is no proof."""
-    prices = {n: _Prices(choices, stored) for n, stored in enumerate(proof.get("prices", ()))}
-    priced = prices | {None: _Prices(choices, {})}
-    branches = [(priced[n], b) for n, b in _branches(choices.riders, proof.get("tree", [None]))]
+def least_value(problem: AssignmentProblem, proof: dict[str, Any]) -> int:
+    """The least of the branches' bounds. A malformed proof raises, usually ValueError."""
+    stored = {n: _Prices(problem, each) for n, each in enumerate(proof.get("prices", ()))}
+    by_number = stored | {None: _Prices(problem, {})}
+    leaves = _branches(problem.riders, proof.get("tree", [None]))
+    branches = [(by_number[number], branch) for number, branch in leaves]
 
-    # A column that is cheap at no branch's prices changes no bound.
-    by_rider = np.max([-(-p.rider // p.scale) for p, _ in branches], axis=0)
-    by_vehicle = np.max([-((p.vehicle - p.trips) // p.scale) for p, _ in branches], axis=0)
-    # A rider is unserved, or boards first in one column, or adds nothing to the sum.
-    gains = [np.minimum(p.left_unserved, 0) for p, _ in branches]
-    for block in choices.columns(by_rider, by_vehicle):
-        for (p, branch), gain in zip(branches, gains, strict=True):
-            cheap, reduced = p.cheap(block)
+    # Only a column with a negative reduced cost in some branch can lower a bound.
+    by_rider = np.max([prices.rounded_up(prices.rider) for prices, _ in branches], axis=0)
+    by_vehicle = np.max(
+        [prices.rounded_up(prices.trips - prices.vehicle) for prices, _ in branches], axis=0
+    )
+    # Charge each column to its first rider. A rider then adds the reduced cost of one column, or
+    # that of being unserved, or nothing. The least of those is the rider's gain.
+    gains = [np.minimum(prices.reduced_penalty, 0) for prices, _ in branches]
+    for block in problem.columns(by_rider, by_vehicle):
+        for (prices, branch), gain in zip(branches, gains, strict=True):
+            cheap, reduced = prices.with_reduced_costs(block)
             allowed = branch.allows(cheap.first, cheap.second)
             np.minimum.at(gain, cheap.first[allowed], reduced[allowed])
 
-    def bound(p: _Prices, branch: _Branch, gain: Ints) -> int:
-        total = p.value + sum(gain.tolist())
-        for price, (low, high) in ((p.unserved, branch.unserved), (p.trips, branch.trips)):
+    def bound(prices: _Prices, branch: _Branch, gain: Ints) -> int:
+        total = prices.value + sum(gain.tolist())
+        for price, (low, high) in (
+            (prices.unserved, branch.unserved),
+            (prices.trips, branch.trips),
+        ):
             total += min(price * low, price * high)
         # Costs are whole numbers, so the bound rounds up.
-        return int(-(-total // p.scale))
+        return int(-(-total // prices.scale))
 
-    return min(bound(p, branch, gain) for (p, branch), gain in zip(branches, gains, strict=True))
+    return min(
+        bound(prices, branch, gain) for (prices, branch), gain in zip(branches, gains, strict=True)
+    )
 
 
 class _Branch(NamedTuple):
@@ -80,7 +89,7 @@ class _Branch(NamedTuple):
             allowed &= rule(first, second)
         return allowed
 
-    def halves(self, riders: int, kind: str, *at: int) -> list["_Branch"]:
+    def children(self, riders: int, kind: str, *at: int) -> list["_Branch"]:
         """Two branches that together hold all of this one, since a rider is in one trip at most."""
         if kind in _COUNTS:
             (low, high), (count,) = getattr(self, kind), whole(at, 0, riders).tolist()
@@ -103,12 +112,15 @@ class _Branch(NamedTuple):
 
 
 def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branch]]:
-    """Each leaf's prices and branch. The check makes the halves, so none can be left out."""
+    """Each leaf's branch, after the number of its prices.
+
+    The check makes both children of each split itself, so a proof cannot leave one out.
+    """
     waiting = [_Branch((0, riders), (0, riders))]
     for node in tree:
         branch = waiting.pop()
         if isinstance(node, list):
-            waiting += reversed(branch.halves(riders, *node))
+            waiting += reversed(branch.children(riders, *node))
         else:
             yield node, branch
     if waiting:
@@ -116,10 +128,10 @@ def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branc
 
 
 class _Prices:
-    """In units of 1 / `scale`. What is not stored is 0."""
+    """One branch's prices, in units of 1 / `scale`. A price that is not stored is 0."""
 
-    def __init__(self, choices: Choices, stored: dict[str, Any]) -> None:
-        riders, vehicles = choices.riders, len(choices.capacity)
+    def __init__(self, problem: AssignmentProblem, stored: dict[str, Any]) -> None:
+        riders, vehicles = problem.riders, len(problem.capacity)
 
         def prices(values: list[int], *, least: int = -_MOST_PRICE) -> Ints:
             return whole(values, least, _MOST_PRICE)
@@ -129,31 +141,36 @@ class _Prices:
         self.unserved, self.trips = prices([stored.get(n, 0) for n in _COUNTS]).tolist()
         # The rows of vehicles and cuts are upper limits, so their prices cannot be negative.
         self.vehicle = np.zeros(vehicles, np.int64)
-        dear = whole(stored.get("vehicles", []), 0, vehicles - 1)
-        self.vehicle[dear] = prices(stored.get("vehicle_prices", []), least=0)
+        with_price = whole(stored.get("vehicles", []), 0, vehicles - 1)
+        self.vehicle[with_price] = prices(stored.get("vehicle_prices", []), least=0)
         cuts = stored.get("cuts", [])
         self.cut = prices([price for price, _, _ in cuts], least=0)
-        prices([sum(self.cut.tolist())])
+        prices([sum(self.cut.tolist())])  # Their sum must be within the limit too.
 
-        # [cut, member], with the riders first, then the vehicles, then NOBODY.
+        # The members of each cut, numbered with the riders first, then the vehicles, then NOBODY.
         sets = [
             np.union1d(whole(some, 0, riders - 1), riders + whole(others, 0, vehicles - 1))
             for _, some, others in cuts
         ]
-        size = np.append(np.ones(riders, np.int64), choices.capacity)
+        size = np.append(np.ones(riders, np.int64), problem.capacity)
         limits = [int(size[members].sum()) // 2 for members in sets]
-        member = np.concatenate([dear[:0], *sets])
+        member = np.concatenate([with_price[:0], *sets])
         cut = np.arange(len(sets)).repeat([len(members) for members in sets])
         self._in_cut = csr_array((np.ones_like(cut), (member, cut)), (len(size) + 1, len(sets)))
 
-        self.left_unserved = choices.penalty * self.scale - self.rider[:-1] - self.unserved
+        self.reduced_penalty = problem.penalty * self.scale - self.rider[:-1] - self.unserved
         # Python's own whole numbers cannot overflow.
         self.value: int = sum(self.rider.tolist())
-        self.value -= sum(map(mul, self.vehicle.tolist(), choices.capacity.tolist()))
+        self.value -= sum(map(mul, self.vehicle.tolist(), problem.capacity.tolist()))
         self.value -= sum(map(mul, self.cut.tolist(), limits))
 
-    def cheap(self, block: Block) -> tuple[Block, Ints]:
-        """Columns among which are all with a negative reduced cost, and their reduced costs."""
+    def rounded_up(self, scaled: Ints) -> Ints:
+        """These prices in whole units of cost."""
+        rounded: Ints = -(-scaled // self.scale)
+        return rounded
+
+    def with_reduced_costs(self, block: Block) -> tuple[Block, Ints]:
+        """The block's columns that may have a negative reduced cost, and their reduced costs."""
         reduced = block.cost * self.scale - self.rider[block.first] - self.rider[block.second]
         reduced += self.vehicle[block.vehicle] - self.trips
         some = np.flatnonzero(reduced < 0)
@@ -166,7 +183,7 @@ class _Prices:
 
 
 def whole(values: Iterable[Any], least: int, most: int) -> Ints:
-    """Whole numbers within these limits, and nothing else."""
+    """The values as an array. Raises unless all are whole numbers within these limits."""
     values = list(values)
     if set(map(type, values)) - {int} or (values and (min(values) < least or max(values) > most)):
         raise ValueError(f"it has a value that is no whole number from {least} to {most}")

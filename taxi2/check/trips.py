@@ -91,7 +91,7 @@ class PaperColumns:
         return costs
 
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
-        """As `Choices.columns`.
+        """As `AssignmentProblem.columns`.
 
         A column costs at least its empty drive, its trip's driving and its first rider's lateness.
         """

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from taxi2.base.arrays import NEVER, NOBODY, Ints
-from taxi2.check.bounds import Block, Choices, least_value, whole
+from taxi2.check.bounds import AssignmentProblem, Block, least_value, whole
 from taxi2.check.files import read_window
 from taxi2.check.fleet import Replay
 from taxi2.check.insertions import InsertedColumns
@@ -37,7 +37,7 @@ class Rebuilt:
             _pair_first(columns, row["riders"], proof["pairing"], optimal=complete)
         require(columns.pairs == row["pairs"] or not complete, "pairs is not the number on offer")
         capacity = np.ones(len(record.fleet), np.int64)
-        self._choices = Choices(row["riders"], settings.penalty, capacity, columns.cheap)
+        self._choices = AssignmentProblem(row["riders"], settings.penalty, capacity, columns.cheap)
 
     def verify(self, assignments: Ints, *, keeps_objective: bool) -> bool:
         """Whether the window's bound could be computed again over all its columns."""
@@ -119,7 +119,7 @@ def _pair_first(columns: PaperColumns, riders: int, pairing: Any, *, optimal: bo
     # One vehicle, at every door, takes all the trips. No rider alone is as dear as the penalty.
     trips = Block(0 * columns.first, columns.first, columns.second, columns.drive_s)
     penalty = int(trips.cost[trips.second == NOBODY].max(initial=0)) + 1
-    choices = Choices(riders, penalty, np.array([riders]), lambda *_: [trips])
+    choices = AssignmentProblem(riders, penalty, np.array([riders]), lambda *_: [trips])
     value = int(np.append(trips.cost, penalty)[chosen].sum())
     reached = not optimal or least_value(choices, pairing) >= value
     require(reached, "a pairing's proof does not reach its driving")

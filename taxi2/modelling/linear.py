@@ -4,11 +4,11 @@ import math
 from dataclasses import dataclass, replace
 
 from taxi2.base.arrays import Floats
-from taxi2.modelling.skeleton import UncoveredError
+from taxi2.modelling.skeleton import NotPrunableError
 
-# A coefficient by slot. The slots are U, M, N, total_s, perhaps x and y, each total, and then each
-# slack variable.
-Sum = dict[int, float]
+# A coefficient for each slot. A slot is the number of a variable of the skeleton, in this order:
+# U, M, N, total_s, perhaps x and y, each call of `total`, and then each slack variable.
+LinearSum = dict[int, float]
 CONSTANT = -1
 
 
@@ -16,7 +16,7 @@ CONSTANT = -1
 class Row:
     """The `terms` add up to at most 0. A `place` is a file and line, where that is known."""
 
-    terms: Sum
+    terms: LinearSum
     place: str | None
     # The FlatZinc's row that it stands for, unless it is a variable's bound.
     origin: object = None
@@ -34,28 +34,28 @@ class Slack:
 
 
 @dataclass(frozen=True)
-class Linear:
+class LinearModel:
     """Minimise the `objective` under the `rows`."""
 
-    objective: Sum
+    objective: LinearSum
     rows: list[Row]
-    # The value of each column, for each total's slot.
+    # For each call of `total`, the coefficient of each column.
     totals: list[Floats]
     slacks: dict[int, Slack]
 
 
-def added(to: Sum, other: Sum, times: float) -> Sum:
+def add_multiple(to: LinearSum, other: LinearSum, times: float) -> LinearSum:
     """Add a multiple of the `other` sum in place."""
     for slot, weight in other.items():
         to[slot] = to.get(slot, 0.0) + times * weight
     return to
 
 
-def with_slacks_from_zero(linear: Linear) -> Linear:
-    """Count each slack from its cheapest end, as `optimise.slacks.Slacks` does, or raise."""
+def with_slacks_from_zero(linear: LinearModel) -> LinearModel:
+    """Shift each slack to start at 0 at its cheapest end, as `Slacks` needs, or raise."""
     objective = dict(linear.objective)
     rows = [Row(dict(row.terms), row.place) for row in linear.rows]
-    sums_with: dict[int, list[Sum]] = {slot: [] for slot in linear.slacks}
+    sums_with: dict[int, list[LinearSum]] = {slot: [] for slot in linear.slacks}
     for row in rows:
         for slot in _slacks_in(row, linear):
             sums_with[slot].append(row.terms)
@@ -66,9 +66,9 @@ def with_slacks_from_zero(linear: Linear) -> Linear:
         start = slack.lower if rises else slack.upper
         if math.isinf(start):
             side = "a lower" if rises else "an upper"
-            raise UncoveredError(f"its variable {slack.name} needs {side} bound", slack.place)
+            raise NotPrunableError(f"its variable {slack.name} needs {side} bound", slack.place)
         for terms in [*sums, objective] if cost else sums:
-            added(terms, {CONSTANT: start}, terms[slot])
+            add_multiple(terms, {CONSTANT: start}, terms[slot])
             terms[slot] *= 1 if rises else -1
         if math.isfinite(span := slack.upper - slack.lower):
             rows.append(Row({slot: 1.0, CONSTANT: -span}, slack.place))
@@ -77,12 +77,14 @@ def with_slacks_from_zero(linear: Linear) -> Linear:
         slots = _slacks_in(row, linear)
         if len(slots) > 1 and min(row.terms[slot] for slot in slots) < 0:
             one, other = (linear.slacks[slot].name for slot in slots[:2])
-            raise UncoveredError(f"its variables {one} and {other} depend on each other", row.place)
+            raise NotPrunableError(
+                f"its variables {one} and {other} depend on each other", row.place
+            )
     return replace(linear, objective=objective, rows=rows)
 
 
-def _bounded(slack: Slack, slot: int, sums: list[Sum]) -> Slack:
-    """With the bounds that rows such as `over >= 0` give."""
+def _bounded(slack: Slack, slot: int, sums: list[LinearSum]) -> Slack:
+    """The slack with the bounds that rows such as `over >= 0` give it."""
     lower, upper = slack.lower, slack.upper
     for terms in sums:
         if terms.keys() <= {slot, CONSTANT}:
@@ -94,5 +96,5 @@ def _bounded(slack: Slack, slot: int, sums: list[Sum]) -> Slack:
     return replace(slack, lower=lower, upper=upper)
 
 
-def _slacks_in(row: Row, linear: Linear) -> list[int]:
+def _slacks_in(row: Row, linear: LinearModel) -> list[int]:
     return sorted(slot for slot in row.terms.keys() & linear.slacks.keys() if row.terms[slot])

@@ -1,20 +1,21 @@
-"""One window under a user's model: pruned exactly where that is proven safe, else as asked."""
+"""Solve one window with a user's model, pruned exactly wherever that is proven safe."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from taxi2.base.arrays import Ints
 from taxi2.base.budget import Budget
 from taxi2.errors import Taxi2Warning
-from taxi2.modelling.flattening import RejectedError, flatten, linear_of
-from taxi2.modelling.recosting import Recosted, RowError, recosted
+from taxi2.modelling.flattening import SuspectModelError, flatten, linear_of
+from taxi2.modelling.model_inputs import ModelDataSource, ModelInputs
+from taxi2.modelling.recosting import ModelColumns, RowError, model_columns
 from taxi2.modelling.shortlist import incumbent_only, shortlisted
-from taxi2.modelling.skeleton import Skeleton, UncoveredError
-from taxi2.modelling.supply import FactSource, Supply
+from taxi2.modelling.skeleton import NotPrunableError, Skeleton
 from taxi2.optimise.cuts import Cut
 from taxi2.optimise.pruning import Selection, prune
 from taxi2.settings import Settings
@@ -26,11 +27,12 @@ from taxi2.window.program import Listing, Outcome, Program, Stamp
 from taxi2.window.size_limits import memory_bytes, refuse_large_full_window
 from taxi2.window.window import Window
 
-# The peak memory for a column while the skeleton is flattened, without and with its variable.
-_BYTES_PER_COLUMN = (600, 3000)
+# The peak memory for a column while the skeleton is flattened. It is more if the model mentions x
+# or y, since each column then becomes a variable.
+_BYTES_PER_COLUMN, _BYTES_PER_VARIABLE = 600, 3000
 # Ties can put far more columns than this into optimal assignments. Then one optimum is kept.
-_MOST_PER_RIDER = 50
-# Listing and writing a column with its facts takes less than this, and solving it far more.
+_MOST_COLUMNS_PER_RIDER = 50
+# An upper estimate of the time to list and write a column with its data. Solving takes far longer.
 _SECONDS_PER_COLUMN = 5e-6
 _NOTHING = np.zeros(0, np.int64)
 
@@ -43,40 +45,50 @@ class ModelWarning(Taxi2Warning):
 class OwnModel(ThroughMiniZinc):
     """A solver with a user's model, and with the data that the model asks for."""
 
-    supply: Supply = field(default_factory=Supply)
-    _told: set[str] = field(default_factory=set, compare=False)
+    inputs: ModelInputs = field(default_factory=ModelInputs)
+    _warned: set[str] = field(default_factory=set, compare=False)
 
     @cached_property
     def skeleton(self) -> Skeleton:
         assert self.model.changed
         return Skeleton.of(self.model.changed.files)
 
-    def has_told(self, topic: str) -> bool:
-        return topic in self._told
+    def has_warned(self, topic: str) -> bool:
+        return topic in self._warned
 
-    def tell_once(self, topic: str, notice: str) -> None:
-        if not self.has_told(topic):
-            self._told.add(topic)
+    def warn_once(self, topic: str, notice: str) -> None:
+        if not self.has_warned(topic):
+            self._warned.add(topic)
             warnings.warn(f"{self.model.name} {notice}", ModelWarning, stacklevel=2)
 
 
 def time_limit_of(settings: Settings) -> float | None:
-    """A shortlist is there to be quick, so by default it has less than a window."""
+    """The limit on a window's decision. A shortlist is meant to be quick, so it always has one."""
     if settings.time_limit is None and settings.prune == "shortlist":
         return 0.9 * settings.window
     return settings.time_limit
 
 
+class _Attempt(NamedTuple):
+    """A list of columns to give the solver when exact pruning is not possible."""
+
+    program: Program
+    # What pruning for equation 1 kept, if the list was made from that.
+    ours: Selection | None
+    share_of_time: float
+
+
 @dataclass(frozen=True, eq=False)
 class OwnWindow:
-    """No vehicles are merged and nothing is trimmed, so R, D and F are those of the full window.
+    """A window under a user's model.
 
-    `lap` hears the name of each phase as it ends.
+    No vehicles are merged and none are dropped, so R, D and F are those of the full window. `lap`
+    is called with the name of each phase as it ends.
     """
 
     solver: OwnModel
     window: Window
-    facts: FactSource
+    model_data: ModelDataSource
     settings: Settings
     lap: Callable[[str], None]
 
@@ -86,31 +98,31 @@ class OwnWindow:
             return self._unpruned(budget)
         try:
             return self._exact(budget)
-        except UncoveredError as error:
+        except NotPrunableError as error:
             reason = error
         if self.settings.prune == "shortlist":
             return self._unpruned(budget)
-        # If the model itself is at fault, the error that follows says all there is to say.
-        if not isinstance(reason, RejectedError):
-            self._tell_uncovered(reason, budget)
+        # If the model itself may be at fault, solve first: an error makes the warning needless.
+        if not isinstance(reason, SuspectModelError):
+            self._warn_not_prunable(reason, budget)
         answer = self._unpruned(budget)
-        self._tell_uncovered(reason, budget)
+        self._warn_not_prunable(reason, budget)
         return answer
 
-    def _tell_uncovered(self, reason: UncoveredError, budget: Budget) -> None:
-        if self.solver.has_told("uncovered"):
+    def _warn_not_prunable(self, reason: NotPrunableError, budget: Budget) -> None:
+        if self.solver.has_warned("uncovered"):
             return
         place = reason.place
-        if place is None and not isinstance(reason, RejectedError):
-            # Having MiniZinc keep the place of everything is slow, so it is done this once.
+        if place is None and not isinstance(reason, SuspectModelError):
+            # Having MiniZinc trace each item to its line is slow, so it is done only here.
             try:
-                self._recosted(budget.share(0.2), traced=True)
-            except UncoveredError as traced:
+                self._model_columns(budget.share(0.2), traced=True)
+            except NotPrunableError as traced:
                 place = traced.place if traced.args == reason.args else None
-            # MiniZinc then merges some variables of one line, which can hide the fault.
+            # When it traces, MiniZinc merges some variables of one line. That can hide the fault.
             if place is None and isinstance(reason, RowError):
                 place = self.solver.skeleton.constraint_places
-        self.solver.tell_once(
+        self.solver.warn_once(
             "uncovered",
             f"gets full windows, which are slow: exact pruning does not cover it, because {reason}"
             f"{f' ({place})' if place else ''}. --prune shortlist is quick, but leaves windows "
@@ -119,21 +131,24 @@ class OwnWindow:
 
     def _exact(self, budget: Budget) -> tuple[Program, Verdict]:
         """Read the model's costs and rows from the full window, prune by them, and solve."""
-        own = self._recosted(budget.share(0.4))
+        own = self._model_columns(budget.share(0.4))
         kept = prune(own.columns, budget.share(0.5), self.settings.search_limit)
         if kept.incumbent is None:
-            raise RejectedError("the search found no assignment that keeps its constraints")
-        if len(kept.trip) > _MOST_PER_RIDER * (own.columns.riders + 20):
+            raise SuspectModelError("the search found no assignment that keeps its constraints")
+        if len(kept.trip) > _MOST_COLUMNS_PER_RIDER * (own.columns.riders + 20):
             kept = incumbent_only(kept)
         program, verdict = self._confirmed(own, kept, budget)
         only = len(kept.trip) == len(verdict.chosen)
         if verdict.bound == verdict.objective and not (verdict.proven or only or budget.passed):
-            # The solver gave up on what pruning has proven. It can still confirm the answer.
+            # Pruning has proven the optimum, but the solver gave up. Given only that assignment's
+            # columns, it can still confirm the value.
             best = incumbent_only(replace(kept, incumbent=verdict.chosen))
             return self._confirmed(own, best, budget)
         return program, verdict
 
-    def _confirmed(self, own: Recosted, kept: Selection, budget: Budget) -> tuple[Program, Verdict]:
+    def _confirmed(
+        self, own: ModelColumns, kept: Selection, budget: Budget
+    ) -> tuple[Program, Verdict]:
         """Solve the columns that were `kept` with the real model, which must agree with `own`."""
         chosen, skeleton = kept.incumbent, self.solver.skeleton
         assert chosen is not None
@@ -142,7 +157,7 @@ class OwnWindow:
         listing: Listing = "exact" if kept.bound >= value else "shortlist"
         program = self._program(kept.vehicle, kept.trip, kept.cuts, listing)
 
-        changed = UncoveredError(
+        changed = NotPrunableError(
             "leaving columns out changes its meaning, as with card(X)", skeleton.column_places
         )
         try:
@@ -151,7 +166,7 @@ class OwnWindow:
             raise (changed if isinstance(error.__cause__, ModelRefusedError) else error) from None
         optimal = outcome.status == "optimal"
         if (theirs := outcome.chosen) is not None and outcome.objective is not None:
-            # The full window has the last word on what MiniZinc made of the pruned one.
+            # Judge MiniZinc's answer by the costs and rows that were read from the full window.
             found = own.value(kept.vehicle[theirs], kept.trip[theirs])
             if found is None or (optimal and found > value):
                 raise changed
@@ -162,41 +177,42 @@ class OwnWindow:
             if found <= value:
                 chosen, value = theirs, found
         bound = own.objective(min(kept.bound, value))
-        # Prices say something of our own columns only under our own objective.
+        # The check knows only the shipped objective, so it can verify a proof of no other.
         proof = kept.proof if skeleton.keeps_objective else None
         proof = proof and replace(proof, unit=float(own.unit))
         proven = optimal and kept.bound >= value
         return program, Verdict(chosen, own.objective(value), bound, proven, proof)
 
-    def _recosted(self, budget: Budget, *, traced: bool = False) -> Recosted:
+    def _model_columns(self, budget: Budget, *, traced: bool = False) -> ModelColumns:
         skeleton, columns = self.solver.skeleton, self.window.columns
         if skeleton.obstacle:
-            raise UncoveredError(*skeleton.obstacle)
+            raise NotPrunableError(*skeleton.obstacle)
         if skeleton.by_column and self.settings.prune == "shortlist":
-            raise UncoveredError("it is slow to read")
-        if columns.count * _BYTES_PER_COLUMN[skeleton.by_column] > memory_bytes():
-            raise UncoveredError(f"{columns.count:,} columns are too many to read its costs")
+            raise NotPrunableError("it is slow to read")
+        bytes_each = _BYTES_PER_VARIABLE if skeleton.by_column else _BYTES_PER_COLUMN
+        if columns.count * bytes_each > memory_bytes():
+            raise NotPrunableError(f"{columns.count:,} columns are too many to read its costs")
         if columns.count * _SECONDS_PER_COLUMN / 5 > budget.left_s:
-            raise UncoveredError("the time limit is too short to read its costs")
+            raise NotPrunableError("the time limit is too short to read its costs")
         vehicle, trip = columns.listed()
         alone = int(trip.searchsorted(columns.riders))
         sets = {"X": f"1..{alone}", "Y": f"1..{len(trip) - alone}"}
         data = {name: value for name, value in sets.items() if name in skeleton.data}
         data |= literals(self.window.program(vehicle, trip), skeleton.data)
-        data |= self.solver.supply.for_window(self.facts, vehicle, trip)
+        data |= self.solver.inputs.for_window(self.model_data, vehicle, trip)
         text = "".join(f"{name} = {value};\n" for name, value in data.items())
 
         flat = flatten(self.solver.executable, skeleton, text, budget, traced=traced)
         total_slot = columns.trips + columns.riders
         slots = total_slot + 1 + len(trip) * skeleton.by_column
         linear = linear_of(flat, skeleton, total_slot)
-        return recosted(linear, columns, vehicle, trip, slots, skeleton.objective_place)
+        return model_columns(linear, columns, vehicle, trip, slots, skeleton.objective_place)
 
     def _unpruned(self, budget: Budget) -> tuple[Program, Verdict]:
         """Try ever shorter lists of columns until the solver finishes, and take the best answer."""
         answers: list[tuple[Program, Verdict]] = []
         method = self.solver.model.method
-        for program, ours, share in self._lists(budget):
+        for program, ours, share in self._attempts(budget):
             try:
                 outcome = self._solved(program, budget.share(share))
             except UnsolvedError as error:
@@ -216,7 +232,7 @@ class OwnWindow:
             program, best = min(answers, key=lambda answer: sign * answer[1].objective)
             return program, best if best.proven else replace(best, bound=answers[0][1].bound)
         limits = "--search-limit" if budget.limit_s is None else "--time-limit or --search-limit"
-        self.solver.tell_once(
+        self.solver.warn_once(
             "unanswered",
             f"gave no answer within its limits at {self.window.time_s} s, so NO RIDER got a "
             f"vehicle in that window. The summary counts such windows. Raise {limits}"
@@ -226,18 +242,18 @@ class OwnWindow:
         program = self._program(_NOTHING, _NOTHING, (), "shortlist")
         return program, Verdict(_NOTHING, int(program.penalty.sum()), None, proven=False)
 
-    def _lists(self, budget: Budget) -> Iterator[tuple[Program, Selection | None, float]]:
-        """Each with the pruning for equation 1 if that was done, and its share of the time."""
+    def _attempts(self, budget: Budget) -> Iterator[_Attempt]:
+        """The full window, then a shortlist, then one assignment, as far as the settings allow."""
         columns, how = self.window.columns, self.settings.prune
         if how != "shortlist":
             refuse_large_full_window(columns.count)
             if columns.count * _SECONDS_PER_COLUMN <= budget.left_s:
                 full = self._program(*columns.listed(), (), "full")
-                yield full, None, 0.9 if how == "none" else 0.6
+                yield _Attempt(full, None, 0.9 if how == "none" else 0.6)
         if how != "none" and not budget.passed:
             ours = prune(columns, budget.share(0.3), self.settings.search_limit)
             for kept, share in ((shortlisted(columns, ours), 0.75), (incumbent_only(ours), 0.9)):
-                yield self._listing(kept), ours, share
+                yield _Attempt(self._listing(kept), ours, share)
 
     def _listing(self, kept: Selection) -> Program:
         if not kept.pruned:
@@ -259,7 +275,7 @@ class OwnWindow:
     def _program(
         self, vehicle: Ints, trip: Ints, cuts: tuple[Cut, ...], listing: Listing
     ) -> Program:
-        data = self.solver.supply.for_window(self.facts, vehicle, trip)
+        data = self.solver.inputs.for_window(self.model_data, vehicle, trip)
         stamp = Stamp(listing, self.solver.model.digest(data))
         program = self.window.program(vehicle, trip)
         return replace(program, pruned=listing != "full", cuts=cuts, own=data, stamp=stamp)

@@ -1,4 +1,4 @@
-"""A model's linear objective and rows, as whole numbers on the columns of the full window."""
+"""Turn a model's linear objective and rows into whole costs and weights on a window's columns."""
 
 import math
 from collections import Counter
@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from taxi2.base.arrays import NOBODY, Floats, Ints
-from taxi2.modelling.linear import CONSTANT, Linear, Sum, with_slacks_from_zero
-from taxi2.modelling.skeleton import UncoveredError
+from taxi2.modelling.linear import CONSTANT, LinearModel, LinearSum, with_slacks_from_zero
+from taxi2.modelling.skeleton import NotPrunableError
 from taxi2.optimise.columns import Columns, ListedColumns
 from taxi2.optimise.constrained import ConstrainedColumns
 from taxi2.optimise.greedy import Assignment
@@ -23,12 +23,12 @@ _MOST_SCALE = 10**6
 _LARGEST_VALUE = 10**12
 
 
-class RowError(UncoveredError):
+class RowError(NotPrunableError):
     """One of the model's constraints cannot be put in whole numbers."""
 
 
 @dataclass(frozen=True, eq=False)
-class Recosted:
+class ModelColumns:
     """The model's objective is `offset + unit * value`, for a value in these `columns`."""
 
     columns: ListedColumns
@@ -54,40 +54,52 @@ class Recosted:
         return None if value == columns.no_value else value
 
 
-def recosted(
-    linear: Linear,
+def model_columns(
+    linear: LinearModel,
     columns: Columns,
     vehicle: Ints,
     trip: Ints,
     slots: int,
     objective_place: str | None,
-) -> Recosted:
-    """`vehicle` and `trip` list all the `columns`, and `slots` counts those before the totals."""
+) -> ModelColumns:
+    """The `columns` under the model's costs and constraints.
+
+    `vehicle` and `trip` list all the columns, and `slots` counts the slots before the totals.
+    """
     trips, riders, count = columns.trips, columns.riders, len(trip)
     if any(len(values) != count for values in linear.totals):
-        raise UncoveredError("it takes a total of a list that is not over C")
+        raise NotPrunableError("it takes a total of a list that is not over C")
     linear, first_slack = with_slacks_from_zero(linear), slots + len(linear.totals)
     lines = [linear.objective, *(row.terms for row in linear.rows)]
     sums = _matrix(lines, first_slack + len(linear.slacks))
     constant = np.array([line.get(CONSTANT, 0.0) for line in lines])
 
-    # total_s is one more total, plus the penalties.
-    at = trips + riders
-    by_total = sums[:, [at, *range(slots, first_slack)]]
-    by_rider = sums[:, trips:at] + sums[:, [at]] @ sparse.csr_array(columns.penalty[None, :])
+    # In each matrix, line 0 is the objective and the other lines are the model's rows. total_s is
+    # treated as the total of our own costs, plus the penalties.
+    total_slot = trips + riders
+    by_total = sums[:, [total_slot, *range(slots, first_slack)]]
+    by_rider = sums[:, trips:total_slot] + sums[:, [total_slot]] @ sparse.csr_array(
+        columns.penalty[None, :]
+    )
     totals = np.array([columns.cost(vehicle, trip), *linear.totals], float)
-    by_trip, by_column, by_slack = sums[:, :trips], sums[:, at + 1 : slots], sums[:, first_slack:]
+    by_trip, by_column, by_slack = (
+        sums[:, :trips],
+        sums[:, total_slot + 1 : slots],
+        sums[:, first_slack:],
+    )
 
     cost = by_total[[0]].toarray()[0] @ totals + by_trip[[0]].toarray()[0][trip]
     if by_column.shape[1]:
         cost += by_column[[0]].toarray()[0]
 
-    # In a row, N is 1 less the rider's trips.
+    # The rows may hold only columns, so N[r] is replaced by 1 minus the trips that carry r.
     by_trip = by_trip[1:] - by_rider[1:] @ _trips_of_riders(columns)
     limits = -constant[1:] - by_rider[1:].sum(axis=1)
     starts = np.searchsorted(trip, np.arange(trips + 1))
     if np.diff(starts)[by_trip.indices].sum() + by_total[1:].nnz * count > _MOST_ENTRIES:
-        raise UncoveredError("its constraints are too many for so many columns", _commonest(linear))
+        raise NotPrunableError(
+            "its constraints are too many for so many columns", _commonest_place(linear)
+        )
     weights = by_trip @ sparse.csr_array((np.ones(count), np.arange(count), starts), (trips, count))
     used = np.unique(by_total[1:].indices)
     weights = weights + by_total[1:][:, used] @ sparse.csr_array(totals[used])
@@ -96,7 +108,7 @@ def recosted(
     by_slack = sparse.csr_array(by_slack * _slack_units(linear, weights.tocsr(), limits))
 
     costs = np.concatenate([cost, by_rider[[0]].toarray()[0], by_slack[[0]].toarray()[0]])
-    whole, unit = _whole(costs, "its costs", objective_place)
+    whole, unit = _in_whole_units(costs, "its costs", objective_place)
     column_cost, penalty, slack_cost = np.split(whole, [count, count + riders])
     least = np.full(trips, LARGEST_COST)
     np.minimum.at(least, trip, column_cost)
@@ -115,12 +127,14 @@ def recosted(
         listed = _constrained(listed, linear, rows, limits, slack_cost)
     if listed.slacks.most_cost > _LARGEST_VALUE:
         reason = f"its slack variables could cost over {_LARGEST_VALUE:,} units"
-        raise UncoveredError(reason, objective_place)
-    return Recosted(listed, unit, constant[0], bool(linear.slacks))
+        raise NotPrunableError(reason, objective_place)
+    return ModelColumns(listed, unit, constant[0], bool(linear.slacks))
 
 
-def _slack_units(linear: Linear, weights: "sparse.csr_array[np.float64]", limits: Floats) -> Floats:
-    """The step of each slack. A float's least value is a whole number of some step too."""
+def _slack_units(
+    linear: LinearModel, weights: "sparse.csr_array[np.float64]", limits: Floats
+) -> Floats:
+    """The unit in which each slack is counted, so that a float slack is a whole number too."""
     units = np.ones(len(linear.slacks))
     for number, (slot, slack) in enumerate(linear.slacks.items()):
         if slack.integral:
@@ -131,19 +145,19 @@ def _slack_units(linear: Linear, weights: "sparse.csr_array[np.float64]", limits
             if (weight := row.terms.get(slot, 0.0)) < 0
         ]
         what = f"the constraints on {slack.name}"
-        units[number] = _whole(np.concatenate([[0.0], *needs]), what, slack.place)[1]
+        units[number] = _in_whole_units(np.concatenate([[0.0], *needs]), what, slack.place)[1]
     return units
 
 
 def _constrained(
     listed: ListedColumns,
-    linear: Linear,
+    linear: LinearModel,
     weights: "sparse.csr_array[np.float64]",
     limits: Floats,
     slack_cost: Ints,
 ) -> ListedColumns:
     """`weights` are [row, column], with the slacks as the last columns."""
-    # Any number of rows that only rule columns out are one row.
+    # Rows that only forbid columns are merged into one, so there may be any number of them.
     row = np.repeat(np.arange(len(limits)), np.diff(weights.indptr))
     negative = np.bincount(row[weights.data < 0], minlength=len(limits)) > 0
     forbidding = (limits == 0) & ~negative
@@ -154,7 +168,7 @@ def _constrained(
     others = np.flatnonzero(~forbidding)
     if len(others) > MOST_ROWS:
         reason = f"it has over {MOST_ROWS:,} constraints in a window"
-        raise UncoveredError(reason, _commonest(linear))
+        raise NotPrunableError(reason, _commonest_place(linear))
     weights = sparse.vstack([weights[others], sparse.csr_array(ruled_out)], format="csr")
     places = [*(linear.rows[number].place for number in others), None]
 
@@ -162,8 +176,10 @@ def _constrained(
     for number, limit in enumerate([*limits[others].tolist(), 0.0]):
         span = slice(weights.indptr[number], weights.indptr[number + 1])
         try:
-            data[span], unit = _whole(weights.data[span], "a constraint's coefficients", None)
-        except UncoveredError as error:
+            data[span], unit = _in_whole_units(
+                weights.data[span], "a constraint's coefficients", None
+            )
+        except NotPrunableError as error:
             raise RowError(str(error), places[number]) from None
         # The allowance keeps a product such as 0.29 * 100 from rounding down to 28.
         scaled = min(max(limit / unit, -1e15), 1e15)
@@ -174,20 +190,20 @@ def _constrained(
     )
 
 
-def _commonest(linear: Linear) -> str | None:
+def _commonest_place(linear: LinearModel) -> str | None:
     """The place that gives the most rows."""
     return Counter(row.place for row in linear.rows).most_common(1)[0][0]
 
 
-def _whole(values: Floats, what: str, place: str | None) -> tuple[Ints, Fraction]:
-    """Whole numbers, and the unit in which they are the values but for a double's last digits."""
+def _in_whole_units(values: Floats, what: str, place: str | None) -> tuple[Ints, Fraction]:
+    """The values as whole multiples of one unit, and that unit, up to floating-point error."""
     largest = float(np.abs(values).max(initial=0))
     # Values that are all tiny or all huge may still be simple multiples of the smallest.
     smallest = float(np.abs(values)[np.abs(values) > 1e-12 * largest].min(initial=largest))
     for base in (1.0, smallest):
         if found := _as_fractions(values / base, largest / base):
             return found[0], found[1] * Fraction(base)
-    raise UncoveredError(
+    raise NotPrunableError(
         f"{what} cannot be scaled to whole numbers of at most {LARGEST_COST:,}; round them", place
     )
 
@@ -211,7 +227,7 @@ def _as_fractions(values: Floats, largest: float) -> tuple[Ints, Fraction] | Non
     return None
 
 
-def _matrix(sums: list[Sum], slots: int) -> "sparse.csr_array[np.float64]":
+def _matrix(sums: list[LinearSum], slots: int) -> "sparse.csr_array[np.float64]":
     entries = [(n, at, w) for n, row in enumerate(sums) for at, w in row.items() if at >= 0 and w]
     row, slot, weight = np.array(entries, float).reshape(-1, 3).T
     return sparse.csr_array((weight, (row.astype(int), slot.astype(int))), (len(sums), slots))

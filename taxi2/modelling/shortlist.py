@@ -1,4 +1,4 @@
-"""A few columns that are likely to serve any model, with no claim that they hold its optimum."""
+"""A shortlist: columns that are likely to suit any model, but need not hold its optimum."""
 
 from dataclasses import replace
 

@@ -1,1 +1,1 @@
-"""Columns in; an optimum, its proof and the columns worth keeping out."""
+"""Solve a window by branch, cut and price: its optimum, a proof, and the columns to keep."""

@@ -1,4 +1,4 @@
-"""What the optimiser is given: columns, each a vehicle, a trip of one or two riders, and a cost."""
+"""The optimiser's input. A column is a vehicle, a trip of one or two riders, and a cost."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ class Columns(ABC):
     @property
     @abstractmethod
     def count(self) -> int:
-        """The binaries of the full ILP, in which no vehicles are merged."""
+        """The number of binaries in the full ILP, in which no vehicles are merged."""
 
     @property
     @abstractmethod
@@ -66,9 +66,9 @@ class Columns(ABC):
     def below(
         self, by_trip: Floats, by_vehicle: Floats, threshold: float
     ) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """The columns whose cost plus these two terms is under the threshold.
+        """The columns for which `cost + by_trip[trip] + by_vehicle[vehicle] < threshold`.
 
-        They come in blocks of vehicle, trip and that sum. A block is valid until the next.
+        Each block holds their vehicles, their trips and those sums. The next block overwrites it.
         """
 
     def listed(self) -> tuple[Ints, Ints]:
@@ -78,25 +78,28 @@ class Columns(ABC):
 
     @property
     def limits(self) -> Ints:
-        """The right-hand sides of further constraints. Only `ConstrainedColumns` has any."""
+        """The right-hand sides of the further constraints, which a user's model adds to the ILP.
+
+        Only `ConstrainedColumns` has any.
+        """
         return np.zeros(0, np.int64)
 
     @property
     def slacks(self) -> Slacks:
-        """What lets an assignment pass those limits."""
+        """The variables that let an assignment exceed those limits, at a cost."""
         return Slacks.none()
 
     @property
     def no_value(self) -> int:
-        """A value above that of every assignment, to stand for there being none."""
+        """Stands for having no assignment. It is above the value of every assignment."""
         return 2**62
 
     def weights_of(self, vehicle: Ints, trip: Ints) -> Ints:
-        """[column, row]: these columns in the further constraints."""
+        """[column, row]: the coefficients of these columns in the further constraints."""
         return np.zeros((len(trip), 0), np.int64)
 
     def priced(self, row_price: Floats) -> "Columns":
-        """For pricing: costs that include those rows' prices."""
+        """These columns, with the prices of the further constraints added to their costs."""
         return self
 
     def key(self, vehicle: Ints, trip: Ints) -> Ints:
@@ -122,7 +125,8 @@ class ListedColumns(Columns):
 
     @cached_property
     def least_value(self) -> int:
-        # A rider is unserved, boards first in one column, or adds nothing.
+        # Charge each column to its first rider. A rider then pays for one column, or pays the
+        # penalty, or boards second and pays nothing.
         least = np.minimum(self.penalty, 0)
         np.minimum.at(least, self.first[self.column_trip], self.column_cost)
         return int(least.sum())

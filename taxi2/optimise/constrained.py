@@ -33,38 +33,37 @@ class ConstrainedColumns(ListedColumns):
         limits: Ints,
         slack_cost: Ints = _NO_SLACKS,
     ) -> ListedColumns:
-        """The same assignments, under rows as few and as tight as plain steps make them.
+        """The columns under these rows, with needless rows dropped and the others tightened.
 
         `weights` has a line for each column, and then one for each slack.
         """
         by_row, count = weights.T.tocsr(), len(columns.column_cost)
         by_row.eliminate_zeros()
-        open_columns, rows, tight = np.ones(count, np.bool_), [], []
+        usable, rows, tightened = np.ones(count, np.bool_), [], []
         for row, limit in enumerate(limits.tolist()):
             span = slice(by_row.indptr[row], by_row.indptr[row + 1])
             values, at = by_row.data[span], by_row.indices[span]
             if limit >= 0 and (values >= 0).all() and (at < count).all():
-                # A column that alone exceeds the limit is none, and that may be all the row says.
-                open_columns[at[values > limit]] = False
+                # A column that exceeds the limit by itself can never be chosen. Without such
+                # columns the row may always hold, and is then dropped.
+                usable[at[values > limit]] = False
                 if values[values <= limit].sum() <= limit:
                     continue
-            # Whole columns cannot use the remainder, but the LP would.
+            # Dividing by the common factor rounds the limit down, which tightens the LP only.
             divisor = max(1, int(np.gcd.reduce(values)))
             values //= divisor
             rows.append(row)
-            tight.append(limit // divisor)
+            tightened.append(limit // divisor)
         fields = {name: getattr(columns, name) for name in ListedColumns.__dataclass_fields__}
-        fields |= {
-            name: fields[name][open_columns] for name in fields if name.startswith("column_")
-        }
+        fields |= {name: fields[name][usable] for name in fields if name.startswith("column_")}
         if not rows:
             return ListedColumns(**fields)
-        kept, row_limits = by_row[rows].T.tocsr(), np.array(tight, np.int64)
+        kept, row_limits = by_row[rows].T.tocsr(), np.array(tightened, np.int64)
         of_slacks = kept[count:].toarray()
         most = least_slacks(of_slacks, _most_weight(columns, kept[:count]) - row_limits)
         return cls(
             **fields,
-            weights=kept[np.flatnonzero(open_columns)],
+            weights=kept[np.flatnonzero(usable)],
             row_limits=row_limits,
             row_slacks=Slacks(slack_cost, of_slacks, most),
         )
@@ -79,7 +78,7 @@ class ConstrainedColumns(ListedColumns):
 
     @cached_property
     def no_value(self) -> int:
-        # A rider is unserved, boards first in one column, or adds nothing.
+        # Each column is charged to its first rider, as in `least_value`.
         most = np.maximum(self.penalty, 0)
         np.maximum.at(most, self.first[self.column_trip], self.column_cost)
         return int(most.sum() + self.slacks.most_cost) + 1
@@ -92,7 +91,7 @@ class ConstrainedColumns(ListedColumns):
 
 
 def _most_weight(columns: ListedColumns, weights: "csr_array[np.int64]") -> Ints:
-    """What no assignment exceeds in each row, since a rider boards first in one column at most."""
+    """An upper bound on each row's sum. A rider boards first in one column at most."""
     entries, most = weights.tocoo(), np.zeros((columns.riders, weights.shape[1]), np.int64)
     np.maximum.at(
         most, (columns.first[columns.column_trip[entries.row]], entries.col), entries.data

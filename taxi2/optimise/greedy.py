@@ -10,15 +10,15 @@ from taxi2.base.compiled import compiled
 from taxi2.optimise.columns import Columns
 from taxi2.optimise.pricing import Prices, price
 
-# Trips are costed so many at a time, which bounds the memory and the overrun of a time limit.
+# Only this many trips are costed at once, which bounds the memory and any overrun of a time limit.
 _TRIPS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Assignment:
-    """Columns that can be chosen together, and their value in equation 1, with any slacks'.
+    """Columns that can be chosen together. Their value is equation 1, plus the cost of any slacks.
 
-    One that breaks a further constraint is empty, and has the columns' `no_value`.
+    An assignment that would break a further constraint is empty, and has the columns' `no_value`.
     """
 
     vehicle: Ints
@@ -34,7 +34,9 @@ class Assignment:
         return cls(vehicle, trip, int(columns.cost(vehicle, trip).sum() + unserved) + slack_cost)
 
 
-def greedy(columns: Columns, budget: Budget, *, hasty: bool = False) -> tuple[Assignment, Prices]:
+def greedy(
+    columns: Columns, budget: Budget, *, first_come: bool = False
+) -> tuple[Assignment, Prices]:
     """Pair the riders by what they save, then give those trips their best vehicles.
 
     The prices are those of the last step, and a good first guess at the relaxation's.
@@ -44,30 +46,31 @@ def greedy(columns: Columns, budget: Budget, *, hasty: bool = False) -> tuple[As
     worthwhile = riders + np.flatnonzero(saving[riders:] > 0)
     order = worthwhile[np.argsort(-saving[worthwhile], kind="stable")]
     chosen = disjoint(np.append(order, np.arange(riders)), columns.first, columns.second, riders)
-    return with_vehicles(columns, chosen, budget, hasty=hasty)
+    return with_vehicles(columns, chosen, budget, first_come=first_come)
 
 
 def _savings(columns: Columns) -> Floats:
-    """What each trip saves with its best vehicle, if anything, against its riders alone."""
+    """What each trip saves with its best vehicle, compared with its riders travelling alone."""
     free, first = np.zeros(columns.vehicles), columns.first
     if not columns.vehicles:
         return np.zeros(columns.trips)
     alone = _least_alone(columns, free)
     vehicle = nearest_vehicles(columns, free)[first]
     cost = columns.cost(vehicle, np.arange(columns.trips))
-    # Only where the nearest vehicle costs more than its approach can another be better.
+    # Another vehicle can be better only if the nearest one costs more than its least approach.
     unsure = cost > columns.trip_cost + columns.least_approach[first, vehicle]
-    scanned = price(columns, Prices.without_cuts(alone, free), 0.0, allowed=unsure).trip_best
+    scanned = price(columns, Prices.without_cuts(alone, free), 0.0, allowed=unsure).least_by_trip
     apart: Floats = alone[first] + np.append(alone, 0)[columns.second]
     return np.maximum(apart - cost, -scanned)
 
 
 def with_vehicles(
-    columns: Columns, chosen: Ints, budget: Budget, *, hasty: bool = False
+    columns: Columns, chosen: Ints, budget: Budget, *, first_come: bool = False
 ) -> tuple[Assignment, Prices]:
     """The best vehicles for trips that share no rider. Trips not reached in time get none.
 
-    If `hasty`, each trip in turn gets the best vehicle that is left.
+    With `first_come`, each trip in turn gets the best vehicle that is left. That is quicker, but
+    not optimal.
     """
     cost = np.empty((len(chosen), columns.vehicles), np.int32)
     vehicle = np.full(len(chosen), columns.vehicles)
@@ -76,7 +79,7 @@ def with_vehicles(
     for start in range(0, len(chosen), _TRIPS_AT_ONCE):
         end = min(start + _TRIPS_AT_ONCE, len(chosen))
         cost[start:end] = columns.table(chosen[start:end])
-        _augment(cost, paid, start, end, vehicle, dual, free, hasty)
+        _augment(cost, paid, start, end, vehicle, dual, free, first_come)
         if budget.passed:
             break
     served = np.flatnonzero(vehicle < columns.vehicles)
@@ -148,26 +151,30 @@ def _augment(
     vehicle: Ints,
     dual: Ints,
     free: Ints,
-    hasty: bool,
+    first_come: bool,
 ) -> None:
-    """Add trips to an optimal assignment by shortest augmenting paths.
+    """Add the trips from `start` to `end` to an optimal assignment, by shortest augmenting paths.
 
-    SciPy's solver gives no prices and knows no capacities. The entry after the last vehicle
-    stands for "unserved".
+    This is the Hungarian method. SciPy's version gives no prices and knows no capacities. This
+    updates each trip's `vehicle`, each vehicle's price in `dual`, and how many of each entry are
+    `free`. The entry after the last vehicle stands for leaving the trip unserved.
     """
     nobody = cost.shape[1]
     distance, via = np.empty(nobody + 1, np.int64), np.empty(nobody + 1, np.int64)
-    # The vehicles that the search has passed through, and the trips that each vehicle has.
-    done, last, before = np.empty(nobody, np.int64), np.full(nobody + 1, -1), np.full(end, -1)
+    visited = np.empty(nobody, np.int64)
+    # Each vehicle's trips form a linked list: its `last` trip, the one `before` that, and so on.
+    last, before = np.full(nobody + 1, -1), np.full(end, -1)
     for trip in range(start):
         before[trip], last[vehicle[trip]] = last[vehicle[trip]], trip
-    # Twice the distance, and 1 more for a vehicle that is taken: the least is the next to visit.
+    # The vehicle of least rank is visited next. A rank is twice the distance, plus 1 if the vehicle
+    # is taken, so a free vehicle wins a tie. A vehicle of rank `passed` is not visited again.
     rank, passed = np.empty(nobody, np.int64), 2**62
     for new in range(start, end):
         for j in range(nobody):
             distance[j], via[j] = cost[new, j] + dual[j], new
-            rank[j] = passed if hasty and free[j] == 0 else 2 * distance[j] + (free[j] == 0)
+            rank[j] = passed if first_come and free[j] == 0 else 2 * distance[j] + (free[j] == 0)
         distance[nobody], via[nobody], visits = unserved[new], new, 0
+        # Dijkstra's search, which ends at a free vehicle or at leaving a trip unserved.
         while True:
             least = passed
             for j in range(nobody):
@@ -180,7 +187,7 @@ def _augment(
                 at += 1
             if free[at] > 0:
                 break
-            done[visits], rank[at], trip = at, passed, last[at]
+            visited[visits], rank[at], trip = at, passed, last[at]
             visits += 1
             while trip >= 0:
                 base, row = distance[at] - cost[trip, at] - dual[at], cost[trip]
@@ -192,8 +199,9 @@ def _augment(
                     distance[nobody], via[nobody] = base + unserved[trip], trip
                 trip = before[trip]
         for n in range(visits):
-            dual[done[n]] += distance[at] - distance[done[n]]
+            dual[visited[n]] += distance[at] - distance[visited[n]]
         free[at] -= 1
+        # Walk the path back, and move each trip on it to its new vehicle.
         while True:
             trip = int(via[at])
             left = vehicle[trip]

@@ -10,9 +10,10 @@ from taxi2.optimise.slacks import Slacks
 
 
 class Ilp:
-    """A row for each rider, who is in exactly one column, and for each vehicle; then any others.
+    """The ILP has a row for each rider, then one for each vehicle, and then any that are added.
 
-    A column's `members` are the rows of its two riders, or of one and NOBODY, and of its vehicle.
+    A column's `members` are three rows: those of its first rider, of its second or NOBODY, and of
+    its vehicle. `size` is the right-hand side of each rider's and each vehicle's row.
     """
 
     def __init__(self, riders: int, alike: Ints, **options: bool | int | float | str) -> None:
@@ -29,7 +30,7 @@ class Ilp:
         return np.stack([first, second, self.riders + vehicle], axis=1)
 
     def add_rows(self, lower: Floats, upper: Floats) -> None:
-        """Rows that no column is in yet."""
+        """Add rows that no column is in yet."""
         none = np.zeros(0, np.int32)
         checked(
             self.highs.addRows(len(lower), lower, upper, 0, none, none, np.zeros(0)), "add rows"
@@ -38,7 +39,7 @@ class Ilp:
     def add_columns(
         self, cost: Ints, rows: Ints, *, upper: float = np.inf, more: Ints | Bools | None = None
     ) -> None:
-        """Columns with a 1 in their `rows`, and with the entries `more` in the last rows."""
+        """Add columns with a 1 in their `rows`, and with the entries `more` in the last rows."""
         count = len(cost)
         column, place = np.nonzero(rows != NOBODY)
         row, value = rows[column, place], np.ones(len(column))
@@ -55,12 +56,12 @@ class Ilp:
         checked(status, "add columns")
 
     def add_slacks(self, slacks: Slacks) -> None:
-        """A column for each. The further constraints must be the last rows so far."""
+        """Add a column for each slack. The further constraints must be the last rows so far."""
         if count := len(slacks.cost):
             self.add_columns(slacks.cost, np.full((count, 1), NOBODY), more=slacks.weights)
 
     def add_cuts(self, in_cut: Bools, members: Ints, first_column: int) -> Ints:
-        """Odd-set cuts on the columns with these `members`, and their limits. See `counted`."""
+        """Add odd-set cuts over the columns with these `members`, and return their limits."""
         limit: Ints = self.size @ in_cut[:-1] // 2
         cut, column = np.nonzero(counted(in_cut, members).T)
         entries = _sparse(cut, len(limit), first_column + column, np.ones(len(cut)))
@@ -76,7 +77,7 @@ class Ilp:
         checked(status, "make the columns integral")
 
     def in_cut(self, sets: list[tuple[int, ...]]) -> Bools:
-        """[row, cut] for these sets of rows. The extra last row is in none, and is NOBODY's."""
+        """[row, cut]: whether the row is in that set. NOBODY reads the extra last row."""
         in_cut = np.zeros((len(self.size) + 1, len(sets)), np.bool_)
         for number, rows in enumerate(sets):
             in_cut[list(rows), number] = True

@@ -1,4 +1,4 @@
-"""What the search leaves behind: its splits, and the prices that bound each branch."""
+"""The proof of a bound: the search's splits, and the prices that bound each branch."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,31 +18,32 @@ _SCALE = 720_720 * 64
 
 @dataclass(frozen=True, eq=False)
 class Proof:
-    """Branches that together hold every assignment of the columns, each of which is `unit` s."""
+    """Branches that together hold every assignment. A cost of 1 stands for `unit` seconds."""
 
     columns: Columns
     branches: tuple[Branch, ...]
     unit: float = 1.0
 
     def stored(self, vehicles: list[Ints]) -> dict[str, Any]:
-        """In the form of docs/proofs.md. `vehicles` has those that each entry stands for."""
+        """The proof in the form of docs/proofs.md. `vehicles` lists each entry's vehicles."""
         priced, tree = dict[Duals, int](), list[object]()
         for node in self._preorder():
             if isinstance(node, Split):
                 tree.append(self._split(node))
             elif node.duals is None or node.bound < self.columns.least_value:
-                # That value is the bound with no prices at all.
+                # `least_value` needs no prices, and is the better bound here.
                 tree.append(None)
             else:
                 tree.append(priced.setdefault(node.duals, len(priced)))
         return {"tree": tree, "prices": [self._prices(duals, vehicles) for duals in priced]}
 
     def _preorder(self) -> Iterator[Split | Branch]:
-        for branch in sorted(self.branches, key=lambda b: [half for _, half in b.path]):
+        for branch in sorted(self.branches, key=lambda b: [step.side for step in b.path]):
             # A split comes just before the first branch under it.
-            halves = [half for _, half in branch.path]
-            new = len(halves) - halves[::-1].index(1) if 1 in halves else 0
-            yield from (split for split, _ in branch.path[new:])
+            # Those up to this branch's last step to side 1 have therefore come already.
+            sides = [step.side for step in branch.path]
+            new = len(sides) - sides[::-1].index(1) if 1 in sides else 0
+            yield from (step.split for step in branch.path[new:])
             yield branch
 
     def _split(self, split: Split) -> list[object]:
@@ -51,25 +52,26 @@ class Proof:
         return [split.kind, int(self.columns.first[split.at]), int(self.columns.second[split.at])]
 
     def _prices(self, duals: Duals, vehicles: list[Ints]) -> dict[str, Any]:
-        prices, counts = duals.prices, np.array(duals.counts)
-        parts: list[Floats] = [prices.rider, (prices.vehicle + counts[1]).clip(0), prices.cut]
-        whole = [np.rint(part * self.unit * _SCALE).astype(np.int64) for part in (*parts, counts)]
+        prices, counts = duals.prices, np.array([duals.unserved_price, duals.trips_price])
+        vehicle_prices = (prices.vehicle + duals.trips_price).clip(0)
+        parts: list[Floats] = [prices.rider, vehicle_prices, prices.cut, counts]
+        whole = [np.rint(part * self.unit * _SCALE).astype(np.int64) for part in parts]
         divisor = int(np.gcd.reduce(np.concatenate([[_SCALE], *whole])))
         rider, vehicle, cut, (unserved, trips) = ((part // divisor).tolist() for part in whole)
 
-        def each(entries: tuple[int, ...] | list[int]) -> list[int]:
+        def vehicles_of(entries: tuple[int, ...] | list[int]) -> list[int]:
             return [i for entry in entries for i in vehicles[entry].tolist()]
 
-        dear = np.flatnonzero(whole[1]).tolist()
+        with_price = np.flatnonzero(vehicle).tolist()
         return {
             "scale": _SCALE // divisor,
             "riders": rider,
-            "vehicles": each(dear),
-            "vehicle_prices": [vehicle[entry] for entry in dear for _ in vehicles[entry]],
+            "vehicles": vehicles_of(with_price),
+            "vehicle_prices": [vehicle[entry] for entry in with_price for _ in vehicles[entry]],
             "unserved": unserved,
             "trips": trips,
             "cuts": [
-                [price, list(odd.riders), each(odd.vehicles)]
+                [price, list(odd.riders), vehicles_of(odd.vehicles)]
                 for price, odd in zip(cut, duals.cuts, strict=True)
             ],
         }

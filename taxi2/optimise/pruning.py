@@ -13,9 +13,9 @@ from taxi2.optimise.greedy import Assignment, greedy
 from taxi2.optimise.proof import Proof
 from taxi2.optimise.search import Search
 
-# Ties can put any number of columns into optimal assignments. This many are listed.
+# Ties can put any number of columns into optimal assignments. At most this many are kept.
 _MOST_COLUMNS = 100_000
-# Listing and writing a column takes less than this, and solving it far more.
+# An upper estimate of the time to list and write a column. Solving it takes far longer.
 _SECONDS_PER_COLUMN = 3e-6
 
 
@@ -25,21 +25,23 @@ class Selection:
 
     vehicle: Ints
     trip: Ints
-    # None only under further constraints: there is no assignment, or none was found in time.
+    # The positions of the best assignment's columns. It is None only under further constraints,
+    # when there is no assignment or none was found in time.
     incumbent: Ints | None
     bound: int
     cuts: tuple[Cut, ...]
     # Whether columns were left out, and whether those of every optimal assignment are here.
     pruned: bool
     complete: bool
-    # What the bound follows from. With none, it needs no prices.
+    # The proof of the bound. It is None if the bound needs no prices.
     proof: Proof | None = None
 
 
 def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Selection:
     """Leave out each column whose reduced cost shows that it is in no optimal assignment.
 
-    If a limit ends the search, too much would be left, so only the best assignment is kept.
+    If a limit ends the search early, too many columns would pass that test. Then only those of the
+    best assignment are kept.
     """
     search = Search(columns, budget, most_splits)
     search.run()
@@ -53,24 +55,26 @@ def prune(columns: Columns, budget: Budget, most_splits: float = math.inf) -> Se
             complete = False
             break
         room = _MOST_COLUMNS // len(branches)
-        cheap = branch.price(columns, branch.duals, best.value - branch.bound + 1e-3, room)
-        complete = complete and cheap.found <= room
-        keys.append(columns.key(cheap.vehicle, cheap.trip))
+        priced = branch.price(columns, branch.duals, best.value - branch.bound + 1e-3, room)
+        complete = complete and priced.found <= room
+        keys.append(columns.key(priced.vehicle, priced.trip))
         cuts.update(dict.fromkeys(branch.duals.cuts))
-    kept = _with(best, columns, keys)
+    kept = _including(best, columns, keys)
     proof = Proof(columns, tuple(search.branches))
     return Selection(*kept, search.bound, tuple(cuts), True, complete, proof)
 
 
-def full(columns: Columns, budget: Budget) -> Selection:
+def all_columns(columns: Columns, budget: Budget) -> Selection:
     """Every column. If the budget leaves no time even to write them, a greedy assignment alone."""
     fallback = greedy(columns, budget)[0]
     complete = columns.count * _SECONDS_PER_COLUMN <= budget.left_s
-    kept = _with(fallback, columns, [columns.key(*columns.listed())] if complete else [])
+    kept = _including(fallback, columns, [columns.key(*columns.listed())] if complete else [])
     return Selection(*kept, columns.least_value, (), pruned=not complete, complete=complete)
 
 
-def _with(best: Assignment, columns: Columns, keys: list[Ints]) -> tuple[Ints, Ints, Ints | None]:
+def _including(
+    best: Assignment, columns: Columns, keys: list[Ints]
+) -> tuple[Ints, Ints, Ints | None]:
     """The vehicles and trips of these columns and of `best`, and which of them are `best`."""
     chosen = columns.key(best.vehicle, best.trip)
     kept = np.sort(np.concatenate([chosen, *keys]))

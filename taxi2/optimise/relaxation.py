@@ -1,6 +1,7 @@
 """The LP relaxation, grown by column generation and tightened by odd-set cuts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import highspy
 import numpy as np
@@ -9,29 +10,52 @@ from taxi2.base.arrays import NEVER, NOBODY, Bools, Floats, Ints
 from taxi2.base.budget import Budget
 from taxi2.errors import SolverError
 from taxi2.optimise.columns import Columns
-from taxi2.optimise.cuts import Cut, alone, packed, unpacked, violated_odd_sets
+from taxi2.optimise.cuts import Cut, in_one_row, packed, unpacked, violated_odd_sets
 from taxi2.optimise.ilp import Ilp, checked, counted
 from taxi2.optimise.pricing import Prices
 
 TOLERANCE = 1e-6
-# The range of the number of unserved riders, and that of the number of trips.
-Counts = tuple[tuple[int, int], ...]
+# Values of HiGHS's options for the simplex strategy and for its edge weights.
 _DUAL_SIMPLEX, _PRIMAL_SIMPLEX, _DEVEX = 1, 4, 1
-_ENDS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
-# Undoing these after each of our many short solves takes more steps than they save.
+_NORMAL_ENDS = (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit)
+# HiGHS's perturbations are off: our solves are short, and undoing them costs more than they save.
 _PERTURBATIONS = (
     "dual_simplex_cost_perturbation_multiplier",
     "primal_simplex_bound_perturbation_multiplier",
 )
-# In penalties.
-_SHORTFALL_COST = 20
+# What the LP pays for missing the range of a count by one, as a multiple of the largest penalty.
+_VIOLATION_COST = 20
 _KEPT_COLUMNS_PER_RIDER = 5
-# Any column is kept up to the first reduced cost, and a pair's best one up to the second.
+# When the LP drops columns, it keeps any with a reduced cost up to the first margin, and each
+# pair's best column up to the second.
 _KEPT_MARGIN, _KEPT_PAIR_MARGIN = 30, 200
-# Later rounds that find few cuts look again, up to so many times, with the columns in other orders.
+# A later round that finds few cuts tries again, with the columns in another order.
 _FEW_CUTS, _MOST_RETRIES = 10, 5
-_TRIAL_STEPS = 50
+_STRONG_BRANCHING_STEPS = 50
 _ROUNDING = 1e-12
+
+
+class CountRange(NamedTuple):
+    low: int
+    high: int
+
+
+class CountRanges(NamedTuple):
+    """How many riders a branch may leave unserved, and how many trips it may make."""
+
+    unserved: CountRange
+    trips: CountRange
+
+    @classmethod
+    def unlimited(cls, riders: int) -> "CountRanges":
+        return cls(CountRange(0, riders), CountRange(0, riders))
+
+
+class Counts(NamedTuple):
+    """How many riders a solution of the LP leaves unserved, and how many trips it makes."""
+
+    unserved: float
+    trips: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +66,9 @@ class Duals:
     value: float
     # The price of each further constraint.
     rows: Floats
-    # The prices of the two counts. The vehicles' prices have that of the trips taken off.
-    counts: tuple[float, float]
+    # The prices of the two counts. `trips_price` has been subtracted from each vehicle's price.
+    unserved_price: float
+    trips_price: float
 
     @property
     def cuts(self) -> list[Cut]:
@@ -56,13 +81,14 @@ class Duals:
 
 
 class Relaxation:
-    """The rows are the riders, the vehicles, two counts, any further constraints, then the cuts.
+    """The LP over the columns that have been generated so far.
 
-    The first columns leave a rider unserved, are slacks, or miss a limit. `vehicle`, `trip`,
-    `members` (the rows of the riders and the vehicle) and `value` describe the others.
+    Its rows are the riders, the vehicles, the two counts, any further constraints, and the cuts.
+    Its first columns leave a rider unserved, are slacks, or violate a row at a high cost. The
+    others are described by `vehicle`, `trip`, `members` (as in `Ilp`) and their `value`.
 
-    A row with every column in it would slow each step by a quarter. So the trips' row holds the
-    riders alone less those unserved, which is twice the trips less all riders.
+    A row that counted the trips would hold every column, and slow each simplex step by a quarter.
+    So that row counts the solo riders less the unserved, which equals 2 * trips - riders.
     """
 
     def __init__(self, columns: Columns) -> None:
@@ -84,9 +110,9 @@ class Relaxation:
         self._allowed = np.ones(columns.trips, np.bool_)
         self._cut_rounds = 0
         self._primal = False
-        # The columns' keys in order, and then one above any.
+        # The sorted keys of the LP's columns. The last is a sentinel, larger than any key.
         self._known = np.array([2**62])
-        self._counts: Counts = ((0, riders), (0, riders))
+        self._counts = CountRanges.unlimited(riders)
 
         upper = np.append(np.full(2, np.inf), columns.limits)
         ilp.add_rows(np.full(len(upper), -np.inf), upper)
@@ -95,16 +121,16 @@ class Relaxation:
         more = np.zeros((riders, len(upper) - 1), np.int64)
         more[:, 0] = -1
         ilp.add_columns(columns.penalty, unserved, more=more)
-        # Missing a limit is dear but allowed, so that the LP always has a solution.
-        dear = _SHORTFALL_COST * int(np.abs(columns.penalty).max(initial=1))
+        # Violating one of these rows is costly but allowed, so that the LP always has a solution.
+        violation_cost = _VIOLATION_COST * int(np.abs(columns.penalty).max(initial=1))
         if len(columns.limits):
-            dear = columns.no_value - columns.least_value + 1
+            violation_cost = columns.no_value - columns.least_value + 1
         ilp.add_slacks(columns.slacks)
         self._first_column = riders + len(columns.slacks.cost) + len(upper)
         self._first_cut = len(self.size) + len(upper)
         for row in range(self._unserved_row, self._first_cut):
             entry = np.array([row], np.int32), np.array([2.0 if row == self._trips_row else -1.0])
-            checked(self._highs.addCol(dear, 0, np.inf, 1, *entry), "add a column")
+            checked(self._highs.addCol(violation_cost, 0, np.inf, 1, *entry), "add a column")
 
     def add_columns(self, vehicle: Ints, trip: Ints) -> int:
         """Add those of these columns that exist and are new, and count them."""
@@ -130,7 +156,7 @@ class Relaxation:
         return len(keys)
 
     def start_unserved(self) -> None:
-        """Start from nobody served. From nothing, each unserved rider would take a step."""
+        """Start from the basis that serves nobody. It saves a step for each unserved rider."""
         highs, riders, basis = self._highs, self.columns.riders, highspy.HighsBasis()
         basic, lowest = [highspy.HighsBasisStatus.kBasic], [highspy.HighsBasisStatus.kLower]
         basis.col_status = basic * riders + lowest * (highs.getNumCol() - riders)
@@ -139,10 +165,10 @@ class Relaxation:
         checked(highs.setBasis(basis), "take a basis")
         self._primal = True
 
-    def allow(self, trips: Bools, counts: Counts) -> None:
+    def allow(self, trips: Bools, counts: CountRanges) -> None:
         """Hold the columns of every other trip at 0, and the two counts within their ranges."""
         if counts != self._counts:
-            ranges = counts[0], [2 * count - self.columns.riders for count in counts[1]]
+            ranges = counts.unserved, [2 * count - self.columns.riders for count in counts.trips]
             for row, limits in enumerate(ranges, self._unserved_row):
                 checked(self._highs.changeRowBounds(row, *limits), "change bounds")
         changed = np.flatnonzero(trips[self.trip] != self._allowed[self.trip])
@@ -158,28 +184,30 @@ class Relaxation:
         riders, rows = self.columns.riders, len(self.size)
         solution = self._highs.getSolution()
         reduced = np.array(solution.col_dual)
-        # Leaving a rider unserved or a vehicle idle is a way round a cut too.
+        # The LP can also evade a cut by leaving a rider unserved or a vehicle idle.
         idle = -np.array(solution.row_dual[riders:rows])
         order = np.argsort(
             np.concatenate([reduced[self._first_column :], reduced[:riders], idle]), kind="stable"
         )
-        cheap = np.vstack([self.members, alone(np.arange(rows))])[order]
+        spare = np.vstack([self.members, in_one_row(np.arange(rows))])[order]
         used = np.flatnonzero(self.value > TOLERANCE)
         members, value, most = self.members[used], self.value[used], 20 + riders // 20
         # A cut on riders alone holds whichever vehicle is priced in next, so it needs no reshaping.
         on_riders = np.where(members < riders, members, NOBODY)
         found = [
-            *violated_odd_sets(on_riders, value, self.size, cheap[:0], most),
-            *violated_odd_sets(members, value, self.size, cheap, most),
+            *violated_odd_sets(on_riders, value, self.size, spare[:0], most),
+            *violated_odd_sets(members, value, self.size, spare, most),
         ]
         for retry in range(min(self._cut_rounds - 1, _MOST_RETRIES)):
             if len(found) < _FEW_CUTS:
-                found += [*violated_odd_sets(members, value, self.size, cheap, most, 1 + retry)]
+                found += [*violated_odd_sets(members, value, self.size, spare, most, 1 + retry)]
         self._cut_rounds += 1
         sets = list({inside.tobytes(): inside for inside in found}.values())
         if not sets:
             return 0
-        self._shed(reduced[self._first_column :], np.array(solution.row_value[self._first_cut :]))
+        self._drop_unneeded(
+            reduced[self._first_column :], np.array(solution.row_value[self._first_cut :])
+        )
         in_cut = np.pad(np.transpose(sets), ((0, 1), (0, 0)))
         limit = self._ilp.add_cuts(in_cut, self.members, self._first_column)
         self._in_cut = np.hstack([self._in_cut, in_cut])
@@ -187,31 +215,32 @@ class Relaxation:
         self._primal = False
         return len(sets)
 
-    def _shed(self, reduced: Floats, cut_value: Floats) -> None:
-        """Drop the slack cuts and the dearest columns, which only slow the LP down."""
+    def _drop_unneeded(self, reduced: Floats, cut_value: Floats) -> None:
+        """Drop slack cuts and columns of high reduced cost, which only slow the LP down."""
         riders, rows = self.columns.riders, self._first_cut
         slack = cut_value < self._cut_limit - 0.6
-        dear = np.zeros(len(reduced), np.bool_)
+        costly = np.zeros(len(reduced), np.bool_)
         kept = _KEPT_COLUMNS_PER_RIDER * riders
         if len(reduced) > 1.4 * kept:
             last = np.partition(reduced, kept)[kept]
-            # Near ties crowd a large LP, and are worth it only while the cuts move the prices much.
+            # A large LP has many columns within the margin. They are worth keeping only in the
+            # first rounds, while the cuts still move the prices far.
             share = 0.1 if last < _KEPT_MARGIN / 2 and self._cut_rounds > 2 else 1.0
-            dear = reduced > max(share * _KEPT_MARGIN, last)
+            costly = reduced > max(share * _KEPT_MARGIN, last)
             # With no other trip to turn to, a cut would drive its riders' prices up to the penalty.
             order = np.lexsort((reduced, self.trip))
             best = order[np.diff(self.trip[order], prepend=-1) > 0]
             near = reduced[best] < share * _KEPT_PAIR_MARGIN
-            dear[best[near | (self.trip[best] < riders)]] = False
+            costly[best[near | (self.trip[best] < riders)]] = False
         if slack.any():
             gone = (rows + np.flatnonzero(slack)).astype(np.int32)
             checked(self._highs.deleteRows(len(gone), gone), "drop cuts")
             self._in_cut, self._cut_limit = self._in_cut[:, ~slack], self._cut_limit[~slack]
-        if dear.any():
-            gone = (self._first_column + np.flatnonzero(dear)).astype(np.int32)
+        if costly.any():
+            gone = (self._first_column + np.flatnonzero(costly)).astype(np.int32)
             checked(self._highs.deleteCols(len(gone), gone), "drop columns")
-            self.vehicle, self.trip = self.vehicle[~dear], self.trip[~dear]
-            self.members, self.value = self.members[~dear], self.value[~dear]
+            self.vehicle, self.trip = self.vehicle[~costly], self.trip[~costly]
+            self.members, self.value = self.members[~costly], self.value[~costly]
             self._known = np.sort(np.append(self.columns.key(self.vehicle, self.trip), 2**62))
 
     def solve(self, budget: Budget) -> Duals | None:
@@ -219,7 +248,7 @@ class Relaxation:
         highs = self._highs
         # Without perturbations the simplex method could stall.
         self._run(budget, 20 * highs.getNumRow() + 1000)
-        if highs.getModelStatus() not in _ENDS:
+        if highs.getModelStatus() not in _NORMAL_ENDS:
             # A warm start can end in numerical trouble that a cold one avoids.
             highs.clearSolver()
             for name in _PERTURBATIONS:
@@ -238,17 +267,18 @@ class Relaxation:
         return self._duals(np.array(solution.row_dual))
 
     def estimate(self, trips: Bools, budget: Budget) -> float:
-        """About the LP's value with only these trips. The basis and the solution stay."""
+        """Estimate the LP's value with only these trips. Its basis and solution are kept."""
         highs, basis = self._highs, self._highs.getBasis()
         self.allow(trips, self._counts)
-        self._run(budget, _TRIAL_STEPS)
+        self._run(budget, _STRONG_BRANCHING_STEPS)
         value: float = highs.getObjectiveValue()
         checked(highs.setBasis(basis), "go back to a basis")
         return value
 
     def _run(self, budget: Budget, most_steps: int = 2**31 - 1) -> None:
         highs = self._highs
-        # New columns leave the last basis feasible; new cuts and bounds leave its duals so.
+        # The last basis stays primal feasible after new columns, and dual feasible after new cuts
+        # or bounds.
         highs.setOptionValue("simplex_strategy", _PRIMAL_SIMPLEX if self._primal else _DUAL_SIMPLEX)
         highs.setOptionValue("simplex_iteration_limit", most_steps)
         # HiGHS counts its limit from its first run.
@@ -256,15 +286,14 @@ class Relaxation:
         highs.run()
 
     @property
-    def counts(self) -> tuple[float, float]:
-        """How many riders the solution leaves unserved, and how many trips it makes."""
+    def counts(self) -> Counts:
         riders, trip = self.columns.riders, self.trip[: len(self.value)]
         trips = float(self.value.sum())
-        return riders - trips - float(self.value[trip >= riders].sum()), trips
+        return Counts(riders - trips - float(self.value[trip >= riders].sum()), trips)
 
     def _duals(self, dual: Floats) -> Duals:
         riders, rows = self.columns.riders, len(self.size)
-        # As if the trips' row counted trips.
+        # Convert the duals to those of an LP whose trips' row really counts the trips.
         dual[:riders] -= dual[self._trips_row]
         dual[self._trips_row] *= 2
         # Clipping to the right signs makes the bound hold whatever HiGHS's tolerances let through.
@@ -288,5 +317,5 @@ class Relaxation:
         # Every column is one trip with one vehicle, so the vehicles can carry the trips' price.
         vehicle -= dual[self._trips_row]
         prices = Prices(rider, vehicle, cut, bits[:riders], bits[riders:])
-        counts = float(dual[self._unserved_row]), float(dual[self._trips_row])
-        return Duals(prices, float(value), further, counts)
+        unserved_price, trips_price = float(dual[self._unserved_row]), float(dual[self._trips_row])
+        return Duals(prices, float(value), further, unserved_price, trips_price)

@@ -9,10 +9,10 @@ from taxi2.base.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class Slacks:
-    """Whole numbers from 0 up, none with a negative cost.
+    """Integer variables that start at 0. None has a negative cost.
 
-    A row in which a slack has a negative weight holds no other slack. So the columns that are
-    chosen decide the best value of each: the least that meets those rows.
+    A row in which a slack has a negative weight holds no other slack. So the chosen columns decide
+    the best value of each slack, which is the least that satisfies its rows.
     """
 
     cost: Ints
@@ -30,14 +30,14 @@ class Slacks:
         return float(self.cost @ self.most.astype(float))
 
     def cost_of(self, excess: Ints) -> int | None:
-        """For columns that pass each row's limit by so much. None if no slack allows that."""
+        """The slacks' cost if each row exceeds its limit by `excess`. None if they cannot help."""
         needed = least_slacks(self.weights, excess)
         return None if (excess + needed @ self.weights > 0).any() else int(self.cost @ needed)
 
     def most_gain(self, row_price: Floats) -> float:
-        """What a bound must allow for, if these prices leave a slack a negative reduced cost."""
+        """The most that slacks with a negative reduced cost can take off a bound."""
         reduced = self.cost + self.weights @ row_price
-        # The second term covers the rounding of the first.
+        # The second term allows for floating-point error in the first.
         return float(np.maximum(-reduced, 0) @ self.most) + 1e-15 * self.most_cost
 
 

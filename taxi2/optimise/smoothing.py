@@ -1,9 +1,9 @@
-"""A guess at a large window's prices, from which column generation needs far fewer rounds.
+"""Guess a large window's prices, so that column generation needs far fewer rounds.
 
-Column generation passes a price on only to the neighbouring streets in each round. Here every
-column gets the weight exp(-reduced cost / temperature), and prices move until each rider's weights
-add up to one and no vehicle's to more than it has (Sinkhorn scaling). A high temperature settles
-the city as a whole, and lower ones the detail. Nothing is proven with these prices.
+In each round of column generation, a change of price spreads only to the neighbouring streets. Here
+every column gets the weight exp(-reduced cost / temperature). Prices move until each rider's
+weights add up to one, and no vehicle's exceed its capacity (Sinkhorn scaling). A high temperature
+settles the city as a whole, and lower ones the detail. Nothing is proven with these prices.
 """
 
 from typing import TYPE_CHECKING
@@ -23,18 +23,18 @@ _STEPS = 30
 # Stepping past the exact correction speeds the scaling up.
 _STRIDE = 1.7
 _TINY = 1e-12
-# About so many vehicles stand for all of a rider's, until the next temperature.
+# At each temperature, a sample of about this many vehicles stands for all that a rider could take.
 _SAMPLE = 40
-# A sample says little about a vehicle whose price has fallen by more temperatures than this.
+# A vehicle's price may fall by this multiple of the temperature. Beyond that the sample misleads.
 _MOST_FALL = 3
-# So many riders' weights stay in the processor's cache.
+# The weights of this many riders stay in the processor's cache.
 _RIDERS_AT_ONCE = 64
 
 
 def smoothed_prices(columns: Columns, budget: Budget) -> Prices:
     """Prices near the relaxation's, or as near as the budget allows."""
     riders = columns.riders
-    # A solo trip's second rider is one more, whose price is always 0.
+    # A solo trip gets a dummy second rider, whose price is always 0.
     padded, vehicle = np.zeros(riders + 1), np.zeros(columns.vehicles)
     rider = padded[:riders]
     possible = np.flatnonzero(columns.trip_cost < NEVER)
@@ -65,9 +65,10 @@ def smoothed_prices(columns: Columns, budget: Budget) -> Prices:
 def _sampled(
     approach: Seconds, price: Floats, temperature: float
 ) -> tuple[Floats, "csr_array[np.float64]"]:
-    """Each rider's least approach with its price, and [rider, vehicle] the weights relative to it.
+    """Each rider's least approach plus price, and a sparse [rider, vehicle] of weights beside it.
 
-    Of a rider's small weights a few are drawn and raised, so that their sum stays about the same.
+    A weight is relative to the rider's best vehicle. Only a random few of the small weights are
+    kept, and those are raised so that their sum stays about the same.
     """
     from scipy.sparse import csr_array
 

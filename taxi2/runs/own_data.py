@@ -12,10 +12,10 @@ import polars as pl
 from taxi2.dispatch.model_data import DATA_TYPES
 from taxi2.errors import Taxi2Warning
 from taxi2.inputs.load import City
+from taxi2.modelling.model_inputs import ModelInputs
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
-from taxi2.modelling.supply import Supply
-from taxi2.optimise.closing import most_nodes
+from taxi2.optimise.mip_search import most_nodes
 from taxi2.settings import Settings, option_texts
 from taxi2.solvers.base import Solver
 from taxi2.solvers.model import Model
@@ -49,10 +49,10 @@ def supplied(solver: Solver, source: City | Path, settings: Settings) -> Solver:
     assert isinstance(solver, ThroughMiniZinc)
     parts = {field.name: getattr(solver, field.name) for field in fields(solver)}
     parts["most_nodes"] = most_nodes(settings.search_limit)
-    return OwnModel(**parts, supply=supply_of(solver.model, source, settings))
+    return OwnModel(**parts, inputs=inputs_of(solver.model, source, settings))
 
 
-def supply_of(model: Model, source: City | Path, settings: Settings) -> Supply:
+def inputs_of(model: Model, source: City | Path, settings: Settings) -> ModelInputs:
     """With the columns of a city, or those in a run's archive."""
     assert model.changed
     refuse_unused_objective(model.changed.files, model.name)
@@ -67,7 +67,7 @@ def supply_of(model: Model, source: City | Path, settings: Settings) -> Supply:
         names = [
             f"{of}_{name}" for of, table in _tables(source, settings).items() for name in table
         ]
-    return Supply.of(model, option_texts(settings.params), DATA_TYPES, columns, names)
+    return ModelInputs.of(model, option_texts(settings.params), DATA_TYPES, columns, names)
 
 
 def drawn_columns(city: City) -> dict[str, str]:

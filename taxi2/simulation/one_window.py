@@ -20,9 +20,9 @@ from taxi2.dispatch.parts import OwnParts, offer_part
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
+from taxi2.modelling.model_inputs import param_literals
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
-from taxi2.modelling.supply import param_literals
 from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
 from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, window_name
@@ -249,5 +249,5 @@ def program_of(
     program = offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]
     if not isinstance(own, OwnModel):
         return program
-    data = own.supply.for_window(ModelData(offer), program.vehicle, program.trip)
+    data = own.inputs.for_window(ModelData(offer), program.vehicle, program.trip)
     return replace(program, own=data, stamp=Stamp("full", own.model.digest(data)))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
-from taxi2.runs.own_data import own_columns, supply_of
+from taxi2.runs.own_data import inputs_of, own_columns
 from taxi2.settings import Settings, SolverOptions, option_texts
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.driver import find_minizinc
@@ -62,7 +62,7 @@ def _read_own_data(
     own_columns(city, settings)
     # With a cluster, this machine may have no MiniZinc. Then the runs find what is missing.
     if settings.model is not None and (executable := find_minizinc()):
-        supply_of(read(pinned(settings.model), executable), city, settings)
+        inputs_of(read(pinned(settings.model), executable), city, settings)
 
 
 def plan_sweep(

@@ -36,7 +36,7 @@ _LISTINGS = {
 
 
 def write_dzn(program: Program, path: Path) -> None:
-    """Write the whole window or nothing. Its x, then its y, keep the order of the columns."""
+    """Write the file completely or not at all. x and y keep the order of the columns."""
     with atomic(path) as scratch, scratch.open("w", encoding="utf-8", newline="\n") as file:
         file.writelines(_items(program))
 
@@ -47,7 +47,7 @@ def _items(program: Program) -> Iterator[str]:
         yield f"% For your model: {stamp.listing} {stamp.digest}\n% {_LISTINGS[stamp.listing]}\n"
     elif program.pruned:
         yield "% Pruned for that model. A changed model needs the full window: `taxi2 export`.\n"
-    # Parameters are short, and are what a user looks for.
+    # A user's parameters come first, where they are easy to find. Long arrays come last.
     yield from (f"{name} = {value};\n" for name, value in program.own.items() if value[:1] != "[")
     alone = int((program.trip < program.riders).sum())
     headings = {
@@ -93,7 +93,7 @@ def literals(program: Program, names: Collection[str]) -> dict[str, str]:
 
 
 def _id_list(ids: Sequence[str]) -> str:
-    # Most ids need no escape, which one look at them all shows.
+    # Ids seldom need escaping, and testing them all at once is quicker than quoting each.
     plain = quoted(text := "".join(ids))[1:-1] == text
     return text_list([f'"{name}"' for name in ids] if plain else [*map(quoted, ids)])
 
@@ -135,7 +135,7 @@ def read_text(path: Path) -> str:
 
 def read_dzn(path: Path) -> Program:
     """Read a window, as written or edited by hand. Data for a changed model stays text."""
-    data = _Data(path)
+    data = _CheckedValues(path)
     version = data.one("format_version", int)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -177,8 +177,11 @@ def read_dzn(path: Path) -> Program:
     )
 
 
-class _Data:
-    """A file's values, each checked as it is asked for. `like` names a list of the same length."""
+class _CheckedValues:
+    """A file's values, each checked as it is asked for.
+
+    `like` names a list that must have the same length, and `into` the list that indices refer to.
+    """
 
     def __init__(self, path: Path) -> None:
         self._path = path

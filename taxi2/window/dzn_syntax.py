@@ -11,11 +11,11 @@ IntSet: TypeAlias = tuple[range, ...]
 Item: TypeAlias = bool | int | str | IntSet
 Value: TypeAlias = Item | list[Item]
 
-_GAP = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL | re.ASCII)
+_SPACE_AND_COMMENTS = re.compile(r"(?:\s++|%[^\n]*+|/\*.*?\*/)*+", re.DOTALL | re.ASCII)
 _TOKEN = re.compile(r'"(?:[^"\\\n]|\\.)*+"|[0-9]++(?:\.[0-9]++)?|\w++|\.\.|/\*|.', re.DOTALL)
 _PLAIN_NUMBERS = re.compile(r"(?:\s*+-?[0-9]{1,18}\s*+(?:,|(?=\])))++\s*+\]", re.ASCII)
 _PLAIN_TEXTS = re.compile(r'(?:\s*+"[^"\\\n]*+"\s*+(?:,|(?=\])))++\s*+\]', re.ASCII)
-_PLAIN_RUN = re.compile(r'[^;"%/]*+')
+_UNTIL_DELIMITER = re.compile(r'[^;"%/]*+')
 _ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]{1,2}|[0-7]{1,3}|.)", re.DOTALL)
 _UNESCAPED = {b"n": b"\n", b"t": b"\t", b'"': b'"', b"'": b"'", b"\\": b"\\"}
 _ESCAPED = {
@@ -41,12 +41,12 @@ class Parser:
         self._text, self._source = text, source
         self._start = self._end = 0
         self._token = ""
-        # The text of each value that `assignments` passed over.
+        # The text of each value that `assignments` was not asked for.
         self.others: dict[str, str] = {}
         self._take()
 
     def assignments(self, names: Collection[str]) -> dict[str, Value]:
-        """The values of these names. Others belong to a changed model and are passed over."""
+        """The values of these names. Others belong to a changed model and stay text."""
         values: dict[str, Value] = {}
         while self._token:
             if not self._token.isidentifier():
@@ -58,15 +58,15 @@ class Parser:
             if name in names:
                 values[name] = self._value()
             else:
-                self.others[name] = self._passed_over()
+                self.others[name] = self._unparsed_value()
             if self._token:
                 self._expect(";")
         return values
 
-    def _passed_over(self) -> str:
+    def _unparsed_value(self) -> str:
         start = end = self._start
         while self._token not in (";", ""):
-            plain = _PLAIN_RUN.match(self._text, self._end)
+            plain = _UNTIL_DELIMITER.match(self._text, self._end)
             end = self._end = plain.end() if plain else self._end
             self._take()
         return self._text[start:end].strip()
@@ -136,7 +136,7 @@ class Parser:
 
     def _take(self) -> str:
         taken = self._token
-        gap = _GAP.match(self._text, self._end)
+        gap = _SPACE_AND_COMMENTS.match(self._text, self._end)
         self._start = gap.end() if gap else self._end
         token = _TOKEN.match(self._text, self._start)
         self._token = token[0] if token else ""

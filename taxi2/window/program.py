@@ -10,12 +10,16 @@ import numpy as np
 from taxi2.base.arrays import NOBODY, Ints
 from taxi2.optimise.cuts import Cut
 
-# Which columns a user's model got: all, those of a proven optimum, or a few with no such claim.
+# Which columns a user's model got: all of them, some that are proven to hold an optimum, or a
+# shortlist that need not hold one.
 Listing = Literal["full", "exact", "shortlist"]
 
 
 class Stamp(NamedTuple):
-    """On a window written for a user's model. `digest` is of that model with its own data."""
+    """Says which user's model a window was written for, and which columns it lists.
+
+    `digest` is a hash of that model with its own data.
+    """
 
     listing: Listing
     digest: str
@@ -23,7 +27,7 @@ class Stamp(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Riders, vehicles, pairs and columns, all counted from 0. Costs are whole seconds.
+    """A window's ILP. Riders, vehicles, pairs and columns count from 0. Costs are whole seconds.
 
     A column gives a vehicle to a trip. Trip `j < riders` is rider j alone (the paper's x), and
     trip `riders + p` is pair p (the paper's y). Columns are sorted with every x before every y.

@@ -34,10 +34,10 @@ def refuse_many_pairs(riders: int, pairs: int) -> None:
 
 
 def refuse_large_full_window(columns: int) -> None:
-    needed, there = columns * BYTES_PER_COLUMN, memory_bytes()
-    if needed > there:
+    needed, memory = columns * BYTES_PER_COLUMN, memory_bytes()
+    if needed > memory:
         raise InputError(
             f"The full window has {columns:,} columns, and solving it takes about "
-            f"{needed / 2**30:,.0f} GB; this machine has {there / 2**30:.0f} GB. Use the pruned "
+            f"{needed / 2**30:,.0f} GB; this machine has {memory / 2**30:.0f} GB. Use the pruned "
             "window (--prune exact), or fewer --vehicles, or fewer riders with --sample."
         )

@@ -1,4 +1,4 @@
-"""One window: its riders and vehicles by name, and its columns."""
+"""One window: the ids of its riders and vehicles, and its columns."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,14 +8,14 @@ import numpy as np
 from taxi2.base.arrays import NEVER, Ints
 from taxi2.base.budget import Budget
 from taxi2.optimise.columns import Columns
-from taxi2.optimise.pruning import Selection, full, prune
+from taxi2.optimise.pruning import Selection, all_columns, prune
 from taxi2.window.program import Program
 from taxi2.window.size_limits import refuse_large_full_window
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
-    """Where vehicles are alike, the first of them lends the entry its id."""
+    """An entry that stands for several interchangeable vehicles has the id of the first."""
 
     time_s: int
     rider_ids: tuple[str, ...]
@@ -29,7 +29,7 @@ class Window:
         if not pruned:
             refuse_large_full_window(self.columns.count)
         columns = self.columns
-        kept = prune(columns, budget, most_splits) if pruned else full(columns, budget)
+        kept = prune(columns, budget, most_splits) if pruned else all_columns(columns, budget)
         program = replace(self.program(kept.vehicle, kept.trip), pruned=kept.pruned, cuts=kept.cuts)
         return kept, program.trimmed() if pruned else program
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from taxi2.base.budget import Budget
-from taxi2.check.bounds import Block, Choices, least_value
+from taxi2.check.bounds import AssignmentProblem, Block, least_value
 from taxi2.optimise.columns import ListedColumns
 from taxi2.optimise.pruning import prune
 from taxi2.optimise.relaxation import Relaxation
@@ -32,7 +32,7 @@ def problem_of(rows, riders, vehicles, penalty):
         few = [r for r in rows if r[3] < by_rider[r[1]] + by_rider[r[2]] + by_vehicle[r[0]]]
         return [Block(*np.array(part, int).reshape(-1, 4).T) for part in (few[::2], few[1::2])]
 
-    return Choices(riders, penalty, np.ones(vehicles, int), columns)
+    return AssignmentProblem(riders, penalty, np.ones(vehicles, int), columns)
 
 
 def optimum(rows, problem, vehicle=0, served=frozenset()):

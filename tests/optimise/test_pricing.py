@@ -39,4 +39,4 @@ def test_pricing_finds_exactly_the_columns_under_its_threshold(source, seed, mon
     listed = dict(zip(zip(found.vehicle, found.trip, strict=True), found.reduced, strict=True))
     assert listed == pytest.approx({key: r for key, r in reduced.items() if r < threshold})
     for (i, t), value in listed.items():
-        assert found.trip_best[t] <= value >= found.vehicle_best[i]
+        assert found.least_by_trip[t] <= value >= found.least_by_vehicle[i]

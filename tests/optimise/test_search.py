@@ -43,6 +43,6 @@ def test_smoothed_prices_bound_the_optimum_closely_from_a_sample_of_the_vehicles
     window = replace(window, penalty=np.full(150, 20_000))
     prices = smoothed_prices(window, Budget())
     gain = np.zeros(window.riders)
-    np.minimum.at(gain, window.first, price(window, prices, 0.0).trip_best)
+    np.minimum.at(gain, window.first, price(window, prices, 0.0).least_by_trip)
     bound = prices.rider.sum() - prices.vehicle @ window.alike + gain.sum()
     assert 0.9 < bound / selected(window)[0].bound <= 1

@@ -1,7 +1,7 @@
-"""Under further constraints, HiGHS's own search settles a branch on the columns that can matter.
+"""Solve a branch with HiGHS's own MIP search, when a user's model adds constraints.
 
-Such rows are often knapsacks, on which splitting by trips gains little, and on which a MIP solver's
-cuts and heuristics do well.
+Such constraints are often knapsacks. Splitting by trips gains little on those, while a MIP solver's
+cuts and heuristics do well. HiGHS gets only the columns that could improve on the best assignment.
 """
 
 import math
@@ -17,14 +17,15 @@ from taxi2.optimise.columns import Columns
 from taxi2.optimise.greedy import Assignment
 from taxi2.optimise.ilp import Ilp, checked
 
-# The first try takes the cheapest so many columns a rider, and each later one four times as many.
-_FIRST_COLUMNS = 4
-# A split of ours takes about as long as so many nodes of HiGHS.
+# The first try takes this many of the cheapest columns for each rider. Each later try takes four
+# times as many.
+_FIRST_COLUMNS_PER_RIDER = 4
+# One split of our search takes about as long as this many nodes of HiGHS's.
 _NODES_PER_SPLIT = 20
 
 
-class Closed(NamedTuple):
-    """What HiGHS made of a branch."""
+class MipResult(NamedTuple):
+    """The bound and the best assignment that HiGHS's search of a branch has reached."""
 
     # No assignment of the branch is worth less.
     floor: int
@@ -33,40 +34,40 @@ class Closed(NamedTuple):
 
 
 def most_nodes(most_splits: float) -> int:
-    """The search limit, for one search by a MIP solver."""
+    """Our limit on splits as a limit on the nodes of one search by a MIP solver."""
     return int(min(2**31 - 1, 1 + _NODES_PER_SPLIT * most_splits))
 
 
-def close(
+def solve_as_mip(
     branch: Branch, columns: Columns, best: Assignment, budget: Budget, most_splits: float
-) -> Closed:
-    """Settle the branch, or get as far as the limits allow. The `best` may improve."""
+) -> MipResult:
+    """Solve the branch as far as the limits allow. The result is never worse than `best`."""
     assert branch.duals is not None
-    cheap = branch.price(columns, branch.duals, best.value - branch.bound, columns.count)
-    order = np.argsort(cheap.reduced, kind="stable")
-    # An assignment with the column at a place in this order is worth at least so much.
-    least = np.append(np.ceil(branch.bound + cheap.reduced[order] - 1e-4), best.value)
-    count, floor = _FIRST_COLUMNS * columns.riders, branch.least_value
+    priced = branch.price(columns, branch.duals, best.value - branch.bound, columns.count)
+    order = np.argsort(priced.reduced, kind="stable")
+    # An assignment that uses the nth column of this order is worth at least `least[n]`.
+    least = np.append(np.ceil(branch.bound + priced.reduced[order] - 1e-4), best.value)
+    count, floor = _FIRST_COLUMNS_PER_RIDER * columns.riders, branch.least_value
     while True:
         count = min(count, int(least.searchsorted(best.value)))
         some = np.sort(order[:count])
         bound, found, out_of_nodes = _solve(
-            branch, columns, cheap.vehicle[some], cheap.trip[some], budget, most_splits
+            branch, columns, priced.vehicle[some], priced.trip[some], budget, most_splits
         )
         best = min(best, found, key=lambda assignment: assignment.value)
         floor = max(floor, int(min(bound, least[count])))
         if floor >= best.value or least[count] >= best.value or budget.passed:
-            return Closed(floor, best, out_of_nodes and floor < best.value)
+            return MipResult(floor, best, out_of_nodes and floor < best.value)
         # More columns would only make the search longer. They may still give a first assignment.
         if out_of_nodes and best.value < columns.no_value:
-            return Closed(floor, best, out_of_nodes)
+            return MipResult(floor, best, out_of_nodes)
         count *= 4
 
 
 def _solve(
     branch: Branch, columns: Columns, vehicle: Ints, trip: Ints, budget: Budget, most_splits: float
-) -> Closed:
-    """The branch, with these columns only."""
+) -> MipResult:
+    """Solve the branch with these columns only."""
     assert branch.duals is not None
     riders, nodes = columns.riders, most_nodes(most_splits)
     ilp = Ilp(riders, columns.alike, mip_rel_gap=0.0, mip_abs_gap=0.99, mip_max_nodes=nodes)
@@ -89,9 +90,11 @@ def _solve(
 
     info, found = ilp.highs.getInfo(), Assignment(vehicle[:0], trip[:0], columns.no_value)
     if (status := ilp.highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
-        return Closed(columns.no_value, found, out_of_nodes=False)
+        return MipResult(columns.no_value, found, out_of_nodes=False)
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         chosen = np.array(ilp.highs.getSolution().col_value)[: len(trip)] > 0.5
         found = Assignment.of(columns, vehicle[chosen], trip[chosen])
     bound = min(max(info.mip_dual_bound, branch.floor), found.value)
-    return Closed(math.ceil(bound - 1e-4), found, status == highspy.HighsModelStatus.kSolutionLimit)
+    return MipResult(
+        math.ceil(bound - 1e-4), found, status == highspy.HighsModelStatus.kSolutionLimit
+    )

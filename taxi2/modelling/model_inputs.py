@@ -1,4 +1,7 @@
-"""What a model declares and gives no value: parameters, facts of a window, and a user's columns."""
+"""The values for the names that a user's model declares but does not define.
+
+Each is a parameter, an array that taxi2 knows of a window, or a column of the trips or the fleet.
+"""
 
 import math
 import re
@@ -26,8 +29,8 @@ _EXPECTED = {
 _WHOLE = r"[+-]?\d{1,18}"
 
 
-class FactSource(Protocol):
-    """What is known of one window."""
+class ModelDataSource(Protocol):
+    """What a model may ask to know of one window. `dispatch.model_data.ModelData` is this."""
 
     @property
     def riders(self) -> Ints:
@@ -35,45 +38,50 @@ class FactSource(Protocol):
 
     @property
     def vehicles(self) -> Ints:
-        """And of each vehicle."""
+        """The run's index of each vehicle of the window."""
 
     def of(self, names: Collection[str], vehicle: Ints, trip: Ints) -> dict[str, NDArray[Any]]:
-        """These facts, with the given columns as the window's."""
+        """The arrays of these names, with the given columns as the window's."""
 
 
 @dataclass(frozen=True, eq=False)
-class Supply:
-    """`params` are in MiniZinc's syntax, and so is each of the `cells`, for the whole run."""
+class ModelInputs:
+    """Where each of a model's undefined names gets its value."""
 
+    # The value of each parameter, in MiniZinc's syntax.
     params: Mapping[str, str] = field(default_factory=dict)
+    # Each column of the trips or the fleet likewise, for all riders or vehicles of the run.
     cells: Mapping[str, pl.Series] = field(default_factory=dict)
-    facts: tuple[str, ...] = ()
+    # The names of the arrays that are worked out for each window.
+    window_arrays: tuple[str, ...] = ()
 
     @classmethod
     def of(
         cls,
         model: Model,
         params: Mapping[str, str],
-        facts: Mapping[str, str],
+        array_types: Mapping[str, str],
         columns: Mapping[str, pl.Series],
         column_names: Collection[str],
-    ) -> "Supply":
-        """Match what the `model` needs with the types of the `facts`, and the user's `columns`."""
+    ) -> "ModelInputs":
+        """Match what the `model` needs with the `params`, our arrays and the user's `columns`."""
         given, cells, wanted = param_literals(model, params), {}, []
         for name, need in model.needs.items():
             if name in given:
                 continue
-            if name in facts:
+            if name in array_types:
                 _refuse_other_shape(model, name, need)
-                if need.type not in (facts[name], "float"):
-                    raise _mistyped(model, name, facts[name], f"holds values of type {facts[name]}")
+                if need.type not in (array_types[name], "float"):
+                    raise _mistyped(
+                        model, name, array_types[name], f"holds values of type {array_types[name]}"
+                    )
                 wanted.append(name)
             elif name in columns:
                 _refuse_other_shape(model, name, need)
                 cells[name] = _cell_literals(model, name, need, columns[name])
             elif need.dim and name.partition("_")[0] in _INDEX:
-                known = ", ".join(n for n in (*facts, *column_names) if n[:5] == name[:5])
-                guess = nearest(name, [*facts, *column_names])
+                known = ", ".join(n for n in (*array_types, *column_names) if n[:5] == name[:5])
+                guess = nearest(name, [*array_types, *column_names])
                 raise InputError(
                     f"{model.name} declares {name}, which is neither a fact of a window nor a "
                     f"column of the trips or the fleet. {guess * guess.startswith('Did')} "
@@ -85,13 +93,13 @@ class Supply:
                 )
         return cls(given, cells, tuple(wanted))
 
-    def for_window(self, source: FactSource, vehicle: Ints, trip: Ints) -> dict[str, str]:
+    def for_window(self, source: ModelDataSource, vehicle: Ints, trip: Ints) -> dict[str, str]:
         """The value of each name, for a window with these columns."""
         data = dict(self.params)
         for name, cells in self.cells.items():
             rows = source.riders if name.startswith("rider_") else source.vehicles
             data[name] = text_list(cells.gather(rows).to_list())
-        for name, values in source.of(self.facts, vehicle, trip).items():
+        for name, values in source.of(self.window_arrays, vehicle, trip).items():
             floats = values.dtype.kind == "f"
             data[name] = text_list([*map(repr, values.tolist())]) if floats else number_list(values)
         return data
