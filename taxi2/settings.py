@@ -1,16 +1,16 @@
 """Every choice that shapes a run, checked once when it is made.
 
-A new setting is one field of `Settings`. Its flag, its key in an experiment file, its check and
-its column in a sweep's tables follow from that.
+A new setting is one field of `Settings`, with a sentence in its docstring. Its flag and --help, its
+key in an experiment file, its check and its column in a sweep's tables follow from those.
 """
 # ruff: noqa: RUF009 (`option` makes a dataclass field)
 
 import difflib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, ParamSpec
 
 from taxi2.base.allowance import FORMS, Allowance
 from taxi2.base.declarations import (
@@ -33,7 +33,9 @@ SERVICE, SOLVING, POLICY = "Service", "Solving", "Policy"
 DAY_S = 86_400
 NO_MINIZINC = "MiniZinc was not found, so this uses highs-direct."
 # A table of names and values, or one or more texts NAME=VALUE.
-SolverOptions = Mapping[str, Any] | Sequence[str] | None
+SolverOptions = Mapping[str, str | float | Path] | Sequence[str] | None
+# The keywords of `Settings`. Through this, an editor offers and checks them for `preset` too.
+_Fields = ParamSpec("_Fields")
 
 PRESETS: dict[str, dict[str, Any]] = {
     "paper": {},
@@ -85,99 +87,114 @@ class Settings:
     means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact".
     `search_limit` bounds the splits of a window's search: unlike `time_limit`, it stops at the same
     point on every run. `solver_options` go to the solver and `params` to your `model`; both are
-    kept as tables of texts.
+    kept as tables of texts. Each setting is also the flag of that name, with - for _.
+
+    Args:
+        vehicles: Vehicles, placed on random nodes.
+        seats: Up to 8. 1 gives unshared taxis; more than two riders need --insert.
+        placement: demand starts the vehicles where the first half hour's riders do.
+        seed: Decides the fleet's start and every draw.
+        slack: The latest arrival, beyond the direct time: 20%, 20%+120s, max(50%,240s) or none.
+        max_wait: Hard limit on the pick-up, after the earliest departure.
+        max_detour: Hard limit on a ride, beyond the direct time: 40%+42s, 40%, 240s or
+            max(50%,240s).
+        stop_time: How long boarding or alighting holds the vehicle.
+        parties: A record's passenger count takes that many seats.
+        window: The time between decisions.
+        notice: How early a rider is known.
+        patience: When a rider gives up.
+        penalty: The cost of an unserved rider.
+        warm_up: Leave the riders and the driving of this first stretch out of the figures.
+        solver: One that `taxi2 solvers` lists. Default: highs.
+        solver_options: An option of the solver's own. Repeat it for more.
+        prune: shortlist is quick for any model, but unproven; none writes the full ILP. Default:
+            exact.
+        model: Your own model.
+        params: A parameter of your model. Repeat it for more.
+        time_limit: Bounds each window's whole decision.
+        search_limit: Leave a window unproven after so many splits.
+        deadlines: With strict, nobody is late.
+        matching: decoupled pairs before it assigns; greedy inserts one rider after another.
+        dispatch: lazy decides again until a vehicle must leave.
+        lookahead: Use vehicles that are free within this time.
+        en_route: A vehicle with one rider may turn for a second.
+        insert: Any vehicle may take one or two riders a window, among its stops.
+        candidates: With --insert, offer a rider to the N cheapest vehicles; 0 means all.
+        time_price: With --insert, the cost of a second that a rider arrives later.
+        late_penalty: The cost of a late rider.
+        late_rate: The cost of a second's lateness.
+        reposition: Send N idle vehicles towards each rider whom nobody can take, or only after a
+            long wait.
+        reposition_wait: A wait is long beyond this, and those vehicles stop this far away.
+        rebalance: Move idle vehicles towards recent demand.
+        rebalance_horizon: How much demand to prepare for.
+        rebalance_share: Vehicles to hold for each expected rider.
+        rebalance_beyond: Move vehicles further than this from it.
     """
 
-    # fmt: off
-    vehicles: int = option(2000, whole(1, 1_000_000), "N", SERVICE,
-        "Vehicles, placed on random nodes.")
-    seats: int = option(2, whole(1, 8), "N", SERVICE,
-        "Up to 8. 1 gives unshared taxis; more than two riders need --insert.")
+    vehicles: int = option(2000, whole(1, 1_000_000), "N", SERVICE)
+    seats: int = option(2, whole(1, 8), "N", SERVICE)
     placement: Literal["random", "demand"] = option(
-        "random", one_of("random", "demand"), "random|demand", SERVICE,
-        "demand starts the vehicles where the first half hour's riders do.")
-    seed: int = option(0, whole(0, 2**63 - 1), "N", SERVICE,
-        "Decides the fleet's start and every draw.", paper_open=True)
-    slack: str | float = option("20%", _SLACK, "TIME", SERVICE,
-        "The latest arrival, beyond the direct time: 20%, 20%+120s, max(50%,240s) or none.",
-        paper_open=True)
-    max_wait: int | None = option(None, whole(0, DAY_S), "SECONDS", SERVICE,
-        "Hard limit on the pick-up, after the earliest departure.")
-    max_detour: str | float | None = option(None, _DETOUR, "TIME", SERVICE,
-        "Hard limit on a ride, beyond the direct time: 40%+42s, 40%, 240s or max(50%,240s).")
-    stop_time: int = option(0, whole(0, 3600), "SECONDS", SERVICE,
-        "How long boarding or alighting holds the vehicle.")
-    parties: bool = option(False, SWITCH, None, SERVICE,
-        "A record's passenger count takes that many seats.")
-    window: int = option(30, whole(1, DAY_S), "SECONDS", SERVICE,
-        "The time between decisions.", paper_open=True)
-    notice: int = option(120, whole(0, DAY_S), "SECONDS", SERVICE,
-        "How early a rider is known.", paper_open=True)
-    patience: int = option(1800, whole(0, DAY_S), "SECONDS", SERVICE,
-        "When a rider gives up.", paper_open=True)
-    penalty: int = option(20_000, whole(1, 1_000_000), "SECONDS", SERVICE,
-        "The cost of an unserved rider.", paper_open=True)
-    warm_up: int = option(0, whole(0, 7 * DAY_S), "SECONDS", SERVICE,
-        "Leave the riders and the driving of this first stretch out of the figures.")
+        "random", one_of("random", "demand"), "random|demand", SERVICE
+    )
+    seed: int = option(0, whole(0, 2**63 - 1), "N", SERVICE, paper_open=True)
+    slack: str | float = option("20%", _SLACK, "TIME", SERVICE, paper_open=True)
+    max_wait: int | None = option(None, whole(0, DAY_S), "SECONDS", SERVICE)
+    max_detour: str | float | None = option(None, _DETOUR, "TIME", SERVICE)
+    stop_time: int = option(0, whole(0, 3600), "SECONDS", SERVICE)
+    parties: bool = option(False, SWITCH, None, SERVICE)
+    window: int = option(30, whole(1, DAY_S), "SECONDS", SERVICE, paper_open=True)
+    notice: int = option(120, whole(0, DAY_S), "SECONDS", SERVICE, paper_open=True)
+    patience: int = option(1800, whole(0, DAY_S), "SECONDS", SERVICE, paper_open=True)
+    penalty: int = option(20_000, whole(1, 1_000_000), "SECONDS", SERVICE, paper_open=True)
+    warm_up: int = option(0, whole(0, 7 * DAY_S), "SECONDS", SERVICE)
 
-    solver: str | None = option(None, _SOLVER, "NAME", SOLVING,
-        "One that `taxi2 solvers` lists. Default: highs.", paper_open=True)
+    solver: str | None = option(None, _SOLVER, "NAME", SOLVING, paper_open=True)
     solver_options: SolverOptions = option(
-        None, name_values("random_seed=1"), "NAME=VALUE", SOLVING,
-        "An option of the solver's own. Repeat it for more.",
-        flag="--solver-option", paper_open=True)
+        None,
+        name_values("random_seed=1"),
+        "NAME=VALUE",
+        SOLVING,
+        flag="--solver-option",
+        paper_open=True,
+    )
     prune: Literal["exact", "shortlist", "none"] | None = option(
-        None, one_of("exact", "shortlist", "none"), "exact|shortlist|none", SOLVING,
-        "shortlist is quick for any model, but unproven; none writes the full ILP. Default: exact.",
-        paper_open=True)
+        None, one_of("exact", "shortlist", "none"), "exact|shortlist|none", SOLVING, paper_open=True
+    )
     model: str | Path | None = option(
-        None, file_path("the path of a .mzn file"), "FILE.mzn", SOLVING,
-        "Your own model.")
+        None, file_path("the path of a .mzn file"), "FILE.mzn", SOLVING
+    )
     params: SolverOptions = option(
-        None, name_values("wait_price=2"), "NAME=VALUE", SOLVING,
-        "A parameter of your model. Repeat it for more.", flag="--param")
-    time_limit: float | None = option(None, number(0.001, DAY_S), "SECONDS", SOLVING,
-        "Bounds each window's whole decision.", paper_open=True)
-    search_limit: int = option(250, whole(0, 10**9), "SPLITS", SOLVING,
-        "Leave a window unproven after so many splits.", paper_open=True)
+        None, name_values("wait_price=2"), "NAME=VALUE", SOLVING, flag="--param"
+    )
+    time_limit: float | None = option(
+        None, number(0.001, DAY_S), "SECONDS", SOLVING, paper_open=True
+    )
+    search_limit: int = option(250, whole(0, 10**9), "SPLITS", SOLVING, paper_open=True)
 
     deadlines: Literal["flexible", "strict"] = option(
-        "flexible", one_of("flexible", "strict"), "flexible|strict", POLICY,
-        "With strict, nobody is late.")
+        "flexible", one_of("flexible", "strict"), "flexible|strict", POLICY
+    )
     matching: Literal["joint", "decoupled", "greedy"] = option(
-        "joint", one_of("joint", "decoupled", "greedy"), "joint|decoupled|greedy", POLICY,
-        "decoupled pairs before it assigns; greedy inserts one rider after another.")
+        "joint", one_of("joint", "decoupled", "greedy"), "joint|decoupled|greedy", POLICY
+    )
     dispatch: Literal["eager", "lazy"] = option(
-        "eager", one_of("eager", "lazy"), "eager|lazy", POLICY,
-        "lazy decides again until a vehicle must leave.")
-    lookahead: int = option(0, whole(0, DAY_S), "SECONDS", POLICY,
-        "Use vehicles that are free within this time.")
-    en_route: bool = option(False, SWITCH, None, POLICY,
-        "A vehicle with one rider may turn for a second.")
-    insert: bool = option(False, SWITCH, None, POLICY,
-        "Any vehicle may take one or two riders a window, among its stops.")
-    candidates: int = option(16, whole(0, 1_000_000), "N", POLICY,
-        "With --insert, offer a rider to the N cheapest vehicles; 0 means all.", paper_open=True)
-    time_price: float = option(0.0, number(0, 100), "RATE", POLICY,
-        "With --insert, the cost of a second that a rider arrives later.")
-    late_penalty: int = option(0, whole(0, 1_000_000), "SECONDS", POLICY,
-        "The cost of a late rider.")
-    late_rate: float = option(0.0, number(0, 100), "RATE", POLICY,
-        "The cost of a second's lateness.")
-    reposition: int = option(0, whole(0, 100), "N", POLICY,
-        "Send N idle vehicles towards each rider whom nobody can take, or only after a long wait.")
-    reposition_wait: int = option(260, whole(0, DAY_S), "SECONDS", POLICY,
-        "A wait is long beyond this, and those vehicles stop this far away.", paper_open=True)
-    rebalance: bool = option(False, SWITCH, None, POLICY,
-        "Move idle vehicles towards recent demand.")
+        "eager", one_of("eager", "lazy"), "eager|lazy", POLICY
+    )
+    lookahead: int = option(0, whole(0, DAY_S), "SECONDS", POLICY)
+    en_route: bool = option(False, SWITCH, None, POLICY)
+    insert: bool = option(False, SWITCH, None, POLICY)
+    candidates: int = option(16, whole(0, 1_000_000), "N", POLICY, paper_open=True)
+    time_price: float = option(0.0, number(0, 100), "RATE", POLICY)
+    late_penalty: int = option(0, whole(0, 1_000_000), "SECONDS", POLICY)
+    late_rate: float = option(0.0, number(0, 100), "RATE", POLICY)
+    reposition: int = option(0, whole(0, 100), "N", POLICY)
+    reposition_wait: int = option(260, whole(0, DAY_S), "SECONDS", POLICY, paper_open=True)
+    rebalance: bool = option(False, SWITCH, None, POLICY)
     # Without `rebalance`, which the paper fixes, these three do nothing.
-    rebalance_horizon: int = option(150, whole(1, DAY_S), "SECONDS", POLICY,
-        "How much demand to prepare for.", paper_open=True)
-    rebalance_share: float = option(0.6, number(0, 10), "SHARE", POLICY,
-        "Vehicles to hold for each expected rider.", paper_open=True)
-    rebalance_beyond: int = option(75, whole(0, DAY_S), "SECONDS", POLICY,
-        "Move vehicles further than this from it.", paper_open=True)
-    # fmt: on
+    rebalance_horizon: int = option(150, whole(1, DAY_S), "SECONDS", POLICY, paper_open=True)
+    rebalance_share: float = option(0.6, number(0, 10), "SHARE", POLICY, paper_open=True)
+    rebalance_beyond: int = option(75, whole(0, DAY_S), "SECONDS", POLICY, paper_open=True)
 
     def __post_init__(self) -> None:
         for name, declared in options_of(self).items():
@@ -219,13 +236,25 @@ class Settings:
         return Fraction(0) if self.slack == "none" else Allowance.parse(self.slack).share
 
     @classmethod
-    def preset(cls, name: str, **changes: Any) -> "Settings":
-        """The policy `name` ("paper", "best" or "pool"), with `changes` on top of it."""
+    def preset(
+        cls: Callable[_Fields, "Settings"],
+        name: str,
+        *none: _Fields.args,
+        **changes: _Fields.kwargs,
+    ) -> "Settings":
+        """A named policy, with any of the keywords of `Settings` on top of it.
+
+        Args:
+            name: "paper" is the defaults. "best" sets dispatch="lazy", lookahead=120,
+                en_route=True, late_penalty=300, late_rate=0.5 and rebalance=True. "pool" sets
+                insert=True, dispatch="lazy", time_price=0.7 and reposition=1.
+            changes: Any settings, as `Settings` explains them.
+        """
         name, known = replace(PRESET, default="paper").checked(name), options_of(cls)
         for key in changes:
             if key not in known:
                 raise InputError(f"There is no setting {key!r}. {nearest(key, [*known, 'preset'])}")
-        return cls(**{**PRESETS[name], **changes})
+        return cls(*none, **{**PRESETS[name], **changes})
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":

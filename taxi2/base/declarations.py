@@ -6,6 +6,8 @@ An option is a dataclass field made by `option`. `taxi2 --help` imports this, so
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
+from inspect import cleandoc
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
@@ -69,7 +71,7 @@ def option(
     kind: Kind,
     unit: str | None,
     group: str,
-    help: str,
+    help: str = "",
     *,
     flag: str | None = None,
     paper_open: bool = False,
@@ -81,7 +83,8 @@ def option(
         kind: Its values and their range.
         unit: Follows the flag in --help, as SECONDS does.
         group: Its heading in --help.
-        help: A sentence. The default is added to it.
+        help: A sentence, to which --help adds the default. Leave it out if the class's docstring
+            explains the field under `Args:`, where an editor shows it too.
         flag: Only if it is not the field's name with hyphens.
         paper_open: A run may change it and still be shown beside the paper's Table 1.
     """
@@ -92,7 +95,20 @@ def option(
 
 def options_of(declaring: Any) -> dict[str, Option]:
     """The options of the dataclass `declaring`, by name and in its order."""
-    return {f.name: replace(f.metadata["option"], name=f.name) for f in fields(declaring)}
+    explained = _documented_arguments(declaring.__doc__ or "")
+    declared = {each.name: each.metadata["option"] for each in fields(declaring)}
+    return {
+        name: replace(option, name=name, help=option.help or explained.get(name, ""))
+        for name, option in declared.items()
+    }
+
+
+@cache
+def _documented_arguments(docstring: str) -> dict[str, str]:
+    """The entries `name: text` under `Args:`. An entry may go on in lines indented further."""
+    section = cleandoc(docstring).partition("\nArgs:\n")[2]
+    entries = re.findall(r"^ {4}(\w+): (.*(?:\n {8}.*)*)", section, re.MULTILINE)
+    return {name: " ".join(text.split()) for name, text in entries}
 
 
 def accepting(expected: str, test: Callable[[Any], object], flag_type: Any = str) -> Kind:

@@ -1,12 +1,13 @@
 """A city: a network, its riders and perhaps a fleet, with a record of where they came from."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from taxi2.base.arguments import as_python
 from taxi2.base.files import sha256, user_path
@@ -31,7 +32,14 @@ from taxi2.inputs.trips.reading import no_riders, trip_sources
 from taxi2.inputs.trips.terms import ONLY_WITH_PARTIES
 
 if TYPE_CHECKING:
+    import networkx as nx
+    import pandas as pd
+    import polars as pl
+
     from taxi2.city.times import TravelTimes
+
+NetworkInput: TypeAlias = "str | PathLike[str] | nx.MultiDiGraph | Network"
+TableInput: TypeAlias = "str | PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
 
 DEMAND_DURATION_S = 3600
 DATA_NETWORK = "manhattan.graphml"
@@ -80,7 +88,9 @@ class City:
             *speed_notes(self.network, self.speeds, self.riders),
         )
 
-    def with_speeds(self, speeds: Any = None, time_factor: float | None = None) -> "City":
+    def with_speeds(
+        self, speeds: "TableInput | None" = None, time_factor: float | None = None
+    ) -> "City":
         """This city, as if it had been loaded with these two keywords of `load_city`."""
         if not (speeds is None or is_frame(speeds) or is_path(speeds)):
             raise InputError("speeds must be a path, or a frame such as `Estimate.table`.")
@@ -90,9 +100,9 @@ class City:
                 raise InputError("This city has speeds or a time factor already. Load it again.")
             clock = RunClock.of(self.riders, self.options.get("date_order"))
             read = read_speeds(speeds, self.network, clock, self.options.get("encoding"))
-            name = user_path(speeds).resolve().name if is_path(speeds) else "a frame"
-            is_file = is_path(speeds) and user_path(speeds).is_file()
-            digest = sha256(user_path(speeds)) if is_file else read.digest
+            path = user_path(speeds) if is_path(speeds) else None
+            name = path.resolve().name if path else "a frame"
+            digest = sha256(path) if path and path.is_file() else read.digest
             sources = (*self.sources, Source("speeds", name, digest))
             city = replace(city, network=read.network, speeds=read, sources=sources)
         if factor is None or (factor == 1 and factor is not True):
@@ -138,10 +148,10 @@ def network_notes(network: Network, *, with_speeds: bool) -> list[str]:
 
 
 def load_city(
-    network: Any,
-    trips: Any = None,
+    network: NetworkInput,
+    trips: "TableInput | Sequence[TableInput] | None" = None,
     *,
-    fleet: Any = None,
+    fleet: "TableInput | None" = None,
     start: str | int | datetime | None = None,
     end: str | int | datetime | None = None,
     sample: str | int | float | None = None,
@@ -149,7 +159,7 @@ def load_city(
     columns: str | Mapping[str, str] | None = None,
     zones: str | Path | None = None,
     default_speed: str | None = None,
-    speeds: Any = None,
+    speeds: "TableInput | None" = None,
     time_factor: float | None = None,
     demand: int | None = None,
     duration: int | None = None,

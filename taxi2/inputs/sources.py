@@ -3,7 +3,7 @@
 import os
 import re
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 from taxi2.base.files import sha256, user_path
 from taxi2.inputs.networks import plain
@@ -21,7 +21,7 @@ class Source:
     sha256: str
 
 
-def is_path(source: object) -> bool:
+def is_path(source: object) -> TypeGuard[str | os.PathLike[str]]:
     return isinstance(source, str | os.PathLike)
 
 
