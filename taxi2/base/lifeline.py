@@ -23,7 +23,9 @@ if sys.platform == "win32":
 else:
     _APART = {"start_new_session": True}
 
-# One starts with every window and is nearly always dismissed, so it imports nothing before it must.
+# A guard starts with every window and is nearly always dismissed, so it imports nothing before it
+# must. Where there is a shell, that does the waiting, since it starts far quicker than Python.
+_WAIT_IN_SHELL = [] if sys.platform == "win32" else ["/bin/sh", "-c", 'read _; exec "$@"', "taxi2"]
 _GUARD = (
     "import sys; sys.stdin.buffer.read(); sys.path[:] = sys.argv[2:]; "
     "from taxi2.base.lifeline import Path, clear_away; clear_away(Path(sys.argv[1]))"
@@ -48,7 +50,7 @@ def guarded(scratch: Path, **variables: str) -> Iterator[dict[str, Any]]:
     If this process dies within the block, the guard ends the solver and removes the folder.
     """
     places = [*map(str, sys.path), str(Path(__file__).parents[2])]
-    command = [sys.executable, "-I", "-S", "-c", _GUARD, str(scratch), *places]
+    command = [*_WAIT_IN_SHELL, sys.executable, "-I", "-S", "-c", _GUARD, str(scratch), *places]
     quiet = subprocess.DEVNULL
     with subprocess.Popen(
         command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, **_APART

@@ -31,6 +31,7 @@ class FlatModel:
         self._columns: dict[str, int] = {}
         self._parameters: dict[str, str] = {}
         self._arrays: dict[str, list[str]] = {}
+        self._read: dict[str, list[float]] = {}
         # Name, type, index sets (None for a scalar) and columns.
         self._outputs: list[tuple[str, str, str | None, list[int]]] = []
 
@@ -79,7 +80,7 @@ class FlatModel:
         if name in _SUMS:
             weights, variables, side = arguments
             self._add_row(
-                [self._number(weight) for weight in self._array(weights)],
+                self._numbers(weights),
                 self._columns_of(variables),
                 self._number(side),
                 equal=name.endswith("eq"),
@@ -103,9 +104,12 @@ class FlatModel:
     def _add_row(
         self, weights: list[float], columns: list[int], side: float, *, equal: bool
     ) -> None:
-        terms: dict[int, float] = {}
-        for column, weight in zip(columns, weights, strict=True):
-            terms[column] = terms.get(column, 0.0) + weight
+        terms = dict(zip(columns, weights, strict=True))
+        if len(terms) < len(columns):
+            # A column is there twice, so its weights add up.
+            terms = dict.fromkeys(columns, 0.0)
+            for column, weight in zip(columns, weights, strict=True):
+                terms[column] += weight
         if not all(terms.values()):
             terms = {column: weight for column, weight in terms.items() if weight}
         self.problem.rows.append(Constraint(terms, side if equal else -inf, side))
@@ -116,7 +120,16 @@ class FlatModel:
         return self._arrays[text]
 
     def _columns_of(self, array: str) -> list[int]:
-        return [self._column(element) for element in self._array(array)]
+        known = self._columns
+        return [known[name] if name in known else self._column(name) for name in self._array(array)]
+
+    def _numbers(self, array: str) -> list[float]:
+        """Rows share their arrays of weights, which repeat a few numbers. Each is read once."""
+        if array not in self._read:
+            texts = self._array(array)
+            numbers = {text: self._number(text) for text in set(texts)}
+            self._read[array] = [numbers[text] for text in texts]
+        return self._read[array]
 
     def _column(self, text: str) -> int:
         """A constant that stands where a variable may becomes a fixed column."""

@@ -91,6 +91,8 @@ class _Printer:
         self._model, self._statistics = model, statistics
         self._best = inf
         self._bound = -inf
+        # Whether the last solution was an improvement that could not be printed.
+        self._refused = False
 
     def tell(self, answer: Answer) -> None:
         problem, sign = self._model.problem, self._model.sign
@@ -99,15 +101,15 @@ class _Printer:
             print(f"%%%mzn-stat: objectiveBound={sign * answer.bound!r}\n%%%mzn-stat-end")
         if answer.values is not None:
             value = problem.value(problem.rounded(answer.values))
-            if value < self._best and not problem.breaks_a_row(answer.values):
+            self._refused = value < self._best and problem.breaks_a_row(answer.values)
+            if value < self._best and not self._refused:
                 self._best = value
                 sys.stdout.write(self._model.solution(answer.values))
         sys.stdout.flush()
 
     def close(self, answer: Answer) -> None:
         self.tell(answer)
-        problem, values = self._model.problem, answer.values
-        if values is not None and problem.value(problem.rounded(values)) < self._best:
+        if answer.values is not None and self._refused:
             raise BridgeError(
                 "The solver's answer breaks a constraint whose numbers are too large for its "
                 "tolerance. Scale them down, or use another --solver."
