@@ -50,7 +50,8 @@ def test_a_new_setting_is_one_field(tmp_path):
     shutil.copytree(Path(taxi2.__file__).parent, package)
     shutil.copytree(Path(__file__).parents[1] / "models", tmp_path / "models")
     source = (package / "settings.py").read_text()
-    (package / "settings.py").write_text(source.replace("    # fmt: on\n", NEW_FIELDS, 1))
+    after_fields = "    def __post_init__"
+    (package / "settings.py").write_text(source.replace(after_fields, NEW_FIELDS + after_fields, 1))
     (tmp_path / "study").mkdir()
     (tmp_path / "study/e.toml").write_text(
         '[settings]\ntable = "t.csv"\ntags = { a = 1 }\n[grid]\nwait = [7]'

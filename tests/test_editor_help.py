@@ -33,5 +33,6 @@ def test_the_docstring_of_preset_gives_what_each_preset_sets():
 def test_no_public_function_takes_or_returns_a_bare_any(name):
     public = getattr(taxi2, name)
     members = [getattr(public, n) for n in vars(public) if not n.startswith("_")]
-    for function in filter(inspect.isroutine, [public, *members]):
+    functions = [f for f in (public, *members) if inspect.isfunction(f) or inspect.ismethod(f)]
+    for function in functions:
         assert not re.search(r"(: |-> )Any\b", str(inspect.signature(function))), function
