@@ -87,7 +87,7 @@ class Settings:
     means `highs`, or `highs-direct` where MiniZinc is missing. `prune=None` means "exact".
     `search_limit` bounds the splits of a window's search: unlike `time_limit`, it stops at the same
     point on every run. `solver_options` go to the solver and `params` to your `model`; both are
-    kept as tables of texts. Each setting is also the flag of that name, with - for _.
+    kept as tables of texts. `taxi2 run --help` gives the flag of each setting.
 
     Args:
         vehicles: Vehicles, placed on random nodes.

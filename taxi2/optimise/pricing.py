@@ -73,7 +73,7 @@ def price(
 
 @compiled
 def _price_of_cuts(bits: np.uint64, word: int, cut_price: Floats) -> float:
-    """The total price of the cuts whose bits are set in with_one_rider word of 64."""
+    """The total price of the cuts whose bits are set in one word of 64."""
     total, cut = 0.0, 64 * word
     while bits:
         if bits & np.uint64(255):
