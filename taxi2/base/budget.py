@@ -39,3 +39,8 @@ class Stopwatch:
         now = time.perf_counter()
         self.phases[phase] = self.phases.get(phase, 0.0) + 1000 * (now - self._last)
         self._last = now
+
+    def taken(self) -> dict[str, float]:
+        """The phases so far, which then start again from 0."""
+        phases, self.phases = self.phases, {}
+        return phases

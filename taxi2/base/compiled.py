@@ -32,11 +32,23 @@ _has_cache = True
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the machine code on disk for later processes."""
+    return _dispatcher(function)
+
+
+def compiled_inner(function: Function) -> Function:
+    """The same for the inside of a hot loop. It must create no array, and return none.
+
+    Numba then counts no references to the arrays that it is given, which can take most of the time.
+    """
+    return _dispatcher(function, _nrt=False, forceinline=True)
+
+
+def _dispatcher(function: Function, **options: Any) -> Function:
     # Numba sees only edits to the function's own file, yet it builds in all that the function
     # takes from others. The cache goes by the function's name, so a checksum becomes part of that.
     checksum = zlib.crc32(b"".join(_built_in(function.__globals__, set())))
     function.__qualname__ += f"_{checksum:08x}"
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    options |= {"nogil": True, "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     # With NUMBA_DISABLE_JIT, the dispatcher is the function itself.
     if dispatcher is not function:

@@ -1,6 +1,10 @@
-"""One window's decision: a pure function from the state to a plan, within its time limit."""
+"""One tick's decisions: a pure function from the state to plans."""
+
+from dataclasses import replace
 
 from taxi2.base.budget import Budget, Stopwatch
+from taxi2.dispatch.agenda import Agenda
+from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.parts import Parts
 from taxi2.dispatch.state import State
@@ -9,26 +13,38 @@ from taxi2.dispatch.state import State
 _OFFER_SHARE = 0.4
 
 
-def decide(state: State, parts: Parts) -> Decision:
-    """Offer, solve, make final, move."""
-    watch, budget = Stopwatch(), Budget(parts.time_limit_s)
+def decide(state: State, parts: Parts) -> list[Decision]:
+    """Offer, solve and make final, for each window of the tick; then move.
 
-    # Phase 1 finds the feasible trips, and Phase 2's columns offer them to the vehicles.
-    offer = parts.offer(state, budget.share(_OFFER_SHARE), watch)
-    watch.lap("candidates_ms")
+    In the paper a tick has one window. `Agenda` says when it has more.
+    """
+    agenda, watch, decisions = Agenda(state, parts.tick, parts.time_limit_s), Stopwatch(), []
+    for asked in agenda:
+        # Phase 1 finds the feasible trips, and Phase 2's columns offer them to the vehicles.
+        budget = Budget(parts.time_limit_s)
+        offer = parts.offer(asked.state, budget.share(_OFFER_SHARE), watch)
+        watch.lap("candidates_ms")
+        if agenda.is_needless(asked, offer):
+            continue
 
-    # Phase 2's ILP chooses among the columns.
-    solved = parts.solve(offer, budget, watch)
+        # Phase 2's ILP chooses among the columns.
+        solved = parts.solve(offer, budget, watch)
 
-    # Eager dispatch makes every chosen trip final. Lazy dispatch leaves some to the next window.
-    chosen = parts.make_final(state, solved.chosen)
-    plan = solved.plan(state, chosen)
+        # Eager dispatch makes every chosen trip final. Lazy dispatch leaves some to the next tick.
+        chosen = parts.make_final(asked.state, solved.chosen)
+        plan = solved.plan(asked.state, chosen)
+        agenda.note(asked, offer, chosen, plan)
+        watch.lap("dispatch_ms")
+
+        proof = offer.stored(solved.proof) | agenda.witness(asked)
+        watch.lap("proof_ms")
+        record = replace(solved.record, purpose=asked.purpose).with_time(watch.taken())
+        decisions.append(Decision(plan, record, chosen, solved.program, proof))
 
     # In the paper, idle vehicles stay parked. A policy may move them.
-    if not budget.passed:
-        plan = parts.move_idle(state, plan, chosen)
-    watch.lap("dispatch_ms")
-
-    proof = offer.stored(solved.proof)
-    watch.lap("proof_ms")
-    return Decision(plan, solved.record.with_time(watch.phases), chosen, solved.program, proof)
+    if decisions and parts.move_idle is not None and not budget.passed:
+        chosen = Assignments.joined(decision.assignments for decision in decisions)
+        moves = parts.move_idle(agenda.state, chosen)
+        watch.lap("dispatch_ms")
+        decisions[-1] = decisions[-1].followed_by(moves, watch.taken())
+    return decisions

@@ -1,11 +1,15 @@
-"""What was decided at one tick. Applying these again rebuilds a run without solving anything."""
+"""What was decided in one window. Applying these again rebuilds a run without solving anything."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Literal
 
 from taxi2.dispatch.assignments import Assignments
 from taxi2.routes.stops import Plan
 from taxi2.window.program import Program
+
+# What a window is for: riders who are owed one at its tick, those whom an earlier window of that
+# tick left out, or accepted bookings that might move to another vehicle.
+Purpose = Literal["riders", "left_out", "moves"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +34,7 @@ class WindowRecord:
     solver_ms: float = 0.0
     dispatch_ms: float = 0.0
     proof_ms: float = 0.0
+    purpose: Purpose = "riders"
 
     def with_time(self, phases_ms: dict[str, float]) -> "WindowRecord":
         """The record with these milliseconds added to their phases, and to the total."""
@@ -47,3 +52,8 @@ class Decision:
     # What the solver got. Neither it nor the proof is kept once it is written.
     program: Program | None = None
     proof: dict[str, Any] | None = None
+
+    def followed_by(self, moves: Plan, phases_ms: dict[str, float]) -> "Decision":
+        """The decision with these moves in its plan, and with the time that they took."""
+        record = self.record and self.record.with_time(phases_ms)
+        return replace(self, plan=self.plan.then(moves), record=record)

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.arrays import NOBODY, Bools, Ints
 from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.column_times import ColumnTimes
@@ -58,6 +58,14 @@ class Offer(ABC):
     @abstractmethod
     def taken(self, entry: Ints, trip: Ints) -> Assignments:
         """These columns as final assignments, for which each vehicle leaves as soon as it can."""
+
+    @abstractmethod
+    def set_off_s(self, riders: Ints) -> Ints:
+        """[rider, entry]: when the vehicle would have to set off to take the rider alone."""
+
+    @abstractmethod
+    def takes_more(self, committed: Ints) -> Bools:
+        """By entry, whether it could take a further trip once these vehicles have taken one."""
 
     @abstractmethod
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:

@@ -29,6 +29,12 @@ class OwnOffer(Offer):
     def taken(self, entry: Ints, trip: Ints) -> Assignments:
         return self.ours.taken(entry, trip)
 
+    def set_off_s(self, riders: Ints) -> Ints:
+        return self.ours.set_off_s(riders)
+
+    def takes_more(self, committed: Ints) -> Bools:
+        return self.ours.takes_more(committed)
+
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         return self.ours.column_times(entry, trip)
 

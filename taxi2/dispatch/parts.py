@@ -3,16 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from taxi2.dispatch.agenda import TickRules
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decoupled import PairFirst
 from taxi2.dispatch.en_route import EnRoute
 from taxi2.dispatch.insertion.greedy import InsertGreedily
 from taxi2.dispatch.insertion.insertions import LazyInsertion
 from taxi2.dispatch.insertion.offer import OfferInsertions
+from taxi2.dispatch.insertion.promises import Promises
 from taxi2.dispatch.lazy import Lazy
 from taxi2.dispatch.offer import MakeOffer
 from taxi2.dispatch.own_offer import OfferAtOwnCosts, OwnCosts
 from taxi2.dispatch.pairing import AllTrips
+from taxi2.dispatch.penalties import OfferWithPenalties
 from taxi2.dispatch.rebalancing.moves import MoveIdle, Rebalancer
 from taxi2.dispatch.rebalancing.towards_demand import TowardsDemand
 from taxi2.dispatch.rebalancing.towards_shortage import TowardsShortage
@@ -47,7 +50,9 @@ class Parts:
     # Which of the chosen trips are final, and when their vehicles leave.
     make_final: MakeFinal
     # Where idle vehicles go.
-    move_idle: MoveIdle
+    move_idle: MoveIdle | None
+    # When a tick has more than one window.
+    tick: TickRules
     time_limit_s: float | None
 
     @classmethod
@@ -56,7 +61,7 @@ class Parts:
     ) -> "Parts":
         """The parts under the rules of a run of that format."""
         own = own or OwnParts()
-        offer = offer_part(settings, own, pruned=settings.prune == "exact")
+        offer = offer_part(settings, run_format, own, pruned=settings.prune == "exact")
         solve: Solve = SolveShippedModel(solver, settings)
         if isinstance(solver, OwnModel):
             solve = SolveOwnModel(solver, settings)
@@ -64,10 +69,20 @@ class Parts:
             offer = replace(OfferInsertions.of(settings), candidates=0, pairs=False)
             solve = InsertGreedily(offer)
         make_final = _make_final(settings, run_format)
-        return cls(offer, solve, make_final, _move_idle(settings, own), time_limit_of(settings))
+        tick = TickRules(
+            window_s=settings.window,
+            notice_s=settings.notice,
+            lazy=settings.dispatch == "lazy",
+            follows_up=_looks_ahead(settings, run_format),
+            promises=_promises(settings, run_format),
+        )
+        move_idle = _move_idle(settings, own)
+        return cls(offer, solve, make_final, move_idle, tick, time_limit_of(settings))
 
 
-def offer_part(settings: Settings, own: OwnParts, *, pruned: bool) -> MakeOffer:
+def offer_part(
+    settings: Settings, run_format: RunFormat, own: OwnParts, *, pruned: bool
+) -> MakeOffer:
     """What gives a window its columns. Only a `pruned` window may merge its vehicles."""
     offer: MakeOffer = OfferInsertions.of(settings)
     if not settings.insert:
@@ -80,7 +95,24 @@ def offer_part(settings: Settings, own: OwnParts, *, pruned: bool) -> MakeOffer:
             # Vehicles that are alike to us may differ to a user's model or costs.
             merge_alike=pruned and settings.model is None and own.costs is None,
         )
-    return offer if own.costs is None else OfferAtOwnCosts(offer, own.costs)
+    if own.costs is not None:
+        offer = OfferAtOwnCosts(offer, own.costs)
+    if not _looks_ahead(settings, run_format):
+        return offer
+    window_s = settings.window if settings.dispatch == "lazy" else None
+    return OfferWithPenalties(offer, window_s)
+
+
+def _looks_ahead(settings: Settings, run_format: RunFormat) -> bool:
+    """The paper's eager policy keeps its one window, and greedy insertion needs no more."""
+    beyond_paper = settings.insert or settings.dispatch == "lazy"
+    return run_format.looks_ahead and beyond_paper and settings.matching != "greedy"
+
+
+def _promises(settings: Settings, run_format: RunFormat) -> Promises | None:
+    if not (settings.insert and _looks_ahead(settings, run_format)):
+        return None
+    return Promises(OfferInsertions.of(settings), settings.window)
 
 
 def _make_final(settings: Settings, run_format: RunFormat) -> MakeFinal:
@@ -91,7 +123,7 @@ def _make_final(settings: Settings, run_format: RunFormat) -> MakeFinal:
     return Lazy(settings, loses_riders=not run_format.final_in_last_window)
 
 
-def _move_idle(settings: Settings, own: OwnParts) -> MoveIdle:
+def _move_idle(settings: Settings, own: OwnParts) -> MoveIdle | None:
     rebalancers: list[Rebalancer] = []
     if settings.reposition:
         rebalancers.append(
@@ -101,4 +133,4 @@ def _move_idle(settings: Settings, own: OwnParts) -> MoveIdle:
         rebalancers.append(TowardsDemand(settings))
     if own.rebalancer is not None:
         rebalancers.append(own.rebalancer)
-    return MoveIdle(tuple(rebalancers))
+    return MoveIdle(tuple(rebalancers)) if rebalancers else None

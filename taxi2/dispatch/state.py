@@ -2,13 +2,17 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
 import polars as pl
 
 from taxi2.base.arrays import Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.routes import Routes
-from taxi2.routes.stops import Plan
+from taxi2.routes.stops import PICK_UP, Plan
+
+# With less time than this before it must set off, a vehicle could make little of a move.
+_LONG_S = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,13 +31,16 @@ class State:
     now_s: int
     # Every rider of the run. A policy must not look at one whose `known_s` is yet to come.
     requests: Requests
-    # The known riders who have no vehicle and have not given up, in rising order.
+    # The known riders who have no vehicle and have not given up, in rising order. The state of one
+    # window has that window's riders here, who may be accepted bookings that could move.
     waiting: Ints
     routes: Routes
     shift_start_s: Ints
     # The travel times of the whole run. A policy asks for `times`.
     timeline: TravelTimes
     ids: Ids
+    # Only in a window for accepted bookings: what it costs to leave each in the place that it has.
+    staying: Ints | None = None
 
     @property
     def times(self) -> TravelTimes:
@@ -41,10 +48,35 @@ class State:
         return self.timeline.at(self.now_s)
 
     @property
+    def leg_times(self) -> TravelTimes:
+        """The travel times for timing routes. They may change along a route."""
+        return self.routes.leg_times(self.timeline, self.now_s)
+
+    @property
     def idle(self) -> Bools:
         """By vehicle, whether it is on duty and has nothing to do."""
         ends = self.routes.ends
         return (ends.time_s <= self.now_s) & (self.now_s < ends.off_duty_s)
+
+    @property
+    def spare(self) -> Bools:
+        """By vehicle, whether it is idle, or stands empty and has long until its next booking."""
+        stops, starts = self.routes.stops, self.routes.starts
+        first = stops[stops.first & (stops.kind == PICK_UP) & (stops.onboard == 0)]
+        has_long = (self.requests.booking[first.rider] == 1) & (
+            first.depart_s >= self.now_s + _LONG_S
+        )
+        spare = self.idle
+        spare[first.route[has_long & (starts.time_s[first.route] <= self.now_s)]] = True
+        return spare
+
+    @property
+    def holding(self) -> Ints:
+        """The vehicles that have a place for one of this window's riders already."""
+        stops = self.routes.stops
+        if self.staying is None:
+            return stops.route[:0]
+        return np.unique(stops.route[np.isin(stops.rider, self.waiting)])
 
     def after(self, plan: Plan) -> "State":
         """The same moment, with the vehicles on the plan's routes."""

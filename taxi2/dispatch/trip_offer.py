@@ -107,6 +107,19 @@ class TripOffer(Offer):
         place = np.arange(len(entry)) - np.searchsorted(entry, entry)
         return self._assigned(self.vehicles[self.entry_starts[entry] + place], entry, trip)
 
+    def set_off_s(self, riders: Ints) -> Ints:
+        columns = self.columns
+        due_s = columns.requests.earliest_departure_s[riders, None]
+        set_off_s: Ints = np.maximum(columns.starts.time_s, due_s - columns.empty_s[riders])
+        if columns.turn_cost is not None:
+            set_off_s[columns.turn_cost[riders] < NEVER] = self.state.now_s
+        return set_off_s
+
+    def takes_more(self, committed: Ints) -> Bools:
+        entry = np.arange(self.columns.vehicles).repeat(self.columns.alike)
+        uncommitted = entry[~np.isin(self.vehicles, committed)]
+        return np.isin(np.arange(self.columns.vehicles), uncommitted)
+
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         state, vehicle = self.state, self.vehicles[self.entry_starts[entry]]
         trips = self._assigned(vehicle, entry, trip)

@@ -7,7 +7,7 @@ limit that is added here holds under every policy.
 from typing import NamedTuple
 
 from taxi2.base.arrays import NEVER
-from taxi2.base.compiled import compiled
+from taxi2.base.compiled import compiled_inner
 from taxi2.base.rows import Row
 from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
 
@@ -61,13 +61,13 @@ class Visit(NamedTuple):
     broken: int
 
 
-@compiled
+@compiled_inner
 def position_at(serves_s: int, leaves_s: int, onboard: int) -> Position:
     """Where timing begins: at the start of a route, or after stops that stay as they are."""
     return Position(serves_s, leaves_s, onboard, False)
 
 
-@compiled
+@compiled_inner
 def make_stop(
     position: Position, vehicle: Row, leg: Leg, kind: int, rider: Row, boarded_s: int
 ) -> Visit:

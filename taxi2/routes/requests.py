@@ -34,10 +34,17 @@ class Requests(Rows):
     stop_s: Ints
     # 1 for a rider who shares with nobody.
     alone: Ints
+    # 1 for a booking that is answered at once, and fetched just in time.
+    booking: Ints
 
     @classmethod
-    def of(cls, riders: Riders, times: TravelTimes, settings: Settings) -> "Requests":
-        """A rider's own limits stand in place of those that the settings give."""
+    def of(
+        cls, riders: Riders, times: TravelTimes, settings: Settings, *, promises: bool = False
+    ) -> "Requests":
+        """A rider's own limits stand in place of those that the settings give.
+
+        Without `promises`, one who has booked is only known earlier than the others.
+        """
         departure, never = riders.earliest_departure_s, np.full(len(riders), FOREVER_S)
         direct = times.between_at(riders.origin, riders.destination, departure)
         arrival = pickup = ride = never
@@ -69,6 +76,9 @@ class Requests(Rows):
             party=given_or(riders.party, one_seat).clip(1) if settings.parties else one_seat,
             stop_s=np.full(len(riders), settings.stop_time),
             alone=given_or(riders.alone, np.zeros(len(riders), np.int64)),
+            booking=(promises & (given_or(riders.booked_s, departure) < departure)).astype(
+                np.int64
+            ),
         )
 
     @property

@@ -21,6 +21,8 @@ class Routes:
 
     starts: Starts
     stops: Timetable
+    # Whether a leg takes the travel times of its start, and not those of the decision that made it.
+    times_by_start: bool = False
 
     def __len__(self) -> int:
         return len(self.starts)
@@ -30,11 +32,15 @@ class Routes:
         """Where and when each vehicle finishes its route."""
         return after_stops(self.starts, self.stops)
 
+    def leg_times(self, timeline: TravelTimes, now_s: int) -> TravelTimes:
+        """The travel times for legs that are planned at this moment."""
+        return timeline if self.times_by_start else timeline.at(now_s)
+
     def until(self, now_s: int) -> tuple["Routes", Timetable]:
         """The routes at that moment, and the stops that were begun by then."""
         done = self.stops.start_s <= now_s
         made = self.stops[done]
-        return Routes(after_stops(self.starts, made), self.stops[~done]), made
+        return replace(self, starts=after_stops(self.starts, made), stops=self.stops[~done]), made
 
     def turns(self, which: Bools, now_s: int, timeline: TravelTimes) -> tuple[Starts, Timetable]:
         """Where and when these vehicles can next change course, and their legs up to there."""
@@ -55,6 +61,13 @@ class Routes:
             kept &= ~(self.stops.last & np.isin(self.stops.route, without_last))
         return Plan(now_s, np.unique(added.route), in_order(self.stops[kept], added))
 
+    def without(self, riders: Ints, now_s: int) -> Plan:
+        """The plan that takes these riders' stops out of their routes."""
+        is_theirs = np.isin(self.stops.rider, riders)
+        vehicle = np.unique(self.stops.route[is_theirs])
+        kept = self.stops[np.isin(self.stops.route, vehicle) & ~is_theirs]
+        return Plan(now_s, vehicle, Stops.joined([kept]))
+
     def after(
         self, plan: Plan, requests: Requests, timeline: TravelTimes
     ) -> tuple["Routes", Timetable]:
@@ -70,10 +83,12 @@ class Routes:
         kept = old[~changed[old.route] | (old.places < same[old.route])]
         new = plan.stops[plan.stops.places >= same[plan.stops.route]]
         earlier = Earlier(old, self._rows_of(new))
-        timed = time_routes(new, after_stops(starts, kept), requests, timeline.at(now_s), earlier)
+        times = self.leg_times(timeline, now_s)
+        timed = time_routes(new, after_stops(starts, kept), requests, times, earlier)
         timed.planned_s[timed.planned_s == NOT_GIVEN] = now_s
         stops = Timetable.joined([kept, timed])
-        return Routes(starts, stops[np.argsort(stops.route, kind="stable")]), broken_off
+        stops = stops[np.argsort(stops.route, kind="stable")]
+        return replace(self, starts=starts, stops=stops), broken_off
 
     def _unchanged(self, plan: Plan) -> Ints:
         """By vehicle, how many of its first stops the plan leaves as they are."""

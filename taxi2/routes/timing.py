@@ -9,7 +9,8 @@ from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Ints
 from taxi2.base.compiled import compiled
 from taxi2.base.rows import Records, Rows
 from taxi2.city.times import TravelTimes
-from taxi2.routes.limits import Leg, make_stop, position_at
+from taxi2.routes.limits import position_at
+from taxi2.routes.periods import LoadedPeriods, Periods, drive_to_stop
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, previous
 
@@ -85,40 +86,58 @@ def time_routes(
     times: TravelTimes,
     earlier: Earlier | None = None,
 ) -> Timetable:
-    """Drive each route as early as it can be driven, on the quickest streets.
+    """Drive each route as early as it can be driven, but to a booking just in time.
 
-    The `earlier` timetable tells when the riders on board got in. A leg that is still the same
-    keeps the duration that it was planned with.
+    The `earlier` timetable tells when the riders on board got in. With `times` that change, each
+    leg takes those of its start. Otherwise one that is still the same keeps its duration.
     """
-    first, rider = stops.first, stops.rider
-    from_node = np.where(first, starts.node[stops.route], previous(stops.node))
-    leg_s = times.between(from_node, stops.node)
-    planned_s, boarded_s = np.full((2, len(stops)), NOT_GIVEN)
-
-    # A rider's limits follow from the direct time, so slower streets must not forbid that ride.
-    direct = np.flatnonzero(~first & (stops.kind == DROP_OFF) & (rider == previous(rider)))
-    direct = direct[requests.direct_s[rider[direct]] < leg_s[direct]]
-    leg_s[direct] = requests.direct_s[rider[direct]]
-    planned_s[direct] = requests.earliest_departure_s[rider[direct]]
-
-    if earlier is not None:
-        old, known = earlier.stops, np.flatnonzero(earlier.row != NOBODY)
-        boarded_s[known] = old.boarded_s[earlier.row[known]]
-        same = known[old.from_node[earlier.row[known]] == from_node[known]]
-        leg_s[same] = old.leg_s[earlier.row[same]]
-        planned_s[same] = old.planned_s[earlier.row[same]]
-
+    from_node = np.where(stops.first, starts.node[stops.route], previous(stops.node))
     timed = Timetable.blank_records(len(stops))
     for name in Stops.__dataclass_fields__:
         timed[name] = getattr(stops, name)
-    timed["from_node"], timed["planned_s"], timed["boarded_s"] = from_node, planned_s, boarded_s
-    _drive(timed, leg_s, starts.records, requests.records)
-    return Timetable.of_columns(timed)
+    timed["from_node"], timed["boarded_s"] = from_node, NOT_GIVEN
+    if earlier is not None:
+        known = earlier.row != NOBODY
+        timed["boarded_s"][known] = earlier.stops.boarded_s[earlier.row[known]]
+
+    loaded = LoadedPeriods(times)
+    if not loaded.changing:
+        leg_s, planned_s = _fixed_legs(stops, from_node, requests, times, earlier)
+        _drive(timed, loaded.periods(), leg_s[None], starts.records, requests.records)
+        return replace(Timetable.of_columns(timed), planned_s=planned_s)
+    departures_s = requests.earliest_departure_s[stops.rider[stops.kind == PICK_UP]]
+    loaded.include(np.append(starts.time_s[stops.route], departures_s) if len(stops) else [0])
+    while True:
+        periods, leg_s = loaded.periods(), loaded.tables(lambda w: w.between(from_node, stops.node))
+        _drive(timed, periods, leg_s, starts.records, requests.records)
+        if not loaded.load_missed(periods):
+            return Timetable.of_columns(timed)
+
+
+def _fixed_legs(
+    stops: Stops, from_node: Ints, requests: Requests, times: TravelTimes, earlier: Earlier | None
+) -> tuple[Ints, Ints]:
+    """Each leg's duration and `planned_s`, where all new legs take the times of one moment."""
+    leg_s, planned_s = times.between(from_node, stops.node), np.full(len(stops), NOT_GIVEN)
+    # A rider's limits follow from the direct time, so slower streets must not forbid that ride.
+    rider = stops.rider
+    direct = np.flatnonzero(~stops.first & (stops.kind == DROP_OFF) & (rider == previous(rider)))
+    direct = direct[requests.direct_s[rider[direct]] < leg_s[direct]]
+    leg_s[direct] = requests.direct_s[rider[direct]]
+    planned_s[direct] = requests.earliest_departure_s[rider[direct]]
+    if earlier is not None:
+        old, known = earlier.stops, np.flatnonzero(earlier.row != NOBODY)
+        same = known[old.from_node[earlier.row[known]] == from_node[known]]
+        leg_s[same] = old.leg_s[earlier.row[same]]
+        planned_s[same] = old.planned_s[earlier.row[same]]
+    return leg_s, planned_s
 
 
 @compiled
-def _drive(stops: Records, leg_s: Ints, starts: Records, requests: Records) -> None:
-    """Fill in the times of these rows of a `Timetable`."""
+def _drive(
+    stops: Records, periods: Periods, leg_s: Ints, starts: Records, requests: Records
+) -> None:
+    """Fill in the times of these rows of a `Timetable`. `leg_s` is by slot and stop."""
     position, driven_s, route_begins = position_at(0, 0, 0), 0, 0
     for n in range(len(stops)):
         stop = stops[n]
@@ -130,10 +149,12 @@ def _drive(stops: Records, leg_s: Ints, starts: Records, requests: Records) -> N
             if stops[before].rider == stop.rider and stops[before].kind == PICK_UP:
                 stop.boarded_s = stops[before].start_s
 
-        leg = Leg(stop.from_node != stop.node, leg_s[n], stop.leave_s)
-        visit = make_stop(position, vehicle, leg, stop.kind, requests[stop.rider], stop.boarded_s)
-        driven_s += leg.drive_s
-        stop.depart_s, stop.arrive_s = visit.depart_s, visit.depart_s + leg.drive_s
+        rider = requests[stop.rider]
+        visit, drive_s, stop.planned_s = drive_to_stop(
+            periods, leg_s[:, n], stop.from_node, stop, position, vehicle, rider, stop.boarded_s
+        )
+        driven_s += drive_s
+        stop.depart_s, stop.arrive_s = visit.depart_s, visit.depart_s + drive_s
         stop.start_s, stop.end_s = visit.position.serves_s, visit.position.leaves_s
         stop.onboard, stop.onboard_after = position.onboard, visit.position.onboard
         stop.driven_s, stop.late_s, stop.broken = driven_s, visit.late_s, visit.broken

@@ -1,4 +1,4 @@
-"""The decisions of an unfinished run, one line each, from which the run goes on after a kill."""
+"""The decisions of an unfinished run, a line a tick, from which the run goes on after a kill."""
 
 import json
 import zlib
@@ -21,12 +21,12 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
 
-    def append(self, decision: Decision) -> None:
+    def append(self, tick: list[Decision]) -> None:
         with writing(self.path), self.path.open("ab") as file:
-            file.write(_line(decision))
+            file.write(_line(tick))
 
-    def rewrite(self, decisions: Iterable[Decision]) -> None:
-        write_file(self.path, b"".join(map(_line, decisions)))
+    def rewrite(self, ticks: Iterable[list[Decision]]) -> None:
+        write_file(self.path, b"".join(map(_line, ticks)))
 
     def mend(self) -> None:
         """Cut off whatever follows the last whole line, so that new lines can follow it."""
@@ -34,15 +34,10 @@ class Journal:
         with writing(self.path), self.path.open("ab") as file:
             file.truncate(size)
 
-    def __iter__(self) -> Iterator[Decision]:
+    def __iter__(self) -> Iterator[list[Decision]]:
+        """The decisions of each tick. A line of an older run holds its tick's only one."""
         for saved in self.entries():
-            plan = saved["plan"]
-            kind = TripAssignments if "en_route" in saved["assignments"] else Assignments
-            stops, chosen = Stops.of_columns(plan["stops"]), kind.of_columns(saved["assignments"])
-            vehicle = np.array(plan["vehicle"], np.int64)
-            yield Decision(
-                Plan(plan["time_s"], vehicle, stops), WindowRecord(**saved["record"]), chosen
-            )
+            yield [_decision(window) for window in saved.get("windows", [saved])]
 
     def entries(self) -> Iterator[dict[str, Any]]:
         return (json.loads(line[9:]) for line in self._whole_lines())
@@ -57,11 +52,17 @@ class Journal:
                 yield line
 
 
-def _line(decision: Decision) -> bytes:
+def _decision(saved: dict[str, Any]) -> Decision:
+    plan, trips = saved["plan"], saved["assignments"]
+    vehicle, stops = np.array(plan["vehicle"], np.int64), Stops.of_columns(plan["stops"])
+    chosen = (TripAssignments if "en_route" in trips else Assignments).of_columns(trips)
+    return Decision(Plan(plan["time_s"], vehicle, stops), WindowRecord(**saved["record"]), chosen)
+
+
+def _line(tick: list[Decision]) -> bytes:
     def plain(value: object) -> object:
         return value.tolist() if isinstance(value, np.ndarray) else vars(value)
 
-    text = json.dumps(
-        replace(decision, program=None, proof=None), default=plain, separators=(",", ":")
-    ).encode()
+    windows = [replace(decision, program=None, proof=None) for decision in tick]
+    text = json.dumps({"windows": windows}, default=plain, separators=(",", ":")).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)

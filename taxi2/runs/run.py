@@ -145,7 +145,13 @@ class Run:
     @cached_property
     def riders(self) -> pl.DataFrame:
         """A row a rider: what was asked, and what happened."""
-        riders = self._table("riders")
+        riders = self._with_limits(self._table("riders"))
+        if "accepted_s" in riders.columns or self._format.looks_ahead:
+            return riders
+        with _reading(self.folder / "riders.parquet"):
+            return riders.with_columns(accepted_s="decided_s")
+
+    def _with_limits(self, riders: pl.DataFrame) -> pl.DataFrame:
         if self._format.has_terms:
             return riders
         gives_up = pl.col("earliest_departure_s") + self.settings.patience
@@ -183,7 +189,10 @@ class Run:
     def windows(self) -> pl.DataFrame:
         """A row a window: its size, proof and time."""
         windows = self._table("windows")
-        return windows if "proof_ms" in windows.columns else windows.with_columns(proof_ms=0.0)
+        for name, value in (("proof_ms", 0.0), ("purpose", "riders")):
+            if name not in windows.columns:
+                windows = windows.with_columns(pl.lit(value).alias(name))
+        return windows
 
     @cached_property
     def assignments(self) -> pl.DataFrame:
@@ -193,7 +202,13 @@ class Run:
     @cached_property
     def plans(self) -> pl.DataFrame:
         """A row for each stop of each route that a decision changed. Format 1 has no such table."""
-        return self._table("plans")
+        plans = self._table("plans")
+        if "window" in plans.columns or self._format.looks_ahead:
+            return plans
+        # Such a run has one window at a tick.
+        with _reading(self.folder / "plans.parquet"):
+            numbers = self.windows.select("time_s", "window")
+            return plans.join(numbers, on="time_s", how="left", maintain_order="left")
 
     @property
     def own_plans(self) -> bool:

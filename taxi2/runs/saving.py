@@ -45,14 +45,18 @@ SLICE_ROWS = 8192
 def write_window(folder: Path, number: int, decision: Decision, version: int) -> dict[str, float]:
     """Write its .dzn and proof into a folder of that format. Return the milliseconds of each."""
     watch, proof = Stopwatch(), dict(decision.proof or {})
-    if decision.program is not None:
+    if decision.program is None:
+        # A greedy window has no proof. Its file only names its riders, where that is needed.
+        proof = {name: value for name, value in proof.items() if name == "riders"}
+    else:
         write_dzn(decision.program, dzn := folder / WINDOWS / window_name(number))
         watch.lap("write_ms")
-        if RUN_FORMATS[version].has_proofs:
-            text = json.dumps({"dzn_sha256": sha256(dzn), **proof}, separators=(",", ":"))
-            packed = gzip.compress(text.encode(), compresslevel=1, mtime=0)
-            write_file(folder / PROOFS / proof_name(number), packed)
-            watch.lap("proof_ms")
+        proof = {"dzn_sha256": sha256(dzn), **proof}
+    if proof and RUN_FORMATS[version].has_proofs:
+        text = json.dumps(proof, separators=(",", ":"))
+        packed = gzip.compress(text.encode(), compresslevel=1, mtime=0)
+        write_file(folder / PROOFS / proof_name(number), packed)
+        watch.lap("proof_ms")
     return watch.phases
 
 

@@ -20,6 +20,10 @@ def _with_latest_arrivals(summary: "Summary", value: float | None) -> bool:
     return summary.delayed_pct is not None
 
 
+def _with_bookings(summary: "Summary", value: float | None) -> bool:
+    return summary.bookings > 0 and value is not None
+
+
 def _unless_greedy(summary: "Summary", value: float | None) -> bool:
     return not summary.windows_greedy
 
@@ -61,7 +65,9 @@ class Summary:
     )
     solve_ms_max: float = figure("Solve, slowest", "ms", "the longest decision of a window")
     solve_ms_total: float = figure("Solve, total", "ms", "the decisions of all windows")
-    windows: int = figure("Windows", None, "decisions at which at least one rider waited")
+    windows: int = figure(
+        "Windows", None, "decisions on riders who waited, or on bookings that might move"
+    )
     windows_proven: int = figure(
         "Proven", None, "windows whose assignment is proven optimal", shown=_unless_greedy
     )
@@ -200,6 +206,49 @@ class Summary:
         default=None,
         shown=never,
     )
+    unserved_own_plan: int = figure(
+        "Unserved: own plan",
+        None,
+        "had been accepted, and a plan of your own took the vehicle away",
+        default=0,
+        shown=unless_zero,
+        after="unserved_shift",
+    )
+    bookings: int = figure(
+        "Bookings",
+        None,
+        "riders who booked before their departure",
+        default=0,
+        shown=_with_bookings,
+    )
+    bookings_accepted_at_once: int = figure(
+        "Accepted at once",
+        None,
+        "bookings that were promised a ride at their first tick",
+        default=0,
+        shown=_with_bookings,
+    )
+    # Each of these four is None if there is no such rider.
+    booked_service_pct: float | None = figure(
+        "Booked: service", "%", "bookings served, of all", default=None, shown=_with_bookings
+    )
+    booked_mean_wait_s: float | None = figure(
+        "Booked: wait", "s", "the mean wait of served bookings", default=None, shown=_with_bookings
+    )
+    walk_up_service_pct: float | None = figure(
+        "Walk-up: service",
+        "%",
+        "riders served, of all who did not book",
+        default=None,
+        shown=_with_bookings,
+    )
+    walk_up_mean_wait_s: float | None = figure(
+        "Walk-up: wait",
+        "s",
+        "the mean wait of those who were served",
+        default=None,
+        shown=_with_bookings,
+    )
 
     @property
     def applicable(self) -> list[str]:
@@ -323,6 +372,21 @@ def summarise(
         each = column(legs, which).rechunk().to_frame()
         return (each.select(pl.all().sum()).item() or 0) / 1000 if measured else None
 
+    is_booking = pl.lit(False)
+    if "own_booked_s" in everyone.collect_schema():
+        is_booking = (pl.col("own_booked_s") < earliest).fill_null(False)
+    by_kind: dict[str, Any] = {}
+    for kind, theirs in (
+        ("booked", riders.filter(is_booking)),
+        ("walk_up", riders.filter(~is_booking)),
+    ):
+        count, arrivals = scalar(theirs, pl.len()), scalar(theirs, arrival.count())
+        by_kind[f"{kind}_service_pct"] = share(arrivals, count) if count else None
+        by_kind[f"{kind}_mean_wait_s"] = (
+            scalar(theirs, (pickup - earliest).sum()) / arrivals if arrivals else None
+        )
+    at_once = pl.col("accepted_s") < pl.col("known_s") + settings.window
+
     allowed_s, driven_s = scalar(timed, (latest - earliest).sum()), scalar(legs, driven.sum())
     return Summary(
         requests=requests,
@@ -356,5 +420,8 @@ def summarise(
         warm_up_riders=scalar(everyone, pl.len()) - requests,
         warm_up_start_s=span[0] if span else None,
         warm_up_end_s=span[1] if span else None,
+        bookings=scalar(riders.filter(is_booking), pl.len()),
+        bookings_accepted_at_once=scalar(riders.filter(is_booking), at_once.sum()),
+        **by_kind,
         **{name: int((reasons == name).sum()) for name in _UNSERVED},
     )

@@ -14,6 +14,9 @@ from taxi2.settings import Settings
 from taxi2.simulation.engine import starts_of
 from taxi2.simulation.unserved import UnservedReason, at_first, nobody_on_duty
 
+# Knowing a rider this much earlier harms no policy.
+_SHORT_LEAD_S = 300
+
 
 def cautions(city: City, settings: Settings) -> Iterator[str]:
     """A sentence for each, with the remedy. What cannot run at all raises InputError."""
@@ -27,6 +30,8 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
     if city.fleet is not None:
         fleet = starts_of(city.fleet, settings)
     yield from _rules(city, settings, requests, fleet)
+
+    yield from _bookings(city, settings, requests)
 
     first_window_s = -(-requests.known_s // settings.window) * settings.window
     if missed := int(np.sum(first_window_s > requests.gives_up_s)):
@@ -57,6 +62,28 @@ def cautions(city: City, settings: Settings) -> Iterator[str]:
             f"{settings.penalty:,} s, so riders may be left beside idle vehicles. Raise "
             f"--penalty{cheaper}."
         )
+
+
+def _bookings(city: City, settings: Settings, requests: Requests) -> Iterator[str]:
+    """Only insertion plans ahead. The other policies treat a booking as a rider known early."""
+    if settings.insert:
+        return
+    lead_s = requests.earliest_departure_s - requests.known_s
+    is_early = (lead_s > _SHORT_LEAD_S) & (city.riders.booked_s is not None)
+    if early := int(np.sum(is_early & (lead_s != settings.notice))):
+        harm = (
+            "a vehicle that is given one leaves at once and waits at the kerb"
+            if settings.dispatch == "eager"
+            else "none is promised until its vehicle leaves, and each slows every window until then"
+        )
+        yield f"{early:,} riders book ahead, but under this policy {harm}. Use --preset pool."
+    if city.speeds is not None and settings.dispatch == "eager":
+        changes = city.times.hold_until_s(requests.known_s) < requests.earliest_departure_s
+        if stale := int(np.sum(changes & (lead_s > _SHORT_LEAD_S))):
+            yield (
+                f"The speeds change before {stale:,} riders depart, but this policy drives a trip "
+                "at the speeds of the moment when it was decided. Use --preset pool."
+            )
 
 
 def _refuse_endless_routes(requests: Requests, settings: Settings) -> None:

@@ -1,13 +1,14 @@
 """The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
 
 from array import array
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from taxi2.base.arrays import NOBODY, Ints
+from taxi2.base.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Ints
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
@@ -15,7 +16,7 @@ from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import Ids, State
 from taxi2.routes.requests import Requests, given_or
 from taxi2.routes.routes import Routes
-from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP
+from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, Plan
 from taxi2.routes.timing import Starts, Timetable
 from taxi2.run_formats import RunFormat
 from taxi2.settings import Settings
@@ -51,11 +52,11 @@ class Engine:
         run_format: RunFormat,
     ) -> None:
         self.riders, self.settings, self.run_format = riders, settings, run_format
-        self.fleet = fleet
+        self.fleet, plans_ahead = fleet, settings.insert and run_format.looks_ahead
         self.ids, self._timeline = Ids(times.network.node_ids, riders.ids, fleet.ids), times
-        self.requests = Requests.of(riders, times, settings)
+        self.requests = Requests.of(riders, times, settings, promises=plans_ahead)
         self.starts = starts_of(fleet, settings)
-        self._routes = Routes(self.starts, Timetable.joined())
+        self._routes = Routes(self.starts, Timetable.joined(), times_by_start=plans_ahead)
         # Each rider's reason, should the rider go unserved.
         self.reason = unserved.at_first(self.requests, self.starts)
         # The riders who can be served at all, in the order in which they become known.
@@ -67,6 +68,8 @@ class Engine:
 
         self.vehicle_of = np.full(len(riders), NOBODY)
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
+        # When each rider was first given a vehicle for good.
+        self.accepted_s = np.full(len(riders), NOT_GIVEN)
         if not run_format.has_all_reasons:
             self.reason = unserved.without_vehicle(self.requests, settings)
         # This is all that grows with the run, so it takes 32 bits for as long as they will do.
@@ -89,24 +92,44 @@ class Engine:
         """How many riders have a vehicle or have given up."""
         return len(self.requests) - len(self._coming) + self._known - len(self._waiting)
 
-    def advance(self, *, every_tick: bool = False) -> None:
+    @property
+    def has_waiting(self) -> bool:
+        return bool(len(self._waiting))
+
+    def advance(self, *, every_tick: bool = False, for_bookings: bool = True) -> None:
         """Go to the next tick at which a rider waits. With none left, drive every route to its end.
 
-        With `every_tick`, go to the very next one, for as long as a rider is to come or to arrive.
+        With `for_bookings`, stop also where a vehicle is about to set off for a booking. With
+        `every_tick`, go to the very next tick, for as long as a rider is to come or to arrive.
         """
         step, riders = self.settings.window, len(self._coming)
         while True:
+            review_s = self._next_review_s() if for_bookings else FOREVER_S
+            tick_s = review_s
             if self._known and (len(self._waiting) or every_tick):
-                self.visit(self.now_s + step)
+                tick_s = self.now_s + step
             elif self._known < riders:
-                self.visit(-(-int(self._known_s[self._known]) // step) * step)
+                tick_s = min(tick_s, -(-int(self._known_s[self._known]) // step) * step)
+            if tick_s < FOREVER_S:
+                self.visit(tick_s)
             to_come, to_arrive = self._known < riders, (self._routes.stops.kind != MOVE).any()
-            if len(self._waiting) or (every_tick and (to_come or to_arrive)):
+            if (
+                self.has_waiting
+                or self.now_s == review_s
+                or (every_tick and (to_come or to_arrive))
+            ):
                 return
-            if not to_come:
+            if not to_come and review_s == FOREVER_S:
                 self._drive_until(int(self._routes.stops.start_s.max(initial=self.now_s)))
                 self.finished = True
                 return
+
+    def _next_review_s(self) -> int:
+        """The next tick that is the last before some vehicle sets off for a booking."""
+        stops, step = self._routes.stops, self.settings.window
+        is_booking = (stops.kind == PICK_UP) & (self.requests.booking[stops.rider] == 1)
+        tick_s = stops.depart_s[is_booking] // step * step
+        return int(tick_s[tick_s > self.now_s].min(initial=FOREVER_S))
 
     def visit(self, now_s: int) -> None:
         """Put the clock at any later moment, and decide nothing on the way."""
@@ -116,30 +139,36 @@ class Engine:
         self._waiting = waiting[now_s <= self.requests.gives_up_s[waiting]]
         self.now_s, self._known = now_s, known
 
-    def apply(self, decision: Decision) -> None:
-        """Give the vehicles their new routes, at the decision's moment."""
-        plan = decision.plan
-        self.visit(plan.time_s)
-        before = self.state
-        self._routes, broken_off = before.routes.after(plan, self.requests, self._timeline)
+    def apply(self, decisions: Sequence[Decision]) -> None:
+        """Give the vehicles their new routes, from the decisions of one tick."""
+        for decision in decisions:
+            self.visit(decision.plan.time_s)
+            before = self.state
+            self._issue(decision.plan)
+        waiting = self._waiting
+        leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
+        if decisions and len(leaving) and self.run_format.has_all_reasons:
+            self.reason[leaving] = self._reasons(before, decisions, leaving)
+
+    def _issue(self, plan: Plan) -> None:
+        old = self._routes.stops
+        self._routes, broken_off = self._routes.after(plan, self.requests, self._timeline)
         self._record_legs(broken_off)
 
-        old = before.routes.stops
         released = old.rider[(old.kind == PICK_UP) & np.isin(old.route, plan.vehicle)]
         given = plan.stops[plan.stops.kind == PICK_UP]
         self.decided_s[given.rider[self.vehicle_of[given.rider] != given.route]] = self.now_s
+        self.accepted_s[given.rider[self.accepted_s[given.rider] == NOT_GIVEN]] = self.now_s
         self.vehicle_of[released] = NOBODY
         self.vehicle_of[given.rider] = given.route
         waiting = np.union1d(self._waiting, released)
-        self._waiting = waiting = waiting[self.vehicle_of[waiting] == NOBODY]
+        self._waiting = waiting[self.vehicle_of[waiting] == NOBODY]
 
-        leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
-        if len(leaving) and self.run_format.has_all_reasons:
-            self.reason[leaving] = self._reasons(before, decision, leaving)
-
-    def _reasons(self, before: State, decision: Decision, leaving: Ints) -> Ints:
+    def _reasons(self, before: State, decisions: Sequence[Decision], leaving: Ints) -> Ints:
         settings, riders = self.settings, self.requests[leaving]
-        reason = unserved.beside_idle(before, decision, leaving, settings, own_costs=self.own_costs)
+        reason = unserved.beside_idle(
+            before, decisions, leaving, settings, own_costs=self.own_costs
+        )
         if reason is not None:
             return reason
         off_duty = unserved.nobody_on_duty(self.starts, riders.earliest_departure_s)

@@ -23,9 +23,10 @@ from taxi2.inputs.load import City
 from taxi2.modelling.model_inputs import param_literals
 from taxi2.modelling.own_model import OwnModel
 from taxi2.modelling.skeleton import open_names, refuse_unused_objective
+from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
-from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, window_name
+from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, format_of, window_name
 from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
 from taxi2.simulation.own_plans import Names
 from taxi2.simulation.policy import Policy, checked, own_parts
@@ -212,7 +213,7 @@ def rebuilder(run: Run, settings: Settings) -> Callable[[State], Program]:
         solver = get_solver("highs", model=settings.model)
         refuse_oversized_zip(run.folder / MODEL_COPY)
         own = supplied(solver, run.folder / MODEL_COPY, settings)
-    return partial(program_of, settings=settings, full=True, own=own)
+    return partial(program_of, settings=settings, full=True, own=own, rules=format_of(run.manifest))
 
 
 def with_model(run: Run, model: str | Path | None, params: dict[str, str]) -> Settings:
@@ -238,12 +239,13 @@ def program_of(
     full: bool,
     own: Solver | None = None,
     parts: OwnParts | None = None,
+    rules: RunFormat = RUN_FORMATS[FORMAT_VERSION],
 ) -> Program:
     """The window that the policy of `settings` makes of `state`; with `full`, unpruned.
 
     A full one gets the data that the model of the `own` solver asks for.
     """
-    make_offer = offer_part(settings, parts or OwnParts(), pruned=not full)
+    make_offer = offer_part(settings, rules, parts or OwnParts(), pruned=not full)
     budget = Budget(None if full else settings.time_limit)
     offer = make_offer(state, Budget(), Stopwatch())
     program = offer.window.select(budget, pruned=not full, most_splits=settings.search_limit)[1]

@@ -134,7 +134,7 @@ class _PolicyCaller:
 
     def rebalance(self, state: State, chosen: Assignments) -> Stops:
         assert self.policy.rebalancer is not None
-        idle = np.setdiff1d(np.flatnonzero(state.idle), chosen.vehicle)
+        idle = np.setdiff1d(np.flatnonzero(state.spare), chosen.vehicle)
         if not len(idle):
             return Stops.joined()
         with blaming("rebalancer", state.now_s):
@@ -148,7 +148,7 @@ class _PolicyCaller:
                 raise InputError(f"It moves vehicle {state.ids.vehicles[i]!r} twice.")
             for i in np.setdiff1d(vehicle, idle).tolist():
                 raise InputError(f"It moves vehicle {state.ids.vehicles[i]!r}, which is not idle.")
-        away = node != state.routes.ends.node[vehicle]
+        away = node != state.routes.starts.node[vehicle]
         return moves(vehicle[away], node[away])
 
 

@@ -13,7 +13,7 @@ from taxi2.base.forks import refuse_broken_fork
 from taxi2.city.riders import OWN_TERMS
 from taxi2.city.times.lengths import path_lengths
 from taxi2.dispatch.assignments import Assignments, TripAssignments
-from taxi2.dispatch.decision import Decision, WindowRecord
+from taxi2.dispatch.decision import Decision, Purpose, WindowRecord
 from taxi2.dispatch.state import Ids
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
@@ -29,7 +29,7 @@ _KINDS = pl.Series(KINDS)
 _REASONS = pl.Series([reason.name.lower() for reason in UnservedReason])
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
 _WINDOW_TYPES = {
-    field.name: {int: pl.Int64, bool: pl.Boolean}.get(field.type, pl.Float64)  # type: ignore[arg-type]
+    field.name: {int: pl.Int64, bool: pl.Boolean, Purpose: pl.String}.get(field.type, pl.Float64)  # type: ignore[arg-type]
     for field in fields(WindowRecord)
 }
 
@@ -121,7 +121,9 @@ def stops_table(stops: Stops, ids: Ids) -> pl.DataFrame:
 
 
 def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
-    served = pl.col("vehicle").is_not_null()
+    served, was_accepted = pl.col("vehicle").is_not_null(), engine.accepted_s[rows] != NOT_GIVEN
+    # Nothing else takes a vehicle from a rider who was given one.
+    reason = np.where(was_accepted, UnservedReason.OWN_PLAN, engine.reason[rows])
     return (
         requests_table(engine.requests, rows, engine.ids)
         .with_columns(
@@ -129,7 +131,7 @@ def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
             vehicle=named(engine.ids.vehicles, engine.vehicle_of[rows]),
             pickup_s=engine.pickup_s[rows],
             arrival_s=engine.arrival_s[rows],
-            unserved_reason=_REASONS.gather(engine.reason[rows]),
+            unserved_reason=_REASONS.gather(reason),
         )
         .with_columns(
             pl.when(served).then(pl.col("decided_s", "pickup_s", "arrival_s")),
@@ -137,6 +139,7 @@ def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
         )
         .select(pl.exclude(_LIMITS), *_LIMITS)
         .with_columns(_given_columns(engine.riders, OWN_TERMS, rows))
+        .with_columns(accepted_s=_or_null(engine.accepted_s[rows]))
     )
 
 
@@ -191,7 +194,7 @@ def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: in
             records.append(vars(decision.record))
             choices.append(decision.assignments)
         plans.append(_rows_of(decision.plan, own=decision.record is None))
-        ticks.append((decision.plan.time_s, decision.record is None))
+        ticks.append((decision.plan.time_s, decision.record is None, windows_before + len(records)))
     number = windows_before + np.arange(1, len(records) + 1)
     windows = pl.DataFrame(records, schema=_WINDOW_TYPES).insert_column(
         0, pl.Series("window", number)
@@ -212,9 +215,13 @@ def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: in
             "second_open": _flag(choices, "second_open"),
         }
     )
-    time_s, own = np.array(ticks, np.int64).reshape(-1, 2).repeat([len(p) for p in plans], axis=0).T
-    stops = stops_table(Stops.joined(plans), ids)
-    table = pl.DataFrame({"time_s": time_s, "own": own == 1}).hstack(stops)
+    sizes = [len(plan) for plan in plans]
+    time_s, own, window = np.array(ticks, np.int64).reshape(-1, 3).repeat(sizes, axis=0).T
+    table = (
+        pl.DataFrame({"time_s": time_s, "own": own == 1})
+        .hstack(stops_table(Stops.joined(plans), ids))
+        .with_columns(window=pl.when(~pl.col("own")).then(pl.Series(window)))
+    )
     return {"windows": windows, "assignments": assignments, "plans": table}
 
 
@@ -259,7 +266,7 @@ def recorded_windows(run: Run, ids: Ids) -> Iterator[tuple[WindowRecord, Assignm
 
 
 def recorded_decisions(run: Run, ids: Ids) -> Iterator[Decision]:
-    """What was decided at each tick, in the form that an engine applies."""
+    """What each window and each own plan decided, in the form that an engine applies."""
     table, time_s = run.plans, run.plans["time_s"].to_numpy()
     stops = Stops(
         route=indices(ids.vehicles, table["vehicle"]),
@@ -268,8 +275,14 @@ def recorded_decisions(run: Run, ids: Ids) -> Iterator[Decision]:
         node=indices(ids.nodes, table["node"]),
         leave_s=table["leave_s"].fill_null(LONG_AGO_S).to_numpy(),
     )
-    windows = {record.time_s: (record, chosen) for record, chosen in recorded_windows(run, ids)}
-    for now_s in sorted({*windows, *time_s.tolist()}):
-        rows = stops[np.arange(*time_s.searchsorted([now_s, now_s + 1]))]
-        plan = Plan(now_s, np.setdiff1d(rows.route, NOBODY), rows[rows.kind != NOBODY])
-        yield Decision(plan, *windows[now_s]) if now_s in windows else Decision(plan)
+    number = table["window"].fill_null(NOBODY).to_numpy()
+    made = [(r.time_s, n, r, chosen) for n, (r, chosen) in enumerate(recorded_windows(run, ids), 1)]
+    own = [
+        (now_s, NOBODY, None, Assignments.joined())
+        for now_s in set(time_s[number == NOBODY].tolist())
+    ]
+    for now_s, window, record, chosen in sorted([*made, *own], key=itemgetter(0, 1)):
+        rows = np.arange(*time_s.searchsorted([now_s, now_s + 1]))
+        its = stops[rows[number[rows] == window]]
+        plan = Plan(now_s, np.setdiff1d(its.route, NOBODY), its[its.kind != NOBODY])
+        yield Decision(plan, record, chosen)

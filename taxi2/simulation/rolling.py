@@ -8,13 +8,13 @@ from taxi2.dispatch.parts import Parts
 from taxi2.simulation.engine import Engine
 
 
-def rolling_windows(engine: Engine, parts: Parts) -> Iterator[Decision]:
-    """Decide window after window, until every rider has arrived or given up."""
+def rolling_windows(engine: Engine, parts: Parts) -> Iterator[list[Decision]]:
+    """Decide tick after tick, until every rider has arrived or given up."""
     while not engine.finished:
         # Phase 1 and Phase 2, on the riders and the vehicles of this moment.
-        decision = decide(engine.state, parts)
+        decisions = decide(engine.state, parts)
         # The routes are issued to the vehicles.
-        engine.apply(decision)
+        engine.apply(decisions)
         # The vehicles drive on, pick up and drop off, until the next tick at which a rider waits.
         engine.advance()
-        yield decision
+        yield decisions

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def run(
 
     If the folder `out` holds this run already, it goes on where it stopped, or is returned as it
     is. Another run there is an error unless `overwrite` is set. With no `out`, the folder is
-    temporary and goes when the returned value does. `progress` is called after each window.
+    temporary and goes when the returned value does. `progress` is called after each tick.
 
     A `policy` brings your own cost, filter or rebalancer. Its run goes on, or is returned as it is,
     only if the policy has a version.
@@ -112,6 +113,7 @@ def _refuse_unless_same(folder: Path, manifest: Mapping[str, Any]) -> None:
 def _simulate(setup: Setup, folder: Path, tell: Callable[[Progress], object]) -> None:
     """Go on from the journal to the end, and write the tables. The folder must be locked."""
     engine, journal = setup.engine, Journal(folder / JOURNAL)
+    version = engine.run_format.version
     if setup.settings.model is not None:
         # The folder's copy is solved, so an edit to the user's file changes no running run.
         kept = keep_model(folder, setup.city, setup.settings)
@@ -120,33 +122,34 @@ def _simulate(setup: Setup, folder: Path, tell: Callable[[Progress], object]) ->
     windows = _replay(journal, engine)
     tell(Progress(windows, engine.settled, len(engine.requests)))
     try:
-        for decision in rolling_windows(engine, setup.parts):
-            windows += 1
-            journal.append(_written(decision, folder, windows, engine.run_format.version))
+        for tick in filter(None, rolling_windows(engine, setup.parts)):
+            numbered = enumerate(tick, start=windows + 1)
+            journal.append([_written(made, folder, number, version) for number, made in numbered])
+            windows += len(tick)
             tell(Progress(windows, engine.settled, len(engine.requests)))
     except UnsolvedError as error:
         dzn = folder / WINDOWS / window_name(windows + 1)
         write_dzn(error.program, dzn)
         raise SolverError(f"{error} The window is {dzn}.") from error
-    write_tables(folder, record_slices(engine, journal))
+    write_tables(folder, record_slices(engine, chain.from_iterable(journal)))
 
 
 def _replay(journal: Journal, engine: Engine) -> int:
     """Bring the engine to the first window that the journal lacks, and count those that it has."""
 
-    def applied(decisions: Iterable[Decision]) -> Iterator[Decision]:
-        for decision in decisions:
-            engine.apply(decision)
+    def applied(ticks: Iterable[list[Decision]]) -> Iterator[list[Decision]]:
+        for tick in ticks:
+            engine.apply(tick)
             engine.advance()
-            yield decision
+            yield tick
 
     journal.mend()
     engine.advance()
     if not format_1.is_entry(next(journal.entries(), {})):
-        return sum(1 for _ in applied(journal))
-    decisions = list(applied(format_1.of_entry(old, engine) for old in journal.entries()))
-    journal.rewrite(decisions)
-    return len(decisions)
+        return sum(len(tick) for tick in applied(journal))
+    ticks = list(applied([format_1.of_entry(old, engine)] for old in journal.entries()))
+    journal.rewrite(ticks)
+    return len(ticks)
 
 
 def _written(decision: Decision, folder: Path, number: int, version: int) -> Decision:

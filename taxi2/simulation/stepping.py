@@ -1,7 +1,7 @@
 """A simulation that is stepped by hand, with our plans or one's own."""
 
 from collections.abc import Iterable, Mapping
-from functools import cached_property
+from functools import cached_property, reduce
 from pathlib import Path
 
 import polars as pl
@@ -12,6 +12,7 @@ from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
+from taxi2.routes.stops import Plan
 from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
@@ -46,8 +47,8 @@ class Simulation:
         self._engine, self._names = self._setup.engine, self._setup.names
         self._every_tick = every_tick
         self._decisions: list[Decision] = []
-        self._decided: Decision | None = None
-        self._advance()
+        self._decided: list[Decision] | None = None
+        self._engine.advance(every_tick=every_tick)
 
     @property
     def finished(self) -> bool:
@@ -88,9 +89,10 @@ class Simulation:
 
     def plan(self) -> dict[str, list[Stop]]:
         """What the policy would do now: the new route of each vehicle that it changes."""
-        if (decision := self._ours()) is None:
+        if not (decisions := self._ours()):
             return {}
-        return self._names.routes(decision.plan.vehicle.tolist(), decision.plan.stops)
+        plan = reduce(Plan.then, (decision.plan for decision in decisions))
+        return self._names.routes(plan.vehicle.tolist(), plan.stops)
 
     def step(self, plan: Mapping[str, Iterable[Stop]] | None = None) -> None:
         """Carry out a plan, by default that of the policy, and go to the next tick.
@@ -101,16 +103,16 @@ class Simulation:
         if self.finished:
             raise InputError("The simulation is finished. Look at its summary, or save it.")
         if plan is None or (self._decided is not None and plan == self.plan()):
-            decision = self._ours()
-        else:
-            state = self._engine.state
-            own = self._names.plan(plan, state)
-            refuse_undrivable(own, state, strict=self._settings.deadlines == "strict")
-            decision = Decision(own) if len(own.vehicle) or len(state.waiting) else None
-        if decision is not None:
-            self._decisions.append(decision)
-            self._engine.apply(decision)
-        self._advance()
+            self._carry_out(self._ours(), ours=True)
+            # Where nobody waits but a booking might move, the policy decides unasked.
+            while not (self.finished or self._every_tick or self._engine.has_waiting):
+                self._carry_out(self._ours(), ours=True)
+            return
+        state = self._engine.state
+        own = self._names.plan(plan, state)
+        refuse_undrivable(own, state, strict=self._settings.deadlines == "strict")
+        is_decision = len(own.vehicle) or len(state.waiting)
+        self._carry_out([Decision(own)] if is_decision else [], ours=False)
 
     @property
     def summary(self) -> Summary:
@@ -140,16 +142,16 @@ class Simulation:
             write_record(folder, tables, self._city)
         return Run(folder)
 
-    def _ours(self) -> Decision | None:
-        """A tick at which nobody waits is no window."""
-        state = self._engine.state
-        if self._decided is None and len(state.waiting):
-            self._decided = decide(state, self._setup.parts)
+    def _ours(self) -> list[Decision]:
+        if self._decided is None:
+            self._decided = [] if self.finished else decide(self._engine.state, self._setup.parts)
         return self._decided
 
-    def _advance(self) -> None:
+    def _carry_out(self, decisions: list[Decision], *, ours: bool) -> None:
+        self._decisions += decisions
+        self._engine.apply(decisions)
         self._decided = None
-        self._engine.advance(every_tick=self._every_tick)
+        self._engine.advance(every_tick=self._every_tick, for_bookings=ours)
 
     @cached_property
     def _tables(self) -> dict[str, pl.DataFrame]:

@@ -1,5 +1,6 @@
 """Why a rider went unserved. The last window that the rider waited for decides it."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -39,6 +40,7 @@ class UnservedReason(IntEnum):
     MAX_DETOUR = 7
     PARTY = 8
     SHIFT = 9
+    OWN_PLAN = 10
 
 
 def at_first(requests: Requests, fleet: Starts) -> Ints:
@@ -74,11 +76,21 @@ def nobody_on_duty(fleet: Starts, moment_s: Ints) -> Bools:
 
 
 def beside_idle(
-    state: State, decision: Decision, leaving: Ints, settings: Settings, *, own_costs: bool
+    state: State,
+    decisions: Sequence[Decision],
+    leaving: Ints,
+    settings: Settings,
+    *,
+    own_costs: bool,
 ) -> Ints | None:
-    """The reasons of the riders whom this decision leaves; None if it leaves no vehicle idle."""
-    riders, idle, stops = state.requests[leaving], state.idle, decision.plan.stops
-    idle[decision.assignments.vehicle] = idle[stops.route[stops.kind != MOVE]] = False
+    """The reasons of the riders whom a tick leaves; None if it leaves no vehicle idle.
+
+    `state` is that before the last of its decisions.
+    """
+    riders, idle, stops = state.requests[leaving], state.idle, decisions[-1].plan.stops
+    idle[stops.route[stops.kind != MOVE]] = False
+    for decision in decisions:
+        idle[decision.assignments.vehicle] = False
     if not idle.any():
         return None
 
@@ -96,7 +108,8 @@ def beside_idle(
     broken = broken[np.arange(len(leaving)), nearest]
     starts = Starts.of(fleet.node[nearest], state.now_s)
     timed = time_routes(solo_stops(state.requests, leaving), starts, state.requests, state.times)
-    arrival, lateness, window = timed[timed.last], Lateness.of(settings), decision.record
+    arrival, lateness = timed[timed.last], Lateness.of(settings)
+    windows = [decision.record for decision in decisions if decision.record is not None]
     delay_s = arrival.start_s - riders.earliest_departure_s - riders.direct_s
     time_cost = [priced(seconds, settings.time_price) for seconds in delay_s.tolist()]
     cost = arrival.driven_s + lateness.cost(arrival.late_s) + time_cost
@@ -106,11 +119,11 @@ def beside_idle(
         UnservedReason.SHIFT: ~is_able.any(axis=1),
         UnservedReason.DEADLINE: lateness.strict & (broken & LATE > 0),
         UnservedReason.MAX_WAIT: broken & LONG_WAIT > 0,
-        UnservedReason.PENALTY: (cost >= settings.penalty) & (window is not None and not own_costs),
+        UnservedReason.PENALTY: (cost >= settings.penalty) & (bool(windows) and not own_costs),
     }
     # Greedy windows are never proven, so only a time limit can have cut one short.
     may_be_cut_short = settings.matching != "greedy" or settings.time_limit is not None
-    cut_short = window is not None and not window.proven and may_be_cut_short
+    cut_short = may_be_cut_short and not all(window.proven for window in windows)
     return np.select(
         [*causes.values()], [*causes], UnservedReason.LIMIT if cut_short else UnservedReason.POLICY
     )

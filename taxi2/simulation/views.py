@@ -193,7 +193,11 @@ class FleetView(_View):
     @cached_property
     def idle(self) -> pl.DataFrame:
         """The rows of the vehicles that may be moved."""
-        return self.vehicles[self._idle]
+        # One that has a booking much later is free for now, where it stands.
+        network, node = self._state.times.network, self._state.routes.starts.node[self._idle]
+        return self.vehicles[self._idle].with_columns(
+            free_node="node", free_s="time_s", lon=network.lon[node], lat=network.lat[node]
+        )
 
     @cached_property
     def riders(self) -> pl.DataFrame:

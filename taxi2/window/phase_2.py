@@ -5,7 +5,7 @@ This is the cost of one column alone. `implied.py` searches the millions that a 
 """
 
 from taxi2.base.arrays import NEVER
-from taxi2.base.compiled import compiled
+from taxi2.base.compiled import compiled_inner
 from taxi2.base.rows import Records, Row
 from taxi2.routes.limits import HARD
 from taxi2.routes.stops import FIRST_OFF_FIRST, SECOND_OFF_FIRST
@@ -13,7 +13,7 @@ from taxi2.window.lateness import Lateness, lateness_cost
 from taxi2.window.trips import drive_trip, feasible_drive_s
 
 
-@compiled
+@compiled_inner
 def column_cost(
     vehicle: Row, empty_s: int, trip: Row, requests: Records, lateness: Lateness
 ) -> tuple[int, int]:

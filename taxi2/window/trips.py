@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from taxi2.base.arrays import NEVER, NOBODY, Ints
-from taxi2.base.compiled import compiled
+from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.base.rows import Records, Row, Rows
 from taxi2.city.times import TravelTimes
 from taxi2.routes.limits import Leg, make_stop, position_at
@@ -86,7 +86,7 @@ class DrivenTrip(NamedTuple):
     broken: int
 
 
-@compiled
+@compiled_inner
 def drive_trip(trip: Row, order: int, requests: Records, vehicle: Row, reach_s: int) -> DrivenTrip:
     """Make the stops of a row of `Trips`, in an empty vehicle that reaches k's origin then."""
     first, at_door = requests[trip.first], position_at(reach_s, reach_s, 0)

@@ -14,6 +14,7 @@ from taxi2.base.budget import Budget, Stopwatch
 from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.dispatch.parts import OwnParts, offer_part
+from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS
 from taxi2.simulation.own_plans import Names
 from taxi2.simulation.replay import replayed
 from tests.city.graphs import timed_network
@@ -67,7 +68,9 @@ def cheapest(columns):
 
 
 def offered(state, settings):
-    offer = offer_part(settings, OwnParts(), pruned=False)(state, Budget(), Stopwatch())
+    offer = offer_part(settings, RUN_FORMATS[FORMAT_VERSION], OwnParts(), pruned=False)(
+        state, Budget(), Stopwatch()
+    )
     entry, trip = offer.columns.listed()
     times, cost = offer.column_times(entry, trip), offer.columns.cost(entry, trip)
     if not (settings.time_price or settings.late_rate):

@@ -70,7 +70,7 @@ def decided(model, city=None, time_s=300, **changes):
     engine.visit(time_s)
     with warnings.catch_warnings(record=True) as heard:
         warnings.simplefilter("always", taxi2.errors.Taxi2Warning)
-        decision = decide(engine.state, Parts.of(settings, solver, engine.run_format))
+        (decision, *_) = decide(engine.state, Parts.of(settings, solver, engine.run_format))
     return decision, [str(w.message) for w in heard if "mzn" in str(w.message)]
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taxi2.base.arrays import Ints, Seconds
+from taxi2.base.arrays import FOREVER_S, Ints, Seconds
 from taxi2.city.network import Network
-from taxi2.city.speeds import Speeds
+from taxi2.city.speeds import DAY_S, Speeds
 from taxi2.city.times.dense import DenseTimes
 from taxi2.city.times.hubs import HubTimes
 from taxi2.city.times.search import adjacency, timed_path
@@ -20,7 +20,7 @@ DENSE_UP_TO_NODES = 8_000
 MAX_DENSE_NODES = 25_000
 MAX_NODES = 250_000
 _PATHS_KEPT = 30_000
-_PERIODS_KEPT = 3
+_PERIODS_KEPT = 6
 
 
 class TravelTimes:
@@ -56,6 +56,10 @@ class TravelTimes:
     def at(self, moment_s: int) -> "TravelTimes":
         """The times for a decision at that second of the run's clock. These never change."""
         return self
+
+    def hold_until_s(self, moment_s: Ints) -> Ints:
+        """For each of these moments, the last one that has the same times."""
+        return np.full_like(moment_s, FOREVER_S)
 
     def between(self, u: ArrayLike, v: ArrayLike) -> Ints:
         """The time from u to v, element by element. The two broadcast against each other."""
@@ -112,7 +116,9 @@ class ChangingTimes(TravelTimes):
 
     def at(self, moment_s: int) -> TravelTimes:
         """The fixed times of that moment's period."""
-        period = int(self.speeds.period_of(moment_s))
+        return self.in_period(int(self.speeds.period_of(moment_s)))
+
+    def in_period(self, period: int) -> TravelTimes:
         times = self._kept.pop(period, None)
         if len(self._kept) == _PERIODS_KEPT:
             # Its cache of paths refers to it, which would keep its table until a collection.
@@ -120,6 +126,14 @@ class ChangingTimes(TravelTimes):
             vars(oldest).pop("passing", None)
         self._kept[period] = times or TravelTimes(self.speeds.network_at(period), dense=self.dense)
         return self._kept[period]
+
+    def hold_until_s(self, moment_s: Ints) -> Ints:
+        start_s, daily = self.speeds.start_s, self.speeds.daily and len(self.speeds) > 1
+        midnight_s = moment_s - moment_s % DAY_S if daily else 0
+        changes_s = (
+            np.append(start_s, start_s[0] + DAY_S) if daily else np.append(start_s[1:], FOREVER_S)
+        )
+        return midnight_s + changes_s[changes_s.searchsorted(moment_s - midnight_s, "right")] - 1
 
     def between_at(self, u: ArrayLike, v: ArrayLike, moment_s: ArrayLike) -> Ints:
         us, vs, moments = np.broadcast_arrays(u, v, moment_s)

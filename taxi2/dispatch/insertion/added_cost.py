@@ -1,21 +1,25 @@
 """The cost of one insertion: what some new stops add to a vehicle's route."""
 
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
-from taxi2.base.compiled import compiled
+from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, Ints, Seconds
+from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD, RIDE_OVER_SLACK, Leg, make_stop, position_at
-from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, solo_stops
+from taxi2.routes.periods import LoadedPeriods, Periods, drive_to_stop
+from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP, Stops, solo_stops
 from taxi2.routes.timing import Starts, Timetable
 from taxi2.window.lateness import Lateness, lateness_cost, priced
 
 # Up to four new stops in their order, or their gaps.
 Four = tuple[int, int, int, int]
+# In place of a cost: a limit breaks before the last new stop, so no later gap for that can help.
+BLOCKED = NEVER + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +34,8 @@ class _Stops(Timetable):
     driving_s: Ints
     # When the stop starts in the route that is being tried.
     tried_start_s: Ints
+    # For the quick filter: no later start of an old stop keeps its rider's limits.
+    latest_s: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +47,13 @@ class _Routes(Rows):
     end: Ints
 
 
+class Pricing(NamedTuple):
+    """What riders' time costs, beside the driving."""
+
+    lateness: Lateness
+    time_price: float
+
+
 class InsertionProblem(NamedTuple):
     """Some vehicles and some new riders, each counted from 0, as compiled code takes them."""
 
@@ -50,11 +63,16 @@ class InsertionProblem(NamedTuple):
     vehicles: Records
     # Of the whole run.
     requests: Records
-    # [point, new stop]: the drive from the point to the stop, and that from the stop to the point.
+    # [slot, point, new stop]: the drive from the point to the stop, and that back.
+    periods: Periods
     to_new: Seconds
     from_new: Seconds
-    lateness: Lateness
-    time_price: float
+    # [slot, old stop]: the drive of the leg that it has now.
+    old_leg_s: Seconds
+    # For the quick filter: [point, rider] the quickest drive to the origin, and by when it is due.
+    least_fetch_s: Seconds
+    fetch_by_s: Ints
+    pricing: Pricing
 
     @classmethod
     def of(
@@ -63,8 +81,8 @@ class InsertionProblem(NamedTuple):
         starts: Starts,
         old: Timetable,
         riders: Ints,
-        lateness: Lateness,
-        time_price: float,
+        pricing: Pricing,
+        loaded: LoadedPeriods,
     ) -> "InsertionProblem":
         """The vehicles have the `old` stops, and can next change course at their `starts`."""
         new = solo_stops(state.requests, riders)
@@ -81,6 +99,24 @@ class InsertionProblem(NamedTuple):
                 stops[name][: len(rows)] = values
         stops["point"], stops["pick_up"] = point[: len(every)], pick_up[every.rider]
         stops["driving_s"][: len(old)] = (old.arrive_s - goes_on_s).clip(0)
+        stops["late_s"][len(old) :] = _late_at_most_s(state, new)
+        asked = state.requests
+        latest_s = asked.latest_pickup_s[old.rider]
+        latest_s = np.where(old.kind == PICK_UP, latest_s, latest_s + asked.max_ride_s[old.rider])
+        stops["latest_s"][: len(old)] = np.where(old.kind == MOVE, FOREVER_S, latest_s)
+
+        asked = asked[riders]
+        fetch_by_s = asked.latest_pickup_s
+        if loaded.changing:
+            # The filter holds only if every period in which a vehicle could set off is loaded. For
+            # a booking those could be a day's, so it is not filtered.
+            fetch_by_s = np.where(asked.booking == 1, FOREVER_S, fetch_by_s)
+            loaded.cover(state.now_s, fetch_by_s[fetch_by_s < FOREVER_S].max(initial=state.now_s))
+            loaded.include(asked.earliest_departure_s[:, None] + asked.direct_s[:, None] * [0, 1])
+        to_new = loaded.tables(lambda times: times.matrix(nodes, new.node))
+        old_leg_s = old.leg_s[None]
+        if loaded.changing:
+            old_leg_s = loaded.tables(lambda times: times.between(old.from_node, old.node))
 
         edges = old.route.searchsorted(np.arange(len(starts) + 1))
         return cls(
@@ -89,33 +125,45 @@ class InsertionProblem(NamedTuple):
             routes=_Routes(point[len(every) :], edges[:-1], edges[1:]).records,
             vehicles=starts.records,
             requests=state.requests.records,
-            to_new=state.times.matrix(nodes, new.node),
-            from_new=state.times.matrix_to(nodes, new.node),
-            lateness=lateness,
-            time_price=time_price,
+            periods=loaded.periods(),
+            to_new=to_new,
+            from_new=loaded.tables(lambda times: times.matrix_to(nodes, new.node)),
+            old_leg_s=old_leg_s.astype(np.int32),
+            least_fetch_s=np.ascontiguousarray(reduce(np.minimum, to_new[:, :, ::2])),
+            fetch_by_s=fetch_by_s,
+            pricing=pricing,
         )
 
 
-@compiled
+def _late_at_most_s(state: State, new: Stops) -> Ints:
+    """How late each new stop may be. A booking that moves may not become late, or later."""
+    held = state.routes.stops
+    late_s = np.full(len(state.requests), FOREVER_S)
+    late_s[held.rider[held.kind == DROP_OFF]] = held.late_s[held.kind == DROP_OFF]
+    return late_s[new.rider]
+
+
+@compiled_inner
 def pick_up_of(problem: InsertionProblem, k: int) -> int:
     """The row in `stops` of new rider k's pick-up."""
     return problem.old_stops + 2 * k
 
 
-@compiled
+@compiled_inner
 def drop_off_of(problem: InsertionProblem, k: int) -> int:
     return pick_up_of(problem, k) + 1
 
 
-@compiled
+@compiled_inner
 def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: Four) -> int:
-    """What the first `count` of the `new` stops add to route i in these gaps, or NEVER.
+    """What the first `count` of the `new` stops add to route i in these gaps; or NEVER, or BLOCKED.
 
     That is the added driving, and the price of every rider's later arrival. No rider of the route
     may become late, or later. A new one may be fetched late, if the ride itself fits the slack.
     """
-    stops, old_stops, routes, vehicles, requests, to_new, from_new, lateness, time_price = problem
-    route, vehicle = routes[i], vehicles[i]
+    stops, old_stops, requests = problem.stops, problem.old_stops, problem.requests
+    to_new, from_new, old_leg_s = problem.to_new, problem.from_new, problem.old_leg_s
+    route, vehicle, periods = problem.routes[i], problem.vehicles[i], problem.periods
 
     # The stops before the first gap stay as they are.
     first_changed = next_old = route.begin + gaps[0]
@@ -132,37 +180,65 @@ def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: F
         n = new[placed] if is_new else next_old
         stop = stops[n]
         rider = requests[stop.rider]
-        if is_new:
-            placed, leg_s = placed + 1, to_new[point, n - old_stops]
-            # As in `time_routes`, slower streets do not forbid a rider's direct ride.
-            if stop.kind == DROP_OFF and stop.pick_up == previous:
-                leg_s = min(leg_s, rider.direct_s)
-        else:
-            next_old, leg_s = next_old + 1, stop.arrive_s - stop.depart_s
-            if stop.from_node != node:
-                leg_s = from_new[stop.point, previous - old_stops]
-
+        placed, next_old = placed + is_new, next_old + (not is_new)
         boards_anew = stop.pick_up >= first_changed
         boarded_s = stops[stop.pick_up].tried_start_s if boards_anew else stop.boarded_s
-        leg = Leg(stop.node != node, leg_s, stop.leave_s)
-        visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
-        position = visit.position
-        if visit.broken & (HARD | RIDE_OVER_SLACK if is_new else HARD):
-            return NEVER
-        if not is_new and visit.late_s > max(stop.late_s, 0):
-            return NEVER
+        keeps_leg = not is_new and stop.from_node == node
 
+        if len(periods.slot) > 1:
+            if is_new:
+                by_slot = to_new[:, point, n - old_stops]
+            else:
+                by_slot = (
+                    old_leg_s[:, n] if keeps_leg else from_new[:, stop.point, previous - old_stops]
+                )
+            visit, leg_s, _ = drive_to_stop(
+                periods, by_slot, node, stop, position, vehicle, rider, boarded_s
+            )
+        else:
+            # With fixed times, setting off just in time changes no stop's time, so this is quicker.
+            if is_new:
+                leg_s = to_new[0, point, n - old_stops]
+                # As in `time_routes`, slower streets do not forbid a rider's direct ride.
+                if stop.kind == DROP_OFF and stop.pick_up == previous:
+                    leg_s = min(leg_s, rider.direct_s)
+            else:
+                leg_s = (
+                    old_leg_s[0, n] if keeps_leg else from_new[0, stop.point, previous - old_stops]
+                )
+            leg = Leg(stop.node != node, leg_s, stop.leave_s)
+            visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
+
+        position = visit.position
+        forbidden = HARD | RIDE_OVER_SLACK if is_new else HARD
+        if visit.broken & forbidden or visit.late_s > max(stop.late_s, 0):
+            return BLOCKED if placed < count else NEVER
         added += leg_s - stop.driving_s
         if stop.kind == DROP_OFF:
-            added += _arrival_cost(rider, position.serves_s, lateness, time_price)
+            added += _arrival_cost(rider, position.serves_s, problem.pricing)
             if not is_new:
-                added -= _arrival_cost(rider, stop.start_s, lateness, time_price)
+                added -= _arrival_cost(rider, stop.start_s, problem.pricing)
         stop.tried_start_s, node, point, previous = position.serves_s, stop.node, stop.point, n
+
+        # A vehicle that is empty and back on its old times makes the other stops as before.
+        is_as_before = not is_new and position.serves_s == stop.start_s
+        if is_as_before and placed == count and position.onboard == 0:
+            break
     # Under strict deadlines, a new rider who is late has cost NEVER.
     return added if added < NEVER // 2 else NEVER
 
 
 @compiled
-def _arrival_cost(rider: Row, arrival_s: int, lateness: Lateness, time_price: float) -> int:
+def _arrival_cost(rider: Row, arrival_s: int, pricing: Pricing) -> int:
     delay_s = arrival_s - rider.earliest_departure_s - rider.direct_s
-    return priced(delay_s, time_price) + lateness_cost(arrival_s - rider.latest_arrival_s, lateness)
+    late_s = arrival_s - rider.latest_arrival_s
+    return priced(delay_s, pricing.time_price) + lateness_cost(late_s, pricing.lateness)
+
+
+@compiled
+def arrival_costs(riders: Records, arrival_s: Ints, pricing: Pricing) -> Ints:
+    """What it costs that these riders arrive then."""
+    cost = np.empty(len(riders), np.int64)
+    for n in range(len(riders)):
+        cost[n] = _arrival_cost(riders[n], arrival_s[n], pricing)
+    return cost

@@ -66,7 +66,7 @@ class _Fleet:
     """The offer's vehicles as they fill up. Riders are inserted several at a time, for speed."""
 
     def __init__(self, offer: Offer, insertions: OfferInsertions) -> None:
-        self._state, self._vehicles, self._search = offer.state, offer.vehicles, insertions.search
+        self._state, self._vehicles, self._offer = offer.state, offer.vehicles, insertions
         # [rider, vehicle]. It is out of date for the vehicles in `pending`.
         self.cost = offer.columns.table(np.arange(offer.columns.riders))
         # Each vehicle that has taken a rider who is not in its route yet, and that rider.
@@ -79,11 +79,11 @@ class _Fleet:
         state, changed = self._state, np.array(sorted(self.pending), np.int64)
         vehicles, each = self._vehicles[changed], np.arange(len(changed))
         riders: Ints = state.waiting[[self.pending[i] for i in changed]]
-        search = self._search(state, vehicles, riders)
+        search = self._offer.search(state, vehicles, riders)
         self.inserted.append(search.insertions(search.trips(each, each, pairs=False)))
         step = self.inserted[-1].plan(state)
         self._state, self.plan = state.after(step), self.plan.then(step)
         self.pending.clear()
 
-        search = self._search(self._state, vehicles, state.waiting[reprice_from:])
-        self.cost[reprice_from:, changed] = search.solo_costs().T
+        search = self._offer.search(self._state, vehicles, state.waiting[reprice_from:])
+        self.cost[reprice_from:, changed] = self._offer.solo_costs(state, search).T

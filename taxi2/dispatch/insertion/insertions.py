@@ -8,7 +8,7 @@ from taxi2.base.arrays import NOBODY, Ints
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.insertion.search import InsertedTrips
 from taxi2.dispatch.state import State
-from taxi2.routes.stops import FIRST_OFF_FIRST, Plan, Stops, trip_stops
+from taxi2.routes.stops import FIRST_OFF_FIRST, Plan, Stops, in_order, trip_stops
 from taxi2.routes.timing import Earlier, Starts, Timetable, time_routes
 
 
@@ -56,10 +56,28 @@ class Insertions(Assignments):
         )
 
     def plan(self, state: State) -> Plan:
-        final = self[self.final == 1]
-        final = final[np.argsort(final.vehicle)]
+        final, old = self[self.final == 1], state.routes.stops
         stops, _ = final._new_routes(state)
-        return Plan(state.now_s, final.vehicle, replace(stops, route=final.vehicle[stops.route]))
+        # A vehicle goes on rebalancing if the new riders come after a booking that it has.
+        later = final[final.first_on > 0]
+        is_left_out = (
+            np.bincount(old.route, minlength=len(state.routes))[later.vehicle] > later.old_stops
+        )
+        moves = old[old.route.searchsorted(later.vehicle[is_left_out])]
+        routes = in_order(moves, replace(stops, route=final.vehicle[stops.route]))
+        plan = Plan(state.now_s, np.sort(final.vehicle), routes)
+        if not len(state.holding):
+            return plan
+        # A booking that moves leaves its old route.
+        moved = np.append(final.first, final.second[final.second != NOBODY])
+        return plan.then(state.routes.without(moved, state.now_s))
+
+    def set_off_s(self, state: State) -> Ints:
+        """The last moment at which each vehicle can set off for its first new stop at no loss."""
+        timed, _ = self.changes(state)
+        fetch = timed[timed.first]
+        # In a later period the leg could be slower.
+        return np.minimum(fetch.start_s - fetch.leg_s, state.leg_times.hold_until_s(fetch.depart_s))
 
     def changes(self, state: State) -> tuple[Timetable, Ints]:
         """Route n is insertion n's from its first new stop on, timed.
@@ -71,7 +89,7 @@ class Insertions(Assignments):
         starts = state.routes.starts[self.vehicle].at(self.node, self.depart_s, self.onboard)
         starts = replace(starts, serves_s=self.serves_s)
         earlier = Earlier(state.routes.stops, old_row[changed])
-        timed = time_routes(stops[changed], starts, state.requests, state.times, earlier)
+        timed = time_routes(stops[changed], starts, state.requests, state.leg_times, earlier)
         return timed, earlier.row
 
     def _new_routes(self, state: State) -> tuple[Stops, Ints]:
@@ -90,25 +108,26 @@ class Insertions(Assignments):
         # The old stops fill the other places, in their order.
         others = np.flatnonzero(row == NOBODY)
         rank = np.arange(len(others)) - route[others].searchsorted(route[others])
-        row[others] = old.route.searchsorted(self.vehicle)[route[others]] + rank
+        first_kept = old.route.searchsorted(self.vehicle, side="right") - self.old_stops
+        row[others] = first_kept[route[others]] + rank
         stops = replace(Stops.joined([old, new])[row], route=route)
         return stops, np.where(row < len(old), row, NOBODY)
 
 
 @dataclass(frozen=True)
 class LazyInsertion:
-    """An insertion is final once its vehicle must set off for it before the next window."""
+    """An insertion is final once its vehicle must set off for it before the next window.
+
+    A booking's is final at once.
+    """
 
     window_s: int
 
     def __call__(self, state: State, chosen: Assignments) -> Assignments:
         assert isinstance(chosen, Insertions)
-        (timed, _), next_s = chosen.changes(state), state.now_s + self.window_s
-        fetch = timed[timed.first]
-        must_set_off = fetch.start_s - fetch.leg_s < next_s
-
+        next_s = state.now_s + self.window_s
         # A trip left open in a rider's last window would never be made.
-        gives_up_s = state.requests.gives_up_s
-        is_last_window = gives_up_s[chosen.first] < next_s
-        is_last_window |= (chosen.second != NOBODY) & (gives_up_s[chosen.second] < next_s)
-        return replace(chosen, final=(must_set_off | is_last_window).astype(np.int64))
+        cannot_wait = (state.requests.gives_up_s < next_s) | (state.requests.booking == 1)
+        final = (chosen.set_off_s(state) < next_s) | cannot_wait[chosen.first]
+        final |= (chosen.second != NOBODY) & cannot_wait[chosen.second]
+        return replace(chosen, final=final.astype(np.int64))

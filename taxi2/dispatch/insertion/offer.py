@@ -4,44 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
+from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, Bools, Ints, Seconds
 from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.column_times import ColumnTimes
-from taxi2.dispatch.insertion.added_cost import InsertionProblem
+from taxi2.dispatch.insertion.added_cost import Pricing
+from taxi2.dispatch.insertion.fleet_search import InsertionSearch
 from taxi2.dispatch.insertion.insertions import Insertions
-from taxi2.dispatch.insertion.search import InsertedTrips, inserted_trips, solo_costs
+from taxi2.dispatch.insertion.search import InsertedTrips
 from taxi2.dispatch.offer import Offer, next_nodes_witness
 from taxi2.dispatch.state import State
 from taxi2.optimise.columns import ListedColumns
-from taxi2.routes.stops import MOVE
-from taxi2.routes.timing import Starts, Timetable
 from taxi2.settings import Settings
 from taxi2.window.lateness import Lateness
 from taxi2.window.size_limits import refuse_large_table, refuse_many_pairs
 
 # Pairs are sought for so many vehicles between two looks at the clock.
 _VEHICLES_AT_ONCE = 200
-
-
-@dataclass(frozen=True, eq=False)
-class InsertionSearch:
-    """Some vehicles and riders of the run. Its methods count both from 0."""
-
-    vehicles: Ints
-    riders: Ints
-    # Where each vehicle can next change course, and the stops that it keeps.
-    starts: Starts
-    stops: Timetable
-    problem: InsertionProblem
-
-    def solo_costs(self) -> Seconds:
-        return solo_costs(self.problem)
-
-    def trips(self, vehicle: Ints, rider: Ints, *, pairs: bool) -> InsertedTrips:
-        return inserted_trips(self.problem, vehicle, rider, pairs=pairs)
-
-    def insertions(self, trips: InsertedTrips) -> Insertions:
-        return Insertions.of(trips, self.vehicles, self.riders, self.starts, self.stops)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +30,7 @@ class OfferInsertions:
     # Whether a vehicle may take two riders at once.
     pairs: bool = True
     lookahead_s: int
-    lateness: Lateness
-    time_price: float
+    pricing: Pricing
     penalty: int
 
     @classmethod
@@ -61,14 +38,13 @@ class OfferInsertions:
         return cls(
             candidates=settings.candidates,
             lookahead_s=settings.lookahead,
-            lateness=Lateness.of(settings),
-            time_price=settings.time_price,
+            pricing=Pricing(Lateness.of(settings), settings.time_price),
             penalty=settings.penalty,
         )
 
     def __call__(self, state: State, budget: Budget, watch: Stopwatch) -> "InsertionOffer":
         search = self.search(state, self.on_duty(state), state.waiting)
-        vehicle, rider = self._candidates(search.solo_costs())
+        vehicle, rider = self._candidates(self.solo_costs(state, search))
         if self.pairs:
             refuse_many_pairs(len(state.waiting), int((np.bincount(vehicle) ** 2).sum() // 2))
         every_few = np.arange(_VEHICLES_AT_ONCE, len(search.vehicles), _VEHICLES_AT_ONCE)
@@ -80,21 +56,26 @@ class OfferInsertions:
         return self._listed(state, search, InsertedTrips.joined(found), complete=complete)
 
     def on_duty(self, state: State) -> Ints:
-        has_begun = state.shift_start_s <= state.now_s + self.lookahead_s
-        return np.flatnonzero(has_begun & (state.now_s < state.routes.starts.off_duty_s))
+        """The vehicles that take part. For a booking, a shift may begin at any later time."""
+        takes_part = state.now_s < state.routes.starts.off_duty_s
+        if not state.requests.booking[state.waiting].any():
+            takes_part &= self._has_begun(state)
+        # The cost of giving up a booking is worked out for a route that changes in nothing else.
+        takes_part[state.holding] = False
+        return np.flatnonzero(takes_part)
 
     def search(self, state: State, vehicles: Ints, riders: Ints) -> InsertionSearch:
         refuse_large_table(len(riders), len(vehicles))
-        routes, number = state.routes, np.full(len(state.routes), NOBODY)
-        number[vehicles] = np.arange(len(vehicles))
-        starts, _ = routes.turns(number != NOBODY, state.now_s, state.timeline)
-        starts = starts[vehicles]
-        # A vehicle that only rebalances gives that up for a rider.
-        has_riders = np.isin(routes.stops.route, routes.stops.route[routes.stops.kind != MOVE])
-        stops = routes.stops[has_riders & (number[routes.stops.route] != NOBODY)]
-        stops.route[:] = number[stops.route]
-        problem = InsertionProblem.of(state, starts, stops, riders, self.lateness, self.time_price)
-        return InsertionSearch(vehicles, riders, starts, stops, problem)
+        return InsertionSearch(state, vehicles, riders, self.pricing)
+
+    def solo_costs(self, state: State, search: InsertionSearch) -> Seconds:
+        """[vehicle, rider]: what the cheapest insertion of the rider alone adds, or NEVER."""
+        cost, walks_up = search.solo_costs(), state.requests.booking[search.riders] == 0
+        cost[np.ix_(~self._has_begun(state)[search.vehicles], walks_up)] = NEVER
+        return cost
+
+    def _has_begun(self, state: State) -> Bools:
+        return state.shift_start_s <= state.now_s + self.lookahead_s
 
     def _candidates(self, cost: Seconds) -> tuple[Ints, Ints]:
         """Each rider with its candidates, sorted by vehicle. Ties go to the earlier vehicle."""
@@ -147,6 +128,18 @@ class InsertionOffer(Offer):
     def taken(self, entry: Ints, trip: Ints) -> Insertions:
         order = np.lexsort((trip, entry))
         return self._insertions(entry[order], trip[order])
+
+    def set_off_s(self, riders: Ints) -> Ints:
+        listed = np.flatnonzero(np.isin(self.columns.column_trip, riders))
+        entry, trip = self.columns.column_vehicle[listed], self.columns.column_trip[listed]
+        set_off_s = np.full((len(riders), self.columns.vehicles), FOREVER_S)
+        set_off_s[riders.searchsorted(trip), entry] = self._insertions(entry, trip).set_off_s(
+            self.state
+        )
+        return set_off_s
+
+    def takes_more(self, committed: Ints) -> Bools:
+        return np.ones(self.columns.vehicles, np.bool_)
 
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         chosen = self._insertions(entry, trip)

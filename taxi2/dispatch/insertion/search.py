@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.base.arrays import NEVER, NOBODY, Ints, Seconds
-from taxi2.base.compiled import compiled
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints, Seconds
+from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.insertion.added_cost import (
+    BLOCKED,
     InsertionProblem,
     added_cost,
     drop_off_of,
@@ -75,38 +76,48 @@ def _most_ways(problem: InsertionProblem) -> int:
 
 @compiled
 def _solo_costs(problem: InsertionProblem, ways: Records) -> Seconds:
-    stops, routes, to_new = problem.stops, problem.routes, problem.to_new
-    riders = (len(stops) - problem.old_stops) // 2
-    least = np.full((len(routes), riders), NEVER, np.int32)
-    rider = [stops[pick_up_of(problem, k)].rider for k in range(riders)]
-    latest_s = np.array([problem.requests[n].latest_pickup_s for n in rider])
+    stops, routes = problem.stops, problem.routes
+    fetch_s, fetch_by_s = problem.least_fetch_s, problem.fetch_by_s
+    least = np.full((len(routes), len(fetch_by_s)), NEVER, np.int32)
+    near = np.empty(len(fetch_by_s), np.bool_)
     for i, route in enumerate(routes):
         # A quick filter: most riders cannot be reached in time from anywhere on the route.
-        near = problem.vehicles[i].serves_s + to_new[route.point, ::2] <= latest_s
+        near[:] = False
+        _mark_near(near, problem.vehicles[i].serves_s, fetch_s[route.point], fetch_by_s)
         for stop in stops[route.begin : route.end]:
-            near |= stop.start_s + to_new[stop.point, ::2] <= latest_s
-        for k in np.flatnonzero(near):
-            for n in range(_find_ways(problem, i, int(k), ways)):
+            _mark_near(near, stop.start_s, fetch_s[stop.point], fetch_by_s)
+        for k in range(len(near)):
+            for n in range(_find_ways(problem, i, k, ways) if near[k] else 0):
                 least[i, k] = min(least[i, k], ways[n].cost)
     return least
 
 
-@compiled
+@compiled_inner
+def _mark_near(near: Bools, time_s: int, fetch_s: Seconds, fetch_by_s: Ints) -> None:
+    for k in range(len(near)):
+        near[k] |= time_s + fetch_s[k] <= fetch_by_s[k]
+
+
+@compiled_inner
 def _find_ways(problem: InsertionProblem, i: int, k: int, ways: Records) -> int:
     """Fill `ways` with the feasible insertions of rider k into route i, and count them."""
     stops, route, count = problem.stops, problem.routes[i], 0
     on, off, gaps = pick_up_of(problem, k), drop_off_of(problem, k), route.end - route.begin + 1
-    latest_s = problem.requests[stops[on].rider].latest_pickup_s
-    for on_gap in range(gaps):
+    # A quick filter: the rider boards after every old stop that cannot wait for that.
+    earliest_s, first_gap = problem.requests[stops[on].rider].earliest_departure_s, gaps - 1
+    while first_gap and stops[route.begin + first_gap - 1].latest_s >= earliest_s:
+        first_gap -= 1
+    for on_gap in range(first_gap, gaps):
         point, time_s = route.point, problem.vehicles[i].serves_s
         if on_gap:
             before = stops[route.begin + on_gap - 1]
             point, time_s = before.point, before.start_s
-        # The same quick filter, for this gap.
-        if time_s + problem.to_new[point, on - problem.old_stops] > latest_s:
+        if time_s + problem.least_fetch_s[point, k] > problem.fetch_by_s[k]:
             continue
         for off_gap in range(on_gap, gaps):
             cost = added_cost(problem, i, 2, (on, off, 0, 0), (on_gap, off_gap, 0, 0))
+            if cost == BLOCKED:
+                break
             if cost < NEVER:
                 way, count = ways[count], count + 1
                 way.on_gap, way.off_gap, way.cost = on_gap, off_gap, cost
@@ -138,7 +149,7 @@ def _trips(
     return found
 
 
-@compiled
+@compiled_inner
 def _write_solo(i: int, k: int, ways: Records, trip: Row) -> None:
     trip.vehicle, trip.first, trip.second, trip.cost = i, k, NOBODY, NEVER
     trip.second_on, trip.second_off = NOBODY, NOBODY
@@ -148,7 +159,7 @@ def _write_solo(i: int, k: int, ways: Records, trip: Row) -> None:
             trip.cost, trip.first_on, trip.first_off = way.cost, way.on_gap, way.off_gap + 1
 
 
-@compiled
+@compiled_inner
 def _write_pair(
     problem: InsertionProblem,
     i: int,

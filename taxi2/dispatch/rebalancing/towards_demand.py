@@ -61,7 +61,8 @@ class TowardsDemand:
 def _supply(state: State, chosen: Assignments, until_s: int) -> tuple[Ints, Ints, Bools]:
     """The vehicles that are free by `until_s`, where they are then, and which can move now."""
     ends = state.routes.ends
-    node, free_s = ends.node, ends.time_s
+    spare, node, free_s = state.spare, ends.node, ends.time_s
+    node[spare], free_s[spare] = state.routes.starts.node[spare], state.now_s
     # A trip that is not final yet will most likely be made, and ends by its last rider's deadline.
     planned = chosen[chosen.final == 0]
     last = state.requests[planned.last_off]

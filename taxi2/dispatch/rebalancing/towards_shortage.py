@@ -24,13 +24,16 @@ class TowardsShortage:
     def __call__(self, state: State, chosen: Assignments) -> Stops:
         requests, stops = state.requests, state.routes.stops
         left = np.setdiff1d(state.waiting, np.append(chosen.first, chosen.second))
+        # A vehicle that went to a refused booking now would be far too early.
+        left = left[(requests.booking[left] == 0)]
         left = left[requests.known_s[left] > state.now_s - self.window_s]
         new = stops[(stops.kind == PICK_UP) & np.isin(stops.rider, state.waiting)]
         slow = new.rider[new.start_s - requests.earliest_departure_s[new.rider] > self.wait_s]
+        slow = slow[requests.booking[slow] == 0]
         origin = requests.origin[np.append(left, slow)].repeat(self.vehicles_per_rider)
 
-        idle = np.setdiff1d(np.flatnonzero(state.idle), chosen.vehicle)
-        node = state.routes.ends.node[idle]
+        idle = np.setdiff1d(np.flatnonzero(state.spare), chosen.vehicle)
+        node = state.routes.starts.node[idle]
         drive_s = state.times.matrix(node, origin)
         vehicle, target = cheapest_matching(drive_s)
         far = drive_s[vehicle, target] > self.wait_s
