@@ -119,7 +119,7 @@ class Moment:
         # One who rides alone boards an empty vehicle, and nobody else boards until they alight.
         alone = rider.own_alone == 1
         broken |= boards & alone & (onboard > rider.party)
-        for n in np.flatnonzero((alights & alone).any(axis=1)):
+        for n in np.flatnonzero((alights & alone).any(axis=1)).tolist():
             is_theirs = stops.rider[:n] == stops.rider[n]
             aboard = is_theirs.cumsum(axis=0) >= is_theirs.sum(axis=0)
             broken[n] |= alights[n] & alone[n] & (aboard & boards[:n] & ~is_theirs).any(axis=0)

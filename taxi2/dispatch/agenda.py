@@ -141,5 +141,4 @@ class Agenda:
             asked = state.requests[state.waiting[riders]]
             cannot_wait = (asked.booking == 1) | (asked.gives_up_s < next_s)
             is_open &= cannot_wait[:, None] | (offer.set_off_s(riders) < next_s)
-        could_go: Bools = is_open.any(axis=1)
-        return could_go
+        return np.asarray(is_open.any(axis=1))

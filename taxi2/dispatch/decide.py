@@ -36,7 +36,7 @@ def decide(state: State, parts: Parts) -> list[Decision]:
         agenda.note(asked, offer, chosen, plan)
         watch.lap("dispatch_ms")
 
-        proof = offer.stored(solved.proof) | agenda.witness(asked)
+        proof = offer.proof_file(solved.proof) | agenda.witness(asked)
         watch.lap("proof_ms")
         record = replace(solved.record, purpose=asked.purpose).with_time(watch.taken())
         decisions.append(Decision(plan, record, chosen, solved.program, proof))

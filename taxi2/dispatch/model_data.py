@@ -3,7 +3,7 @@
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,8 +36,15 @@ class ModelData:
         return {name: _ARRAYS[name](sources) for name in names}
 
 
+class _ByRider(NamedTuple):
+    """By column, for the first and the last rider to board. For a rider alone they are equal."""
+
+    first: Ints
+    last: Ints
+
+
 class _Sources:
-    """What several arrays are made of. A pair of them is for the first and last rider to board."""
+    """What several arrays are made of."""
 
     def __init__(self, offer: Offer, vehicle: Ints, trip: Ints) -> None:
         self.offer, self.vehicle, self.trip = offer, vehicle, trip
@@ -62,22 +69,22 @@ class _Sources:
         return np.where(self.columns.second[self.trip] == NOBODY, 0, 1)
 
     @cached_property
-    def waits(self) -> tuple[Ints, Ints]:
+    def wait_s(self) -> _ByRider:
         times, since = self.times, self.state.requests.earliest_departure_s
         return self._beyond(times.first_pickup_s, times.second_pickup_s, since)
 
     @cached_property
-    def lates(self) -> tuple[Ints, Ints]:
+    def late_s(self) -> _ByRider:
         times, due = self.times, self.state.requests.latest_arrival_s
         return self._beyond(times.first_arrival_s, times.second_arrival_s, due)
 
     def summed(self, first: Ints, last: Ints) -> Ints:
         return first + last * self.shared
 
-    def _beyond(self, first_s: Ints, second_s: Ints, limit_s: Ints) -> tuple[Ints, Ints]:
+    def _beyond(self, first_s: Ints, second_s: Ints, limit_s: Ints) -> _ByRider:
         first = np.maximum(first_s - limit_s[self.times.first], 0)
         second = np.maximum(second_s - limit_s[self.times.second], 0)
-        return first, np.where(self.shared, second, first)
+        return _ByRider(first, np.where(self.shared, second, first))
 
 
 # MiniZinc counts riders and vehicles from 1.
@@ -100,14 +107,14 @@ _ARRAYS: dict[str, Callable[[_Sources], NDArray[Any]]] = {
     "column_cost": lambda of: of.columns.cost(of.vehicle, of.trip),
     "column_drive_s": lambda of: of.times.drive_s,
     "column_empty_s": lambda of: of.times.empty_s,
-    "column_wait_s": lambda of: of.summed(*of.waits),
-    "column_worst_wait_s": lambda of: np.maximum(*of.waits),
-    "column_first_wait_s": lambda of: of.waits[0],
-    "column_last_wait_s": lambda of: of.waits[1],
-    "column_late_s": lambda of: of.summed(*of.lates),
-    "column_late_riders": lambda of: of.summed(*map(np.sign, of.lates)),
-    "column_first_late_s": lambda of: of.lates[0],
-    "column_last_late_s": lambda of: of.lates[1],
+    "column_wait_s": lambda of: of.summed(*of.wait_s),
+    "column_worst_wait_s": lambda of: np.maximum(*of.wait_s),
+    "column_first_wait_s": lambda of: of.wait_s.first,
+    "column_last_wait_s": lambda of: of.wait_s.last,
+    "column_late_s": lambda of: of.summed(*of.late_s),
+    "column_late_riders": lambda of: of.summed(*map(np.sign, of.late_s)),
+    "column_first_late_s": lambda of: of.late_s.first,
+    "column_last_late_s": lambda of: of.late_s.last,
 }
 # Each array's type in MiniZinc.
 DATA_TYPES = {name: "float" if name.endswith(("_lon", "_lat")) else "int" for name in _ARRAYS}

@@ -29,7 +29,8 @@ class Offer(ABC):
     vehicles: Ints
     # Whether there was time to find all the trips.
     complete: bool
-    # What the check cannot work out from the record, and verifies instead. See docs/proofs.md.
+    # For the proof file: choices that the check cannot work out from the record, such as which of
+    # two equally quick paths a vehicle is on. It verifies them instead. See docs/proofs.md.
     witnesses: dict[str, Any]
 
     @property
@@ -49,14 +50,14 @@ class Offer(ABC):
         """A bound that holds even if some trips are missing, where one is known."""
         return None
 
-    def stored(self, proof: Proof | None) -> dict[str, Any]:
+    def proof_file(self, proof: Proof | None) -> dict[str, Any]:
         """What the window's proof file holds."""
         if proof is None or not self.complete:
             return self.witnesses
         return self.witnesses | proof.stored(np.split(self.vehicles, self.entry_starts[1:]))
 
     @abstractmethod
-    def taken(self, entry: Ints, trip: Ints) -> Assignments:
+    def assignments(self, entry: Ints, trip: Ints) -> Assignments:
         """These columns as final assignments, for which each vehicle leaves as soon as it can."""
 
     @abstractmethod

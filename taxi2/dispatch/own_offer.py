@@ -26,8 +26,8 @@ class OwnOffer(Offer):
 
     ours: Offer
 
-    def taken(self, entry: Ints, trip: Ints) -> Assignments:
-        return self.ours.taken(entry, trip)
+    def assignments(self, entry: Ints, trip: Ints) -> Assignments:
+        return self.ours.assignments(entry, trip)
 
     def set_off_s(self, riders: Ints) -> Ints:
         return self.ours.set_off_s(riders)

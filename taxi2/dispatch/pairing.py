@@ -22,6 +22,13 @@ class OfferedTrips(NamedTuple):
     pairing: dict[str, Any] | None = None
 
 
+class _LastWindow(NamedTuple):
+    requests: Requests
+    times: TravelTimes
+    waiting: Ints
+    trips: Trips
+
+
 class AllTrips:
     """The trips that the largest vehicle could take.
 
@@ -29,7 +36,7 @@ class AllTrips:
     kept for riders who still wait. That changes no answer.
     """
 
-    _last: tuple[Requests, TravelTimes, Ints, Trips] | None = None
+    _last: _LastWindow | None = None
 
     def __call__(self, state: State, budget: Budget) -> OfferedTrips:
         complete, riders = True, len(state.waiting)
@@ -45,7 +52,7 @@ class AllTrips:
         trips = find_trips(waiting, state.times, seats=seats, go_on=go_on, known=known)
         refuse_many_pairs(riders, trips.pairs)
         if complete:
-            self._last = state.requests, state.times, state.waiting, trips
+            self._last = _LastWindow(state.requests, state.times, state.waiting, trips)
         return OfferedTrips(trips, complete)
 
     def _known(self, state: State) -> KnownTrips | None:

@@ -90,5 +90,5 @@ def _solved(
         bound=answer.bound if offer.complete else least,
         proven=answer.proven and offer.complete,
     )
-    chosen = offer.taken(entry[answer.chosen], trip[answer.chosen])
+    chosen = offer.assignments(entry[answer.chosen], trip[answer.chosen])
     return Solved(chosen, record, program, answer.proof)

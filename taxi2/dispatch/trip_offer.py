@@ -100,7 +100,7 @@ class TripOffer(Offer):
         """None of the paper's costs is negative."""
         return 0.0
 
-    def taken(self, entry: Ints, trip: Ints) -> TripAssignments:
+    def assignments(self, entry: Ints, trip: Ints) -> TripAssignments:
         order = np.lexsort((trip, entry))
         entry, trip = entry[order], trip[order]
         # The trips of one entry go to its vehicles in turn.

@@ -83,7 +83,7 @@ class ModelInputs:
                 known = ", ".join(n for n in (*array_types, *column_names) if n[:5] == name[:5])
                 guess = nearest(name, [*array_types, *column_names])
                 raise InputError(
-                    f"{model.name} declares {name}, which is neither a fact of a window nor a "
+                    f"{model.name} declares {name}, which is neither data of a window nor a "
                     f"column of the trips or the fleet. {guess * guess.startswith('Did')} "
                     f"The known names are: {known}.".replace("  ", " ")
                 )

@@ -37,7 +37,8 @@ class Position(NamedTuple):
     # When the stop ends, and how many people are on board then.
     leaves_s: int
     onboard: int
-    # Whether a rider has joined another since timing began, and since the vehicle was last empty.
+    # Whether the last rider to board found somebody on board. Stops that stay as they are kept the
+    # limits already, so timing that begins after them can start with False.
     shared: bool
 
 

@@ -29,7 +29,7 @@ _KINDS = pl.Series(KINDS)
 _REASONS = pl.Series([reason.name.lower() for reason in UnservedReason])
 _LIMITS = ("gives_up_s", "known_s", "latest_pickup_s", "max_ride_s", "party")
 _WINDOW_TYPES = {
-    field.name: {int: pl.Int64, bool: pl.Boolean, Purpose: pl.String}.get(field.type, pl.Float64)  # type: ignore[arg-type]
+    field.name: {int: pl.Int64, bool: pl.Boolean, Purpose: pl.String}.get(field.type, pl.Float64)
     for field in fields(WindowRecord)
 }
 
@@ -176,7 +176,7 @@ def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
         for rows in _sliced(np.arange(len(legs)), at_once=6):
             drives = itemgetter("from_node", "to_node", "planned_s")(columns(rows))
             metres[rows] = path_lengths(timeline, *drives).round(2)
-    for rows in _sliced(np.argsort(legs[:, 0], kind="stable")):
+    for rows in _sliced(np.argsort(legs[:, LEG_FIELDS.index("vehicle")], kind="stable")):
         some = columns(rows)
         yield pl.DataFrame(some).with_columns(
             pl.col("rebalancing") == 1,

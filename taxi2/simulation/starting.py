@@ -72,7 +72,8 @@ def start_engine(city: City, settings: Settings, format_version: int = FORMAT_VE
     if city.fleet is not None and settings.placement != "random":
         raise InputError("--placement cannot go with --fleet, which says where the vehicles start.")
     if not its_format.has_later_terms:
-        riders = replace(riders, **dict[str, Any].fromkeys(LATER_TERMS))
+        unread: dict[str, Any] = dict.fromkeys(LATER_TERMS)
+        riders = replace(riders, **unread)
     if not its_format.has_terms:
         riders = replace(riders, booked_s=None, latest_pickup_s=None, latest_arrival_s=None)
         fleet = Fleet(fleet.ids, fleet.node)

@@ -180,7 +180,8 @@ def _least_approach(window: _Window) -> Seconds:
         return least
 
     # By rider, the last moment at the door that is on time in some trip which the rider begins.
-    # A vehicle that comes at the end of time waits for nobody, so its lateness gives that moment.
+    # To find it, the trip is driven with a start so late that the vehicle waits for no rider. Then
+    # each second that it starts earlier makes the rider one second less late.
     no_trip = -(2**62)
     on_time_s = np.full(len(requests), no_trip)
     for trip in trips:
@@ -210,7 +211,10 @@ def _below(
     threshold: float,
     block: _Block,
 ) -> tuple[int, int]:
-    """Scan these trips until the block is full. Return the trips scanned and the columns found."""
+    """Put into the block the columns of these trips that `ImpliedColumns.below` asks for.
+
+    It stops when the block is full, and returns how many trips it scanned and columns it found.
+    """
     trips, requests, vehicles, empty_s, turn_cost, lateness = window
     out_vehicle, out_trip, out_total = block
     near, near_total = np.empty(len(vehicles), np.int64), np.empty(len(vehicles))
@@ -261,7 +265,8 @@ def _near(
     near_total: Floats,
 ) -> int:
     """Fill `near` with the vehicles that stay under the threshold, and return how many they are."""
-    # Few are near. A loop with no branch marks them, and the others are then skipped in eights.
+    # Few are near. A loop with no branch, which the processor vectorises, marks each in one byte.
+    # Read as 64-bit words, the marks then let the second loop skip eight far vehicles at once.
     is_near, count = marks.view(np.uint8), 0
     for i in range(len(approach)):
         is_near[i] = approach[i] + by_vehicle[i] + by_trip < threshold

@@ -28,7 +28,8 @@ class Carried(Rows):
     time_s: Ints
     destination: Ints
     due_s: Ints
-    # From this node, the drive to the destination may keep the time of quicker streets; or NOBODY.
+    # Where the rider's present leg began, or NOBODY. If the new route comes by there again, it
+    # keeps the leg's planned duration, which can be less than the streets take now.
     planned_from: Ints
 
     @classmethod
@@ -54,7 +55,8 @@ def might_join(
         longest_ride_s = np.minimum(longest_ride_s, riders.slack_ride_s)
         latest_arrival_s = riders.latest_pickup_s + longest_ride_s
     direct_is_quickest = _has_no_short_cuts(riders, times)
-    latest_s = np.minimum(riders.latest_pickup_s, latest_arrival_s - direct_is_quickest * ride_s)
+    least_ride_s = ride_s if direct_is_quickest else 0
+    latest_s = np.minimum(riders.latest_pickup_s, latest_arrival_s - least_ride_s)
 
     block = max(1, _BLOCK_CELLS // max(1, len(riders)))
     for start in range(0, len(carried), block):
@@ -104,6 +106,6 @@ def _can_meet(
     for host in range(len(time_s)):
         for guest in range(len(earliest_s)):
             meet_s = max(time_s[host] + fetch_s[guest, host], earliest_s[guest])
-            arrive_s = meet_s + direct_is_quickest * onward_s[host, guest]
+            arrive_s = meet_s + (onward_s[host, guest] if direct_is_quickest else 0)
             can_meet[host, guest] = (meet_s <= latest_s[guest]) & (arrive_s <= due_s[host])
     return can_meet

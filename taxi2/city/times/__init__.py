@@ -133,7 +133,8 @@ class ChangingTimes(TravelTimes):
         changes_s = (
             np.append(start_s, start_s[0] + DAY_S) if daily else np.append(start_s[1:], FOREVER_S)
         )
-        return midnight_s + changes_s[changes_s.searchsorted(moment_s - midnight_s, "right")] - 1
+        next_s: Ints = changes_s[changes_s.searchsorted(moment_s - midnight_s, side="right")]
+        return midnight_s + next_s - 1
 
     def between_at(self, u: ArrayLike, v: ArrayLike, moment_s: ArrayLike) -> Ints:
         us, vs, moments = np.broadcast_arrays(u, v, moment_s)

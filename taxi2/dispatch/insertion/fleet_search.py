@@ -1,6 +1,7 @@
 """Insertions into the routes of a fleet: what the compiled search needs, and what it finds."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -28,9 +29,9 @@ class InsertionSearch:
         self.stops = routes.stops[(number[routes.stops.route] != NOBODY) & ~_rebalancing(state)]
         self.stops.route[:] = number[self.stops.route]
 
-        self._loaded = loaded = LoadedPeriods(state.leg_times)
-        self._problem_of = lambda: InsertionProblem.of(
-            state, self.starts, self.stops, riders, pricing, loaded
+        self._loaded = LoadedPeriods(state.leg_times)
+        self._problem_of = partial(
+            InsertionProblem.of, state, self.starts, self.stops, riders, pricing, self._loaded
         )
         self._problem = self._problem_of()
 
@@ -61,4 +62,5 @@ def _rebalancing(state: State) -> Bools:
     has_riders[stops.route[stops.kind != MOVE]] = True
     is_booking = (stops.kind == PICK_UP) & (state.requests.booking[stops.rider] == 1)
     is_leading = stops.first & ~stops.last & (stops.kind == MOVE) & (stops.onboard == 0)
-    return ~has_riders[stops.route] | (is_leading & np.roll(is_booking, -1))
+    is_rebalancing: Bools = ~has_riders[stops.route] | (is_leading & np.roll(is_booking, -1))
+    return is_rebalancing

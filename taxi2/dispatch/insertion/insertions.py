@@ -77,7 +77,7 @@ class Insertions(Assignments):
         timed, _ = self.changes(state)
         fetch = timed[timed.first]
         # In a later period the leg could be slower.
-        return np.minimum(fetch.start_s - fetch.leg_s, state.leg_times.hold_until_s(fetch.depart_s))
+        return (fetch.start_s - fetch.leg_s).clip(max=state.leg_times.hold_until_s(fetch.depart_s))
 
     def changes(self, state: State) -> tuple[Timetable, Ints]:
         """Route n is insertion n's from its first new stop on, timed.

@@ -125,7 +125,7 @@ class InsertionOffer(Offer):
     # A row a column.
     trips: InsertedTrips
 
-    def taken(self, entry: Ints, trip: Ints) -> Insertions:
+    def assignments(self, entry: Ints, trip: Ints) -> Insertions:
         order = np.lexsort((trip, entry))
         return self._insertions(entry[order], trip[order])
 
