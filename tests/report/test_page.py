@@ -29,6 +29,12 @@ from tests.runs.towns import copy_of, first_row, grid_town, quick_run, rewrite
 from tests.simulation.test_stepping import finish, move, off, on_street, up
 
 
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes most of a page's time, so tests of its other parts leave the figures out."""
+    monkeypatch.setattr(run_page, "_CAPTIONS", {})
+
+
 def next_frame(page):
     page.evaluate("() => new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
 
@@ -184,6 +190,7 @@ def test_a_window_shows_its_trips_and_a_command_that_works(
     assert project.with_name(f"{number:04d}.dzn").is_file()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_large_run_replays_a_part_and_says_so(run, visit, tmp_path, monkeypatch):
     monkeypatch.setattr(replay, "MOST_ROWS", 100)
     busiest = replay.choose_period(run)
@@ -219,13 +226,14 @@ def test_a_run_of_own_plans_shows_its_moves_and_nothing_of_windows(visit):
     assert page.locator("figure").count() == 6 and page.locator("#window").is_hidden()
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_papers_figures_stand_beside_ours(run, tmp_path, monkeypatch):
     monkeypatch.setattr(run_page, "applicable_row", lambda _: paper_row("20%"))
-    monkeypatch.setattr(run_page, "_CAPTIONS", {})
     text = write_report(run, out=tmp_path).read_text()
     assert "VHT (h)<span>paper 1,853</span>" in text and "Table 1 at 20% slack" in text
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_spoiled_run_is_marked_or_refused(run, tmp_path):
     folder = copy_of(run, tmp_path)
     (folder / "windows" / "0001.dzn").unlink()
@@ -253,8 +261,8 @@ def test_the_page_fits_a_phone(report, visit):
     assert_fits_a_phone(visit(report))
 
 
-def test_a_long_city_stands_upright_on_a_phone_and_nothing_covers_it(visit, tmp_path, monkeypatch):
-    monkeypatch.setattr(run_page, "_CAPTIONS", {})
+@pytest.mark.usefixtures("no_figures")
+def test_a_long_city_stands_upright_on_a_phone_and_nothing_covers_it(visit, tmp_path):
     network = grid_network(6, 40)
     city = taxi2.City(network=network, riders=generate_demand(network, riders=5, duration_s=60))
     run = quick_run(city, tmp_path, vehicles=5)
@@ -271,6 +279,7 @@ def test_a_long_city_stands_upright_on_a_phone_and_nothing_covers_it(visit, tmp_
     assert credit["y"] >= stage["y"] + stage["height"] - 1
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_the_page_holds_no_path_of_this_machine(run, tmp_path):
     folder = copy_of(run, tmp_path)
     manifest = json.loads((folder / "run.json").read_text())
@@ -299,6 +308,7 @@ def test_only_paths_from_outside_are_cut(text, shown):
     assert pathless(text) == (shown or text)
 
 
+@pytest.mark.usefixtures("no_figures")
 def test_a_page_does_not_vouch_for_proofs_that_it_did_not_verify(run, tmp_path):
     page = write_report(run, out=tmp_path, proofs=False).read_text(encoding="utf-8")
     assert "proven optimal, as recorded" in page and "<li>check passed, 0 of" in page
