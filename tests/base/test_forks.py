@@ -65,7 +65,7 @@ expect(
 
 
 def test_a_fork_works_where_it_can_and_is_refused_where_polars_would_hang(tmp_path):
-    stored = Path(__file__).parent / "stored"
+    stored = Path(__file__).parents[1] / "stored"
     command = [sys.executable, "-c", SCRIPT, tmp_path]
     done = subprocess.run(command, cwd=stored, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr

@@ -10,9 +10,9 @@ import taxi2
 from taxi2.runs.csv_order import in_released_order
 from taxi2.studies.folder import Manifest
 from taxi2.studies.table1 import table1_frame
-from tests.inputs.test_estimate import GRID, rides
+from tests.inputs.traffic.test_estimate import GRID, rides
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 RELEASED = {
     file: header.split(",")
     for file, header in map(str.split, (STORED / "csv_headers.txt").read_text().splitlines())

@@ -48,7 +48,7 @@ app("run --out o --network n --wait 5 --cap 2 --tag b=2 --tag a=1 --table t.csv"
 def test_a_new_setting_is_one_field(tmp_path):
     package = tmp_path / "taxi2"
     shutil.copytree(Path(taxi2.__file__).parent, package)
-    shutil.copytree(Path(__file__).parents[1] / "models", tmp_path / "models")
+    shutil.copytree(Path(__file__).parents[2] / "models", tmp_path / "models")
     source = (package / "settings.py").read_text()
     after_fields = "    def __post_init__"
     (package / "settings.py").write_text(source.replace(after_fields, NEW_FIELDS + after_fields, 1))
