@@ -3,7 +3,7 @@
 #   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n] [ARGS=flags]
 #   make seeds | timing | fleet | policies | proofs | held-out | pool [the same, and TRIPS=file]
 #   make streets [the same, and SPEEDS=file]
-#   make test      make test-lowest [ARGS=flags]      make lint
+#   make test | test-quick | test-lowest [ARGS=pytest's flags]      make lint
 #   make data      make bench [DATA=dir] [ARGS=flags]
 #   make minizinc      make test-current-minizinc
 #
@@ -19,7 +19,7 @@ option = $(if $(value $(2)),$(1) $(call quoted,$(2)))
 unexport DATA SOLVER OUT SEEDS TRIPS SPEEDS
 MAKEOVERRIDES :=
 
-.PHONY: help table1 streets test lint data bench $(STUDIES) test-current-minizinc test-lowest
+.PHONY: help table1 streets test lint data bench $(STUDIES) test-quick test-lowest test-current-minizinc
 .PHONY: environment dev-environment solver minizinc
 .NOTPARALLEL:
 
@@ -48,7 +48,11 @@ bench: solver
 
 test: dev-environment minizinc
 	@$(SETUP) chromium
-	PATH="$$PATH:$$PWD/.minizinc/bin" $(BIN)/python -m pytest -n 2
+	PATH="$$PATH:$$PWD/.minizinc/bin" $(BIN)/python -m pytest -n 2 $(ARGS)
+
+# The core of every package. It needs no browser.
+test-quick: dev-environment minizinc
+	PATH="$$PATH:$$PWD/.minizinc/bin" $(BIN)/python -m pytest -n 2 @tests/quick.txt $(ARGS)
 
 # The tests in an environment of their own, with each dependency at its lower bound.
 test-lowest: minizinc

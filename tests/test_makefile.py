@@ -53,3 +53,21 @@ def test_the_lowest_versions_are_the_bounds_of_every_dependency():
     assert bounds - set(pins) == {"tzdata"} and any(pin.startswith("pyscipopt==") for pin in pins)
     steps = commands("test-lowest")
     assert ["sh", "scripts/setup.sh", "lowest"] in steps and ".venv-lowest/bin/python" in steps[-1]
+
+
+@pytest.mark.parametrize("target", ["test", "test-quick", "test-lowest"])
+def test_pytest_gets_the_flags(target):
+    assert commands(target, "ARGS=-k 'a or b'")[-1][-2:] == ["-k", "a or b"]
+
+
+def test_the_quick_tests_exist_and_reach_every_package():
+    assert "@tests/quick.txt" in commands("test-quick")[-1]
+    reached = set()
+    for line in (ROOT / "tests/quick.txt").read_text().splitlines():
+        path, _, test = line.partition("::")
+        assert (ROOT / path).exists(), line
+        assert not test or f"def {test}(" in (ROOT / path).read_text(encoding="utf-8"), line
+        reached.add(path.split("/")[1])
+    packages = {path.parent.name for path in ROOT.glob("taxi2/*/__init__.py")}
+    # That one only passes on a released name.
+    assert packages - reached == {"results"}
