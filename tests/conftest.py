@@ -19,7 +19,6 @@ gc.set_threshold(50_000)
 
 
 def pytest_configure(config):
-    config.addinivalue_line("filterwarnings", "ignore::taxi2.errors.Taxi2Warning")
     # Tests neither read nor fill the user's own cache.
     cache = tempfile.TemporaryDirectory(prefix="taxi2-cache-")
     config.add_cleanup(cache.cleanup)

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 
 import taxi2
 from taxi2.version import source_hash
+from tests import cautions
 
 STORED = Path(__file__).parent / "stored"
 # Each sample of format 1, and how many of its 16 riders it serves.
@@ -57,6 +58,8 @@ def test_a_finished_run_is_shown_checked_and_exported(name, format_1):
 
 
 @pytest.mark.parametrize("name", SERVED)
+@cautions.low_penalty
+@cautions.unseen_riders
 def test_an_unfinished_run_goes_on_under_the_rules_that_began_it(name, format_1):
     resumed, unbroken = given_again(f"{name}_unfinished"), taxi2.open_run(name)
     assert taxi2.check_run(resumed) == []
@@ -67,6 +70,7 @@ def test_an_unfinished_run_goes_on_under_the_rules_that_began_it(name, format_1)
 
 
 @pytest.mark.parametrize("name", ["pool", "model"])
+@cautions.large_parties
 def test_a_run_of_format_2_opens_whole_and_goes_on(name, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(STORED / "format_2", tmp_path / "stored"))
     unbroken, resumed = (
@@ -85,6 +89,8 @@ def test_a_run_of_format_2_opens_whole_and_goes_on(name, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["pool", "decoupled"])
+@cautions.large_parties
+@cautions.unused_seats
 def test_a_run_of_format_3_has_its_proofs_verified_and_goes_on(name, tmp_path, monkeypatch):
     copy = shutil.copytree(STORED / "format_3", tmp_path / "stored")
     monkeypatch.chdir(STORED / "format_2")

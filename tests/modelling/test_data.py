@@ -12,6 +12,7 @@ import taxi2
 from taxi2.dispatch.model_data import DATA_TYPES
 from taxi2.simulation.starting import effective
 from taxi2.window.dzn import read_dzn
+from tests import cautions
 from tests.modelling.models import SMALL, decided, town, written
 from tests.studies.town import data_folder
 
@@ -95,6 +96,7 @@ def test_what_cannot_be_given_is_refused_before_the_run(text, params, message, t
         effective(town(2, rank=[2, 3], fare=[1, None]), settings)
 
 
+@cautions.drawn_columns
 def test_a_run_folder_alone_solves_its_windows_again(tmp_path):
     class StopError(Exception):
         pass

@@ -13,6 +13,7 @@ from taxi2.solvers.driver import find_minizinc
 from taxi2.solvers.model_files import pinned, spread
 from taxi2.solvers.model_items import items_of
 from taxi2.window.dzn import write_dzn
+from tests import cautions
 from tests.modelling.models import NAMED, SOFT, WAIT, decided, random_model, town, written
 
 POLICIES = (
@@ -45,6 +46,7 @@ def test_a_generated_model_keeps_its_optimum(seed, tmp_path):
 
 
 @pytest.mark.parametrize("name", VARIANTS)
+@cautions.drawn_columns
 def test_each_variant_bites_and_agrees_with_the_full_ilp(name):
     model, given = MODELS / "variants" / f"{name}.mzn", VARIANTS[name]
     window = {"vehicles": 9, "time_s": 500 if name == "late_share" else 300}

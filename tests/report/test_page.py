@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import taxi2
 from taxi2.city.times import travel_times
 from taxi2.cli.app import app
+from taxi2.errors import Taxi2Warning
 from taxi2.inputs.generated import generate_demand, grid_network
 from taxi2.report import replay, run_page, writing
 from taxi2.report.measures import span_s
@@ -206,7 +207,8 @@ def test_a_large_run_replays_a_part_and_says_so(run, visit, tmp_path, monkeypatc
 
 
 def test_a_run_without_a_window_has_a_page(visit, tmp_path):
-    run = quick_run(grid_town(1), tmp_path / "run", window=86_400, notice=0, patience=0)
+    with pytest.warns(Taxi2Warning, match="1 of 1 riders give up before any window"):
+        run = quick_run(grid_town(1), tmp_path / "run", window=86_400, notice=0, patience=0)
     assert (run.summary.windows, run.summary.served) == (0, 0)
     page = visit(write_report(run))
     next_frame(page)

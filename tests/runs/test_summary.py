@@ -14,6 +14,7 @@ from taxi2.city.network import Network
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.city.times.lengths import path_lengths
+from taxi2.errors import Taxi2Warning
 from taxi2.inputs.networks.build import build_network
 from taxi2.inputs.networks.streets import Records, Streets
 from tests.city.graphs import timed_network
@@ -129,5 +130,6 @@ def test_a_stop_holds_a_vehicle_that_gives_up_its_wait_for_the_next_rider_there(
     trips = map(np.array, ([0, 0, 1], [1, 1, 2], [0, 170, 215]))
     terms = {"booked_s": np.array([0, 170, 30]), "latest_pickup_s": np.array([0, 350, 900])}
     city = replace(city, riders=Riders(pl.Series(list("acb")), *trips, **terms))
-    run = quick_run(city, tmp_path, **POOL | {"stop_time": 60, "time_price": 1})
+    with pytest.warns(Taxi2Warning, match="--parties finds no passenger count"):
+        run = quick_run(city, tmp_path, **POOL | {"stop_time": 60, "time_price": 1})
     assert run.riders["pickup_s"].to_list() == [0, 320, 480]

@@ -4,6 +4,7 @@ import polars as pl
 import pytest
 
 import taxi2
+from taxi2.errors import Taxi2Warning
 from tests.city.graphs import timed_network
 
 STREET = timed_network([edge for n in range(9) for edge in ((n, n + 1, 50), (n + 1, n, 50))])
@@ -67,7 +68,8 @@ def test_a_moment_with_nobody_waiting_is_no_window():
 
 
 def test_a_run_with_no_window_at_all():
-    run = street_run([("a", 10, 0, 1)], [0], notice=0, patience=5)
+    with pytest.warns(Taxi2Warning, match="1 of 1 riders give up before any window"):
+        run = street_run([("a", 10, 0, 1)], [0], notice=0, patience=5)
     assert (run.summary.windows, run.summary.served, run.summary.vht_h) == (0, 0, 0)
 
 

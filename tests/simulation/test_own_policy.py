@@ -13,6 +13,7 @@ import pytest
 import taxi2
 from taxi2 import Policy, PolicyError
 from taxi2.window.dzn import read_dzn
+from tests import cautions
 from tests.runs.towns import grid_town
 from tests.studies.town import record, stamps
 
@@ -56,6 +57,7 @@ def least_total(columns, riders, penalty):
 
 @pytest.mark.parametrize("options", OPTIONS)
 @pytest.mark.parametrize("spread", [900, 10**8])
+@cautions.low_penalty
 def test_each_window_is_the_optimum_of_the_users_costs(city, options, spread):
     optima, penalty = {}, min(spread // 3, 10**6)
 
@@ -147,6 +149,8 @@ def test_every_form_of_an_answer_gives_the_same_window(city):
         assert window.cost.tolist() == (2 * ours.cost).tolist() != []
 
 
+@cautions.low_penalty
+@cautions.unseen_riders
 def test_minizinc_proves_the_same_optimum_from_the_saved_window(city, tmp_path):
     policy, asked = (
         Policy(cost=COST - 3 * pl.col("wait_s") - 900),
@@ -194,6 +198,7 @@ def test_a_rebalancer_moves_idle_vehicles_and_sees_no_future(city, options, tmp_
 
 
 @pytest.mark.parametrize("part", [{"cost": COST + 10**6}, {"filter": pl.lit(False)}])
+@cautions.low_penalty
 def test_riders_whom_a_policy_leaves_are_its_doing(city, part):
     run = taxi2.run(city, settings(penalty=10 if "cost" in part else 20_000), policy=Policy(**part))
     assert run.riders["unserved_reason"].to_list() == ["policy"] * 30

@@ -4,6 +4,7 @@ from dataclasses import asdict, replace
 
 import pytest
 
+from tests import cautions
 from tests.dispatch.plain import ruled_town
 from tests.runs.towns import grid_town, quick_run
 from tests.studies.town import record
@@ -22,6 +23,9 @@ def figures(run):
     ],
     ids=["best", "own limits", "nobody served"],
 )
+@cautions.low_penalty
+@cautions.empty_parties
+@cautions.large_parties
 def test_slices_give_the_same_record_and_figures(town, settings, tmp_path, monkeypatch):
     whole = quick_run(town(), tmp_path / "whole", **settings)
     for module in ("simulation.record", "runs.saving"):

@@ -8,6 +8,7 @@ import pytest
 
 import taxi2
 from taxi2.errors import Taxi2Warning
+from tests import cautions
 from tests.runs.towns import awkward_town, copy_of, first_row, grid_town, quick_run, rewrite
 from tests.simulation.test_loop import rides, street_run
 
@@ -41,6 +42,8 @@ def test_a_lazy_turn_is_fixed_in_its_riders_last_window():
 
 
 @pytest.mark.parametrize("seed", range(8))
+@cautions.low_penalty
+@cautions.unseen_riders
 def test_whoever_has_a_vehicle_in_their_last_window_is_served(seed, tmp_path):
     changes = {
         "patience": (0, 20, 45, 70)[seed % 4],
@@ -86,7 +89,6 @@ def test_a_rider_who_costs_the_penalty_is_foretold_and_counted(penalty, counts):
         street_run([("a", 0, 4, 5)], [0], late_rate=20)
 
 
-@pytest.mark.filterwarnings("error::taxi2.errors.Taxi2Warning")
 @pytest.mark.parametrize("preset", ["paper", "best"])
 def test_the_presets_give_no_warning(preset, tmp_path):
     assert reasons(quick_run(grid_town(20), tmp_path, preset=preset)) == {}
@@ -108,7 +110,9 @@ def test_riders_whom_a_time_limit_leaves(tmp_path):
     model = tmp_path / "same.mzn"
     model.write_text('include "taxi2.mzn";\n')
     options = {"model": model, "solver": "highs", "time_limit": 0.001, "patience": 0}
-    run = quick_run(grid_town(5), tmp_path / "run", **options)
+    with pytest.warns(Taxi2Warning, match="same.mzn (gave no answer|gets full windows)") as heard:
+        run = quick_run(grid_town(5), tmp_path / "run", **options)
+    assert any("gave no answer" in str(warning.message) for warning in heard)
     assert taxi2.check_run(run) == []
     assert reasons(run) == {"limit": 5}
 

@@ -10,6 +10,7 @@ import taxi2
 from taxi2 import InputError, Settings, SolverError, compare_solvers
 from taxi2.base.files import MODELS
 from taxi2.cli.app import app
+from taxi2.errors import Taxi2Warning
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.direct import DirectHighs
 from taxi2.studies import sampling
@@ -45,7 +46,8 @@ def copy(tmp_path):
 
 def test_the_command_prints_and_saves_each_solver_and_leaves_the_run_alone(copy, tmp_path):
     before, out = stamps(copy), tmp_path / "times.csv"
-    done = command(copy, "--windows", "2", "--solvers", "highs,SCIP,gurobi,=1+1", "--out", out)
+    with pytest.warns(Taxi2Warning, match="There is no solver named"):
+        done = command(copy, "--windows", "2", "--solvers", "highs,SCIP,gurobi,=1+1", "--out", out)
     table = pl.read_csv(out)
     assert table["solver"].to_list() == ["highs", "scip", "gurobi", "'=1+1"]
     assert_agrees_with_the_record(table[:3])
@@ -67,7 +69,8 @@ def test_stored_runs_agree_with_their_record(name, full):
 
 @pytest.mark.parametrize(("name", "full"), [("format_1", False), ("format_2", True)])
 def test_a_run_brings_its_own_model(name, full):
-    table = compare_solvers(STORED / name / "model", ["highs", DIRECT], windows=[2], full=full)
+    with pytest.warns(Taxi2Warning, match="highs-direct does not use MiniZinc"):
+        table = compare_solvers(STORED / name / "model", ["highs", DIRECT], windows=[2], full=full)
     assert_agrees_with_the_record(table[:1])
     assert table["status"][1] == "refused" and "does not use MiniZinc" in table["note"][1]
 
