@@ -1,10 +1,12 @@
 import dataclasses
+import functools
 import os
 import socket
 from types import SimpleNamespace
 
 import osmnx as ox
 import polars as pl
+import pyproj.database
 import pytest
 from typer.testing import CliRunner
 
@@ -16,12 +18,15 @@ from tests.inputs.downloads import loopback
 from tests.inputs.downloads.loopback import MONTH, SEARCH, STREETS, Reply, month, place, streets
 
 PARTIAL = streets(ways=6, remark='runtime error: Query timed out in "recurse" after 181 seconds.')
+# OSMnx looks up the same UTM zone for every attempt, which takes far longer than the attempt.
+utm_zones = functools.cache(pyproj.database.query_utm_crs_info)
 
 
 @pytest.fixture
 def server(tmp_path, monkeypatch):
     monkeypatch.setenv("TAXI2_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(pyproj.database, "query_utm_crs_info", utm_zones)
     with loopback.serving() as server:
         for name, value in loopback.variables(server.server_port).items():
             monkeypatch.setenv(name, value)
