@@ -110,7 +110,7 @@ class Settings:
         prune: shortlist is quick for any model, but unproven; none writes the full ILP. Default:
             exact.
         model: Your own model.
-        params: A parameter of your model. Repeat it for more.
+        params: A parameter of your model or --policy. Repeat it for more.
         time_limit: Bounds each window's whole decision.
         search_limit: Leave a window unproven after so many splits.
         deadlines: With strict, nobody is late.
@@ -205,7 +205,7 @@ class Settings:
 
     def _refuse_contradictions(self) -> None:
         if self.params and self.model is None:
-            raise InputError("--param sets a parameter of your own model. Give --model too.")
+            raise InputError("--param is for your own model or policy. Give --model or --policy.")
         if self.prune == "shortlist" and self.model is None:
             raise InputError("--prune shortlist is for your own --model: ours is pruned exactly.")
         for flags, reason in self._contradictions().items():

@@ -1,7 +1,7 @@
-"""Any offer, with the columns and costs that a user's policy gives it."""
+"""Any offer, with the columns, costs and penalties that a user's policy gives it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from taxi2.base.arrays import Bools, Ints
 from taxi2.base.budget import Budget, Stopwatch
@@ -15,6 +15,8 @@ from taxi2.window.size_limits import memory_bytes
 
 # From an offer and its columns' entries and trips: which columns stay, and what those cost.
 OwnCosts = Callable[[Offer, Ints, Ints], tuple[Bools, Ints]]
+# From an offer: what it costs to leave each of its riders unserved.
+OwnPenalties = Callable[[Offer], Ints]
 
 # The peak memory for a column, with all its data and ids.
 _BYTES_PER_COLUMN = 400
@@ -37,6 +39,19 @@ class OwnOffer(Offer):
 
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         return self.ours.column_times(entry, trip)
+
+
+@dataclass(frozen=True)
+class OfferAtOwnPenalties:
+    offer: MakeOffer
+    own_penalties: OwnPenalties
+
+    def __call__(self, state: State, budget: Budget, watch: Stopwatch) -> Offer:
+        offer = self.offer(state, budget, watch)
+        # A booking that does not move is still served, so its penalty is not at stake.
+        if state.staying is not None or not len(state.waiting):
+            return offer
+        return replace(offer, columns=replace(offer.columns, penalty=self.own_penalties(offer)))
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from taxi2.dispatch.insertion.offer import OfferInsertions
 from taxi2.dispatch.insertion.promises import Promises
 from taxi2.dispatch.lazy import Lazy
 from taxi2.dispatch.offer import MakeOffer
-from taxi2.dispatch.own_offer import OfferAtOwnCosts, OwnCosts
+from taxi2.dispatch.own_offer import OfferAtOwnCosts, OfferAtOwnPenalties, OwnCosts, OwnPenalties
 from taxi2.dispatch.pairing import AllTrips
 from taxi2.dispatch.penalties import OfferWithPenalties
 from taxi2.dispatch.rebalancing.moves import MoveIdle, Rebalancer
@@ -37,6 +37,7 @@ class OwnParts:
 
     costs: OwnCosts | None = None
     rebalancer: Rebalancer | None = None
+    penalties: OwnPenalties | None = None
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,8 @@ def offer_part(
             # Vehicles that are alike to us may differ to a user's model or costs.
             merge_alike=pruned and settings.model is None and own.costs is None,
         )
+    if own.penalties is not None:
+        offer = OfferAtOwnPenalties(offer, own.penalties)
     if own.costs is not None:
         offer = OfferAtOwnCosts(offer, own.costs)
     if not _looks_ahead(settings, run_format):

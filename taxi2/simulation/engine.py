@@ -1,5 +1,6 @@
 """The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
 
+import copy
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
@@ -76,6 +77,14 @@ class Engine:
         self._legs = array("i")
         # Whether a user's policy gives the costs, so that ours explain nothing.
         self.own_costs = False
+
+    def copy(self) -> "Engine":
+        """An engine that goes on by itself. Only its arrays are ever changed in place."""
+        twin = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | array):
+                setattr(twin, name, copy.copy(value))
+        return twin
 
     @property
     def state(self) -> State:
