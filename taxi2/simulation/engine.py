@@ -65,7 +65,7 @@ class Engine:
         self._coming = coming[np.argsort(self.requests.known_s[coming], kind="stable")]
         self._known_s = self.requests.known_s[self._coming]
         self.now_s, self._known, self._waiting = 0, 0, np.zeros(0, np.int64)
-        self.finished = False
+        self._visited_s, self.finished = LONG_AGO_S, False
 
         self.vehicle_of = np.full(len(riders), NOBODY)
         self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
@@ -142,7 +142,10 @@ class Engine:
 
     def visit(self, now_s: int) -> None:
         """Put the clock at any later moment, and decide nothing on the way."""
-        self._drive_until(now_s)
+        # The windows of one tick may change each other's stops, also those that begin at once.
+        if now_s != self._visited_s:
+            self._drive_until(now_s)
+        self._visited_s = now_s
         known = int(np.searchsorted(self._known_s, now_s, side="right"))
         waiting = np.sort(np.append(self._waiting, self._coming[self._known : known]))
         self._waiting = waiting[now_s <= self.requests.gives_up_s[waiting]]
