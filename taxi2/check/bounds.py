@@ -12,6 +12,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from taxi2.base.arrays import NOBODY, Bools, Ints
+from taxi2.check.files import whole
 
 # With costs under 2**30, these keep every sum for a column within 64 bits.
 _MOST_SCALE, _MOST_PRICE = 2**30, 2**59
@@ -35,7 +36,8 @@ class AssignmentProblem(NamedTuple):
     """
 
     riders: int
-    penalty: int
+    # One for all riders, or each one's own.
+    penalty: Ints | int
     capacity: Ints
     columns: Callable[[Ints, Ints], Iterable[Block]]
 
@@ -180,11 +182,3 @@ class _Prices:
             first, second, vehicle = (self._in_cut[rows] for rows in members)
             reduced += ((first + second + vehicle) >= 2).astype(np.int64) @ self.cut
         return block, reduced
-
-
-def whole(values: Iterable[Any], least: int, most: int) -> Ints:
-    """The values as an array. Raises unless all are whole numbers within these limits."""
-    values = list(values)
-    if set(map(type, values)) - {int} or (values and (min(values) < least or max(values) > most)):
-        raise ValueError(f"it has a value that is no whole number from {least} to {most}")
-    return np.array(values, np.int64)

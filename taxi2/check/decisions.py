@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 from polars import col
 
-from taxi2.check.record import Record, finding
+from taxi2.check.record import EVER, Record, finding
 
 _TRIP = "window vehicle first second"
 
@@ -17,52 +17,19 @@ def problems(record: Record) -> Iterator[str]:
 
 
 def _moments(record: Record) -> Iterator[str]:
-    windows, step = record.windows, record.settings.window
-    known, decided = col("known_s"), col("decided_s")
+    step, known, decided = record.settings.window, col("known_s"), col("decided_s")
+    # A booking may still move to another vehicle later.
+    first_s = pl.when(record.is_promised).then("accepted_s").otherwise(decided)
     for fault, broken in (
         ("a decision is not on a multiple of the window", decided % step != 0),
-        ("a rider is assigned before being known", decided < known),
-        ("a rider is assigned after giving up", decided > col("gives_up_s")),
+        (
+            "a rider is assigned before being known",
+            col("accepted_s").clip(upper_bound=decided) < known,
+        ),
+        ("a rider is assigned after giving up", first_s > col("gives_up_s")),
     ):
         shown = "request_id earliest_departure_s decided_s"
         yield from finding("riders", fault, record.served.filter(broken), shown)
-
-    for fault, broken in (
-        ("windows are not numbered from 1", col("window") != pl.int_range(pl.len()) + 1),
-        ("a time is not a multiple of the window", col("time_s") % step != 0),
-        ("the clock does not advance", col("time_s").diff() <= 0),
-    ):
-        yield from finding("windows", fault, windows.filter(broken), "window time_s")
-
-    # The first and the last decision that each rider waits for, counted in windows from second 0.
-    waits = record.riders.with_columns(
-        first=(known + step - 1) // step, last=decided.fill_null(col("gives_up_s")) // step
-    ).filter(col("first") <= col("last"), record.barred.is_null())
-    tick = windows["time_s"] // step
-    come = waits["first"].sort().search_sorted(tick, side="right").cast(pl.Int64)
-    gone = waits["last"].sort().search_sorted(tick, side="left").cast(pl.Int64)
-    wrong = windows.with_columns(waiting=come - gone).filter(
-        (col("riders") != col("waiting")) | (col("waiting") == 0)
-    )
-    shown = "window riders waiting"
-    yield from finding("windows", "riders is not the number who wait", wrong, shown)
-
-    ticks = tick.sort()
-    until = ticks.search_sorted(waits["last"], side="right").cast(pl.Int64)
-    held = until - ticks.search_sorted(waits["first"], side="left").cast(pl.Int64)
-    wrong = waits.filter(held < waits["last"] - waits["first"] + 1)
-    yield from finding("windows", "a window is missing while a rider waits", wrong, "request_id")
-
-
-def _offers(record: Record) -> pl.DataFrame:
-    """A row for each rider who is given a vehicle in a window, for good or for now."""
-    trips = record.assignments
-    return pl.concat(
-        [
-            trips.filter(~col("en_route")).with_columns(request_id="first"),
-            trips.drop_nulls("second").with_columns(request_id="second"),
-        ]
-    )
 
 
 def _policies(record: Record) -> Iterator[str]:
@@ -73,12 +40,19 @@ def _policies(record: Record) -> Iterator[str]:
     must_s = at_most_s = col("depart_s")
     if insert and settings.dispatch == "lazy":
         fetches = _with_riders(record, trips).with_columns(to_node="origin_1", expected_s=600)
-        fetch_s = record.times.between(fetches, "time_s")["shortest_s"]
-        just_in_time = pl.lit(fetches["earliest_departure_s_1"] - fetch_s)
+        fetches = record.times.between(fetches, "depart_s" if record.legs_by_start else "time_s")
+        just_in_time = pl.lit(fetches["earliest_departure_s_1"] - fetches["shortest_s"])
         # A rider on the vehicle's node can share the stop that it is making there.
-        shared_s = pl.lit(fetches["from_node"] == fetches["to_node"]) * settings.stop_time
-        must_s = pl.max_horizontal(col("depart_s") - shared_s, just_in_time)
-        at_most_s = pl.max_horizontal("depart_s", just_in_time)
+        shared_s = (fetches["from_node"] == fetches["to_node"]).cast(pl.Int64) * settings.stop_time
+
+        def set_off_s(ready_s: pl.Series) -> pl.Expr:
+            # In a later period the leg could be slower.
+            until_s = (
+                record.times.period_ends_s(ready_s.to_numpy()) if record.legs_by_start else EVER
+            )
+            return pl.max_horizontal(ready_s, just_in_time.clip(upper_bound=pl.lit(until_s)))
+
+        must_s, at_most_s = set_off_s(trips["depart_s"] - shared_s), set_off_s(trips["depart_s"])
     untimely = pl.when("final").then(must_s >= next_s).otherwise(at_most_s < next_s)
 
     def leaves(rider: pl.Expr) -> pl.Expr:
@@ -88,6 +62,10 @@ def _policies(record: Record) -> Iterator[str]:
         return last.fill_null(False) & record.format.final_in_last_window
 
     last = (leaves(col("first")) & ~col("en_route")) | leaves(col("second"))
+    bookings = record.riders.filter(record.is_promised)["request_id"].implode()
+    booked = [col(rider).is_in(bookings) for rider in ("first", "second")]
+    any_booked, all_booked = pl.any_horizontal(booked), pl.all_horizontal(booked)
+    any_booked, all_booked = any_booked.fill_null(False), all_booked.fill_null(True)
     for fault, broken in (
         ("a vehicle sets off before the decision", col("depart_s") < col("time_s")),
         (
@@ -98,7 +76,7 @@ def _policies(record: Record) -> Iterator[str]:
         ("a pair shares one seat", ~alone & (col("seats") == 1) & (not insert)),
         (
             "a vehicle is not on duty within the look-ahead",
-            (col("shift_start_s") > col("time_s") + settings.lookahead)
+            ((col("shift_start_s") > col("time_s") + settings.lookahead) & ~all_booked)
             | (col("shift_end_s") <= col("time_s")),
         ),
         ("a trip needs a second rider", alone & (col("en_route") | col("second_off_first"))),
@@ -112,9 +90,10 @@ def _policies(record: Record) -> Iterator[str]:
             "a trip stays open in its rider's last window",
             (last & ~col("final")) | leaves(col("left_open")),
         ),
+        ("a booking's insertion is not final at once", any_booked & ~col("final")),
         (
             "lazy dispatch does not fix a trip just when its vehicle must leave",
-            ~col("en_route") & ~last & untimely & (settings.dispatch == "lazy"),
+            ~col("en_route") & ~last & ~any_booked & untimely & (settings.dispatch == "lazy"),
         ),
         (
             "eager dispatch takes a vehicle that is not free within the look-ahead",
@@ -125,12 +104,16 @@ def _policies(record: Record) -> Iterator[str]:
     ):
         yield from finding("assignments", fault, trips.filter(broken), f"{_TRIP} depart_s")
 
-    offers = _offers(record).join(record.riders.drop("vehicle"), on="request_id")
-    waiting = col("time_s").is_between("known_s", col("decided_s").fill_null(col("gives_up_s")))
+    offers = record.offers.join(
+        record.riders.drop("vehicle"), on="request_id", maintain_order="left"
+    )
+    waiting = col("time_s").is_between("known_s", col("accepted_s").fill_null(col("gives_up_s")))
+    moves, again = col("purpose") == "moves", ~pl.struct("final", "request_id").is_first_distinct()
     for fault, broken in (
         ("a rider is in two trips of a window", pl.struct("window", "request_id").is_duplicated()),
-        ("a rider who does not wait is given a vehicle", ~waiting),
-        ("a rider boards twice", col("final") & pl.struct("final", "request_id").is_duplicated()),
+        ("a rider who does not wait is given a vehicle", ~waiting & ~moves),
+        ("a rider boards twice", col("final") & again & ~moves),
+        ("a rider who moves is no accepted booking", moves & ~(again & record.is_promised)),
     ):
         wrong = offers.filter(broken).sort("window", "request_id")
         yield from finding("assignments", fault, wrong, "window vehicle request_id")
@@ -138,13 +121,15 @@ def _policies(record: Record) -> Iterator[str]:
 
 def _agreement(record: Record) -> Iterator[str]:
     key = ["request_id", "vehicle", "decided_s"]
-    final = _offers(record).filter("final").with_columns(decided_s="time_s")
+    final = record.last_offers.with_columns(decided_s="time_s")
     wrong = record.served.join(final, on=key, how="anti", maintain_order="left")
     yield from finding("riders", "a ride is in no final assignment", wrong, " ".join(key))
     wrong = final.join(record.served, on=key, how="anti", maintain_order="left")
     yield from finding("assignments", "a final trip is not in riders.parquet", wrong, _TRIP)
 
-    trips = _with_riders(record, record.assignments.filter("final"))
+    moved = record.offers.filter(col("moved_in").is_not_null())
+    trips = record.assignments.filter("final").join(moved, on=["window", "vehicle"], how="anti")
+    trips = _with_riders(record, trips.sort("window", maintain_order=True))
     off_1, off_2 = col("arrival_s_1"), col("arrival_s_2")
     in_order = pl.when("second_off_first").then(off_2 <= off_1).otherwise(off_1 <= off_2)
     on_first = col("pickup_s_1") <= col("pickup_s_2")
@@ -182,7 +167,10 @@ def _objectives(record: Record) -> Iterator[str]:
         yield from finding("windows", "an objective is negative", wrong, "window objective")
     if own_costs or settings.en_route or settings.dispatch == "lazy":
         return
-    if settings.insert:
+    # Neither a booking that moves nor rebalancing before one is an insertion.
+    has_bookings = record.riders.select(record.is_promised.any()).item()
+    moves = record.legs["rebalancing"].any() or "moves" in record.windows["purpose"]
+    if settings.insert and not (has_bookings and moves):
         yield from _added_up(record)
     if settings.insert or settings.late_penalty or settings.late_rate:
         return
@@ -201,7 +189,7 @@ def _objectives(record: Record) -> Iterator[str]:
         .group_by("window")
         .agg(col("seconds").sum())
     )
-    assigned = _offers(record).group_by("window").agg(assigned=pl.len().cast(pl.Int64))
+    assigned = record.offers.group_by("window").agg(assigned=pl.len().cast(pl.Int64))
     unserved = col("riders") - col("assigned").fill_null(0)
     wrong = (
         record.windows.join(driven, on="window", how="left")

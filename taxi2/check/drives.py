@@ -38,7 +38,7 @@ def _travel_times(record: Record) -> Iterator[str]:
 
 
 def _planning(record: Record) -> Iterator[str]:
-    """A leg takes the times of a plan that still held, or those of a rider's direct ride."""
+    """A leg takes the times of its start or of a plan that held, or those of a direct ride."""
     if record.plans is None:
         return
     arrivals = record.riders.select("request_id", until_s="arrival_s")
@@ -50,6 +50,8 @@ def _planning(record: Record) -> Iterator[str]:
         until_s=pl.lit(EVER) if record.own_plans else col("until_s").fill_null(col("time_s")),
     )
     legs = _unmatched(record.legs, "planned_s", plans, "depart_s", "depart_s")
+    if record.legs_by_start:
+        legs = record.legs.filter(col("planned_s") != col("depart_s"))
 
     def start(node: str, moment: str) -> pl.Expr:
         return pl.format("{} {}", moment, node)

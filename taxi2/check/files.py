@@ -1,18 +1,25 @@
 """Are the windows' files there and whole, and what can be read from a user's model?"""
 
+import json
 import re
-from collections.abc import Iterator
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from taxi2.base.unpacking import refuse_oversized_zip
+import numpy as np
+
+from taxi2.base.arrays import Ints
+from taxi2.base.unpacking import gunzipped_json, refuse_oversized_zip
 from taxi2.check.record import ContradictionError, Record, by_window, require
 from taxi2.errors import InputError
-from taxi2.runs.run import MODEL_COPY, WINDOWS, window_name
+from taxi2.runs.run import MODEL_COPY, PROOFS, WINDOWS, proof_name, window_name
 from taxi2.solvers.model_files import is_shipped, read_archive
 from taxi2.window.dzn import read_dzn
 from taxi2.window.program import Program
 
+# What reading a malformed proof can raise.
+DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _COMMENT_OR_TEXT = rb'(?s)%[^\n]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*"'
 
 
@@ -40,6 +47,23 @@ def read_window(path: Path, row: dict[str, Any]) -> Program:
     fits = size == [row[name] for name in ("time_s", "riders", "columns_kept", "cuts")]
     require(fits, "a .dzn is not of its window's time and size")
     return program
+
+
+def read_proof(record: Record, number: int) -> dict[str, Any]:
+    try:
+        return dict(json.loads(gunzipped_json(record.folder / PROOFS / proof_name(number))))
+    except FileNotFoundError:
+        raise ContradictionError(f"a window has no file in {PROOFS}/") from None
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError("it cannot be unpacked") from error
+
+
+def whole(values: Iterable[Any], least: int, most: int) -> Ints:
+    """The values as an array. Raises unless all are whole numbers within these limits."""
+    values = list(values)
+    if set(map(type, values)) - {int} or (values and (min(values) < least or max(values) > most)):
+        raise ValueError(f"it has a value that is no whole number from {least} to {most}")
+    return np.array(values, np.int64)
 
 
 def keeps_objective(record: Record) -> bool:

@@ -1,188 +1,132 @@
 """The fleet at each decision, found by following the record's plans from the start."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from polars import col
 
-from taxi2.base.arrays import NOBODY, Bools, Ints
-from taxi2.check.record import Record, require
-from taxi2.check.tables import joined, take
-from taxi2.check.timetable import (
+from taxi2.base.arrays import NOBODY, Ints
+from taxi2.check.driving import (
     DROP_OFF,
     MOVE,
     NO_LIMIT_S,
     PICK_UP,
-    Asked,
+    RIDER,
+    STOP,
+    VEHICLE,
     Moment,
-    Place,
-    Visits,
+    Rules,
+    Table,
 )
+from taxi2.check.record import Record, fraction, require
+from taxi2.check.routes import LEG, LOG, PLANNED, RIDE, FleetRoutes, carry_out, drive_until
 
 _KINDS = {"pick_up": PICK_UP, "drop_off": DROP_OFF, "move": MOVE}
 
 
 class Replay:
-    """Riders, vehicles and nodes are counted by their rows in the record.
-
-    `stops` are those yet to be made, sorted by `vehicle`, and `places` where each route begins.
-    """
+    """Riders, vehicles and nodes are counted by their rows in the record."""
 
     def __init__(self, record: Record) -> None:
         assert record.plans is not None
-        self._record, rows = record, record.rows_of
-        riders = record.riders.with_columns(rows("origin"), rows("destination"))
-        nobody = (*[0] * 5, *[NO_LIMIT_S] * 3, 0)
-        self._riders = Asked(*map(np.append, _numbers(riders, *Asked._fields), nobody))
-        self._known_s, self._gives_up_s = _numbers(riders, "known_s", "gives_up_s")
+        self.record, self.settings, rows = record, record.settings, record.rows_of
+        riders = record.riders.with_columns(
+            rows("origin"), rows("destination"), booking=record.is_promised
+        )
+        self._riders = _table(riders, RIDER, spare=1)
+        for limit in ("latest_pickup_s", "latest_arrival_s", "max_ride_s"):
+            self._riders[limit][NOBODY] = NO_LIMIT_S
+        self.known_s, self.gives_up_s = (riders[n].to_numpy() for n in ("known_s", "gives_up_s"))
         self._can_ride = riders.select(record.barred.is_null()).to_series().to_numpy()
-        self._made_s = np.full((2, len(riders)), NO_LIMIT_S)
-
-        fleet = record.fleet.with_columns(rows("node"), col("shift_start_s").fill_null(-NO_LIMIT_S))
-        node, self.shift_start_s, *limits = _numbers(
-            fleet, "node", "shift_start_s", "seats", "shift_end_s"
+        self._rules = Rules(
+            stop_s=self.settings.stop_time,
+            by_start=record.legs_by_start,
+            strict=self.settings.deadlines == "strict",
+            late_penalty=self.settings.late_penalty,
+            late_rate=fraction(self.settings.late_rate),
+            time_price=fraction(self.settings.time_price),
         )
-        self.places = Place(
-            node, self.shift_start_s.copy(), self.shift_start_s.copy(), 0 * node, *limits
-        )
-        self.vehicle, self.stops = node[:0], Visits.new(node[:0], node[:0], node[:0])
 
-        self._plans = (
+        plans = (
             record.plans.drop_nulls("vehicle")
             .select(
                 "time_s",
+                col("window").fill_null(NOBODY),
                 rows("vehicle"),
                 col("kind").replace_strict(_KINDS, default=NOBODY, return_dtype=pl.Int64),
-                *(rows(name).fill_null(NOBODY) for name in ("request_id", "node")),
+                rows("request_id").fill_null(NOBODY).alias("rider"),
+                rows("node").fill_null(NOBODY),
                 col("leave_s").fill_null(-NO_LIMIT_S),
             )
-            .sort("time_s", maintain_order=True)
-            .to_numpy()
+            .sort("time_s", "window", "vehicle", maintain_order=True)
         )
-        legs = record.legs.with_columns(rows("vehicle"), rows("to_node")).sort(
-            "depart_s", maintain_order=True
-        )
-        self._legs, self._heading = _numbers(legs, "depart_s", "vehicle", "to_node"), node.copy()
-        self._legs_begun = 0
+        self._plans = _table(plans, PLANNED)
+        spans = plans.with_row_index().group_by("time_s", "window").agg(pl.min("index"), pl.len())
+        self._spans = {(t, n): slice(row, row + size) for t, n, row, size in spans.iter_rows()}
+        longest = plans.group_by("time_s", "window", "vehicle").len()["len"].to_numpy()
+        self.routes = _at_the_start(record, int(longest.max(initial=1)))
+
+    @property
+    def decisions(self) -> set[tuple[int, int]]:
+        """The time and the window of each plan. A user's own has NOBODY for its window."""
+        return set(self._spans)
 
     def go_to(self, now_s: int) -> None:
-        """Make the stops that begin by then."""
-        self.moment = Moment(
-            now_s, self._record.times.at(now_s), self._record.settings, self._riders
-        )
-        # By vehicle, the node that a proof claims it will reach next; or NOBODY.
-        self.next_nodes = np.full(len(self._heading), NOBODY)
-        done = self.stops.start_s <= now_s
-        made, vehicle = take(self.stops, done), self.vehicle[done]
-        last = np.flatnonzero(np.diff(vehicle, append=NOBODY))
-        self._put(vehicle[last], take(self.places, vehicle[last]).after(take(made, last)))
-        made = take(made, made.kind != MOVE)
-        self._made_s[made.kind, made.rider] = made.start_s
-        self.vehicle, self.stops = self.vehicle[~done], take(self.stops, ~done)
+        """Make the stops that begin by this tick."""
+        drive_until(self.routes, now_s)
+        period = int(self.record.times.period_of(np.asarray(now_s)))
+        self.moment = Moment(now_s, period, self.record.streets, self._rules, self._riders)
 
-        depart_s, vehicle, node = self._legs
-        begun = slice(self._legs_begun, int(depart_s.searchsorted(now_s)))
-        self._heading[vehicle[begun]], self._legs_begun = node[begun], begun.stop
+    def turn_to(self, window: int) -> None:
+        """Take up one of this tick's decisions."""
+        self.plan = self._plans[self._spans.get((self.moment.now_s, window), slice(0))]
+        # By vehicle, the node that a proof claims it will reach next; or NOBODY.
+        self.next_nodes = np.full(len(self.routes.vehicles), NOBODY)
 
     @property
     def waiting(self) -> Ints:
         """The known riders who have no vehicle and have not given up."""
-        now_s, free = self.moment.now_s, self._can_ride & (self._made_s[PICK_UP] == NO_LIMIT_S)
-        free[self.stops.rider[self.stops.kind == PICK_UP]] = False
-        return np.flatnonzero(free & (self._known_s <= now_s) & (now_s <= self._gives_up_s))
+        now_s, rides = self.moment.now_s, self.routes.rides
+        riders = np.flatnonzero((self.known_s <= now_s) & (now_s <= self.gives_up_s))
+        is_free = (rides["vehicle"][riders] == NOBODY) & (rides["pickup_s"][riders] == NO_LIMIT_S)
+        return riders[is_free & self._can_ride[riders]]
 
-    @property
-    def spans(self) -> tuple[Ints, Ints]:
-        """By vehicle, the row of its first stop, and the row after its last."""
-        edges = self.vehicle.searchsorted(np.arange(len(self.shift_start_s) + 1))
-        return edges[:-1], edges[1:]
+    def carry_out(self) -> bool:
+        """Whether the plan keeps every limit, and makes nobody late, or later."""
+        outcome = carry_out(self.moment, self.routes, self.plan, self.next_nodes)
+        require(outcome.turns_fit, "a vehicle turns on a node that is not the next on its way")
+        return outcome.harmless
 
-    def after_stops(self, start: Place, vehicle: Ints, count: Ints) -> Place:
-        """Where these vehicles are after so many of their stops; with none, at their `start`."""
-        some, place = np.flatnonzero(count), take(start, np.arange(len(vehicle)))
-        later = take(place, some).after(
-            take(self.stops, self.spans[0][vehicle[some]] + count[some] - 1)
-        )
-        for values, changed in zip(place, later, strict=True):
-            values[some] = changed
-        return place
-
-    def passing(self, legs: Visits, next_node: Ints) -> tuple[Ints, Ints]:
-        """Where and when each leg can next be left: the claimed node, or for NOBODY its end."""
-        now_s, timeline = self.moment.now_s, self._record.times
-        begun = legs.depart_s < now_s
-        node = np.where(begun, np.where(next_node == NOBODY, legs.node, next_node), legs.from_node)
-        time_s, period = legs.depart_s.copy(), timeline.period_of(legs.planned_s)
-        for its in (begun & (period == each) for each in np.unique(period[begun])):
-            times, some = timeline.at(legs.planned_s[its][0]), take(legs, its)
-            is_next = times.is_next(some.from_node, node[its], some.node, now_s - some.depart_s)
-            require(is_next.all(), "a vehicle turns on a node that is not the next on its way")
-            time_s[its] += times.seconds(some.from_node, node[its])
-        return node, time_s
-
-    def turning(self, vehicle: Ints, next_nodes: Ints) -> Place:
-        """Where and when these vehicles can next change course."""
-        (begin, end), now_s, place = self.spans, self.moment.now_s, take(self.places, vehicle)
-        busy = np.flatnonzero((begin < end)[vehicle])
-        begun = busy[self.stops.depart_s[begin[vehicle[busy]]] < now_s]
-        legs = take(self.stops, begin[vehicle[begun]])
-        place.node[begun], place.serves_s[begun] = self.passing(legs, next_nodes[vehicle[begun]])
-        serves_s = np.maximum(place.serves_s, now_s)
-        return place._replace(serves_s=serves_s, leaves_s=np.maximum(place.leaves_s, serves_s))
-
-    def plan(self) -> dict[int, list[list[int]]]:
-        """The route of each vehicle that this decision changed: kind, rider, node and leave_s."""
-        rows = slice(*self._plans[:, 0].searchsorted([self.moment.now_s, self.moment.now_s + 1]))
-        routes: dict[int, list[list[int]]] = {}
-        for _, vehicle, *stop in self._plans[rows].tolist():
-            routes.setdefault(vehicle, []).extend([stop] * (stop[0] != NOBODY))
-        return routes
-
-    def carry_out(self) -> None:
-        """Stops keep their times up to the first that the plan changes."""
-        plan, (begin, end) = self.plan(), self.spans
-        vehicle, old = np.array(list(plan), np.int64), np.stack(self.stops[:4], axis=1)
-        kept, new, was = np.zeros_like(vehicle), [], []
-        for n, (i, route) in enumerate(plan.items()):
-            before = old[begin[i] : end[i]].tolist()
-            pairs = enumerate(zip(before, route, strict=False))
-            kept[n] = next((at for at, (a, b) in pairs if a != b), min(len(before), len(route)))
-            known = [stop[:3] for stop in before]
-            new += (rest := route[kept[n] :])
-            was += [begin[i] + known.index(s[:3]) if s[:3] in known else NOBODY for s in rest]
-        asked = Visits.new(*np.array(new, np.int64).reshape(-1, 4).T)
-        rows = np.where(np.array(was) == NOBODY, len(old) + np.arange(len(was)), was).astype(
-            np.int64
-        )
-        asked = take(joined(self.stops, asked), rows)._replace(leave_s=asked.leave_s)
-
-        turns = vehicle[kept == 0]
-        heading = np.where(self.next_nodes == NOBODY, self._heading, self.next_nodes)
-        self._put(turns, self.turning(turns, heading))
-        start = self.after_stops(take(self.places, vehicle), vehicle, kept)
-        end = end.copy()
-        end[vehicle] = begin[vehicle] + kept
-        stays: Bools = np.arange(len(old)) < end[self.vehicle]
-        vehicles, parts = [self.vehicle[stays]], [take(self.stops, stays)]
-        size = np.array([len(route) for route in plan.values()], np.int64) - kept
-        for length in np.unique(size[size > 0]):
-            its = np.flatnonzero(size == length)
-            rows = (size.cumsum() - size)[its] + np.arange(length)[:, None]
-            timed, _ = self.moment.follow(take(start, its), take(asked, rows))
-            vehicles.append(np.tile(vehicle[its], length))
-            parts.append(Visits(*(values.ravel() for values in timed)))
-        order = np.argsort(unsorted := np.concatenate(vehicles), kind="stable")
-        self.vehicle, self.stops = unsorted[order], take(joined(*parts), order)
-
-    def unlike_record(self) -> pl.DataFrame:
-        """Drive every route to its end. The riders whose recorded times are other than these."""
-        self.go_to(NO_LIMIT_S)
-        recorded_s = _numbers(self._record.riders, "pickup_s", "arrival_s")
-        return self._record.riders.filter((self._made_s != recorded_s).any(axis=0))
-
-    def _put(self, vehicle: Ints, place: Place) -> None:
-        for values, changed in zip(self.places, place, strict=True):
-            values[vehicle] = changed
+    def unlike_record(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Drive every route to its end. The riders and the vehicles that the record has wrong."""
+        drive_until(self.routes, NO_LIMIT_S)
+        riders, rides, logs = self.record.riders, self.routes.rides[:NOBODY], self.routes.logs
+        wrong = np.zeros(len(riders), np.bool_)
+        for name in ("pickup_s", "arrival_s"):
+            wrong |= rides[name] != riders[name].fill_null(NO_LIMIT_S).to_numpy()
+        strayed = (logs["wrong"] > 0) | (logs["next"] != logs["end"])
+        return riders.filter(wrong), self.record.fleet.filter(strayed)
 
 
-def _numbers(table: pl.DataFrame, *names: str) -> list[Ints]:
-    return [table[name].fill_null(NO_LIMIT_S).to_numpy().copy() for name in names]
+def _at_the_start(record: Record, longest: int) -> FleetRoutes:
+    rows, begins_s = record.rows_of, col("shift_start_s").fill_null(-NO_LIMIT_S)
+    fleet = record.fleet.with_columns(
+        rows("node"), begins_s, serves_s=begins_s, leaves_s=begins_s, onboard=0, stops=0
+    )
+    rides = np.zeros(len(record.riders) + 1, RIDE)
+    rides[:] = NOBODY, NO_LIMIT_S, NO_LIMIT_S, NO_LIMIT_S
+    legs = record.legs.with_columns(map(rows, ("vehicle", "from_node", "to_node")))
+    legs, logs = legs.sort("vehicle", maintain_order=True), np.zeros(len(fleet), LOG)
+    edges = legs["vehicle"].to_numpy().searchsorted(np.arange(len(fleet) + 1))
+    logs["next"], logs["end"] = edges[:-1], edges[1:]
+    stops = np.zeros((len(fleet), longest), STOP)
+    return FleetRoutes(_table(fleet, VEHICLE), stops, rides, _table(legs, LEG, spare=1), logs)
+
+
+def _table(frame: pl.DataFrame, row_type: np.dtype[Any], *, spare: int = 0) -> Table:
+    """These columns, where a null is no limit, and some `spare` rows of zeros."""
+    table = np.zeros(len(frame) + spare, row_type)
+    for name in row_type.names or ():
+        table[name][: len(frame)] = frame[name].cast(pl.Int64).fill_null(NO_LIMIT_S).to_numpy()
+    return table

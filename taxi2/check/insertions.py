@@ -1,176 +1,298 @@
 """A window's columns under --insert: one or two riders, at their cheapest places in a route.
 
-Riders are counted among those who wait, and vehicles within the fleet.
+A gap is a place between a route's stops: gap n comes before the stop with that number.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
-from polars import col
 
-from taxi2.base.arrays import NEVER, NOBODY, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.check.bounds import Block
+from taxi2.check.driving import (
+    DROP_OFF,
+    MOVE,
+    NO_LIMIT_S,
+    PICK_UP,
+    Moment,
+    Table,
+    arrival_cost,
+    make_stop,
+    new_errand,
+    old_errand,
+    place_after,
+    place_of,
+    ride_by_slack_s,
+    row_type,
+)
 from taxi2.check.fleet import Replay
-from taxi2.check.record import priced
-from taxi2.check.tables import find, joined, slices, take
-from taxi2.check.timetable import DROP_OFF, MOVE, Visits
+from taxi2.check.record import require
+from taxi2.check.routes import FleetRoutes, is_same, is_under_way, passes_at_s, turning_place
+from taxi2.check.streets import drive_s
+from taxi2.check.tables import find
 
-_STOPS, _CELLS = 2**16, 2**20
+# In place of a cost: a limit breaks before the last new stop, so no later gap for that can help.
+_BLOCKED = NEVER + 1
+# Where the vehicle is at a gap and from when, and by when the next stop must start at the latest.
+_GAP = row_type("vehicle gap node serves_s closes_s")
 # The orders of two riders' stops: 0 and 1 are the earlier rider's, 2 and 3 the other's.
 _ORDERS = np.array(
     [(0, 1, 2, 3), (0, 2, 1, 3), (0, 2, 3, 1), (2, 0, 1, 3), (2, 0, 3, 1), (2, 3, 0, 1)]
 )
 
 
+class _Fleet(NamedTuple):
+    moment: Moment
+    routes: FleetRoutes
+    # The vehicles, where each can next change course.
+    starts: Table
+    # By vehicle, how many of its first stops are rebalancing, which it would give up.
+    skipped: Ints
+    # By rider, the pick-up in the route that is being tried.
+    boarded_s: Ints
+
+
+class _NewStop(NamedTuple):
+    kind: int
+    rider: int
+    gap: int
+
+
+_NewStops = tuple[_NewStop, _NewStop, _NewStop, _NewStop]
+
+
 class InsertedColumns:
-    """A stop's `gap` is the number of the vehicle's old stops that come before it."""
+    """Riders are counted among the window's, and vehicles within the fleet."""
 
-    def __init__(self, fleet: Replay, waiting: Ints) -> None:
-        self._fleet, self._waiting, moment = fleet, waiting, fleet.moment
-        horizon_s = moment.now_s + moment.settings.lookahead
-        on_duty = (fleet.shift_start_s <= horizon_s) & (moment.now_s < fleet.places.shift_end_s)
-        vehicle = np.flatnonzero(on_duty)
-        # A vehicle that only rebalances gives that up for a rider.
-        self._begin, end = fleet.spans
-        busy = np.isin(np.arange(len(end)), fleet.vehicle[fleet.stops.kind != MOVE])
-        self._size = (end - self._begin) * busy
+    def __init__(self, fleet: Replay, riders: Ints) -> None:
+        moment, routes, settings = fleet.moment, fleet.routes, fleet.settings
+        self._riders, self._plan = riders, fleet.plan
+        skipped, boarded_s = np.zeros_like(fleet.next_nodes), np.empty(len(moment.riders), np.int64)
+        self._fleet = _Fleet(moment, routes, routes.vehicles.copy(), skipped, boarded_s)
 
-        # Every gap of every route, and where the vehicle is there.
-        gaps = (self._size + 1) * on_duty
-        self._first_gap, start = gaps.cumsum() - gaps, fleet.turning(vehicle, fleet.next_nodes)
-        of = np.arange(len(vehicle)).repeat(gaps[vehicle])
-        gap = np.arange(len(of)) - self._first_gap[vehicle[of]]
-        self._places = fleet.after_stops(take(start, of), vehicle[of], gap)
+        # For a booking, a shift may begin at any later time.
+        has_begun = routes.vehicles["shift_start_s"] <= moment.now_s + settings.lookahead
+        takes_part = moment.now_s < routes.vehicles["shift_end_s"]
+        takes_part &= has_begun | moment.riders["booking"][riders].any()
+        holders = routes.rides["vehicle"][riders]
+        takes_part[holders[holders != NOBODY]] = False
+        gaps = _gaps(self._fleet, np.flatnonzero(takes_part), fleet.next_nodes)
+        turns_fit = (self._fleet.starts["serves_s"] < NO_LIMIT_S).all()
+        require(turns_fit, "a vehicle turns on a node that is not the next on its way")
 
-        # What each old stop costs as things stand. Of a first leg, only the rest is still to drive.
-        old, leaves_s = fleet.stops, np.zeros(len(end), np.int64)
-        leaves_s[vehicle] = start.leaves_s
-        left_s = np.maximum(old.depart_s + old.leg_s - leaves_s[fleet.vehicle], 0)
-        is_first = np.arange(len(left_s)) == self._begin[fleet.vehicle]
-        cost = np.where(is_first, np.minimum(left_s, old.leg_s), old.leg_s) + self._riders_cost(old)
-        self._stops = joined(moment.ends(waiting), old)
-        self._old_cost = np.append(np.zeros(2 * len(waiting), np.int64), cost)
-
-        alone = self._offered(pl.concat(self._alone(vehicle[of], gap)))
-        cheapest = alone.group_by("vehicle", "first").agg(col("cost").min())
-        cheapest = cheapest.with_columns(second=pl.repeat(NOBODY, pl.len(), dtype=pl.Int64))
-        listed = pl.concat([cheapest, *self._together(alone)], how="diagonal")
-        self._listed = Block(*(listed[name].to_numpy() for name in Block._fields))
-        self.vehicles = listed["vehicle"].n_unique()
-        self.pairs = len(listed.filter(col("second") != NOBODY).unique(["first", "second"]))
+        offers = _offers(self._fleet, gaps, has_begun, riders, settings.candidates or len(skipped))
+        offers = offers[np.argsort(offers[:, 0], kind="stable")]
+        self._listed = listed = Block(*_columns(self._fleet, offers, riders).T)
+        self.vehicles = len(np.unique(listed.vehicle))
+        pairs = (listed.first * len(riders) + listed.second)[listed.second != NOBODY]
+        self.pairs = len(np.unique(pairs))
 
     def costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
         """[0, column]: the cost, or NEVER."""
-        return np.append(self._listed.cost, NEVER)[
-            find((vehicle, first, second), self._listed[:3])
-        ][None]
+        row = find((vehicle, first, second), self._listed[:3])
+        return np.append(self._listed.cost, NEVER)[row][None]
 
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
         yield self._listed
 
-    def planned_costs(self, vehicle: Ints) -> Ints:
-        """What these vehicles' routes in the plan add; NEVER for one that is no valid insertion."""
-        plan, costs = self._fleet.plan(), np.full(len(vehicle), NEVER)
-        old = np.stack(self._fleet.stops[:4], axis=1).tolist()
-        ends = {rider: 2 * n for n, rider in enumerate(self._waiting.tolist())}
-        ways: dict[int, list[list[int]]] = {2: [], 4: []}
-        for n, i in enumerate(vehicle.tolist()):
-            route, kept = plan.get(i, []), old[self._begin[i] : self._begin[i] + self._size[i]]
-            new = [(at, stop) for at, stop in enumerate(route) if stop[1] in ends]
-            # Rebalancing may follow.
-            route = route[: len(kept) + len(new)]
-            if len(new) in ways and [stop for stop in route if stop[1] not in ends] == kept:
-                gaps = [at - rank for rank, (at, _) in enumerate(new)]
-                ways[len(new)].append([n, *(ends[stop[1]] + stop[0] for _, stop in new), *gaps])
-        for count, rows in ways.items():
-            table = np.array(rows, np.int64).reshape(-1, 1 + 2 * count).T
-            costs[table[0]] = self._added(
-                vehicle[table[0]], table[1 : 1 + count], table[1 + count :]
-            )
-        return costs
+    def planned_costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
+        """What these columns' routes in the plan add; NEVER for one that is no such insertion."""
+        riders = np.append(self._riders, NOBODY)
+        begin, end = self._plan["vehicle"].searchsorted([vehicle, vehicle + 1])
+        columns = np.stack([vehicle, riders[first], riders[second], begin, end], axis=1)
+        return _planned_costs(self._fleet, self._plan, columns)
 
-    def _alone(self, vehicle: Ints, gap: Ints) -> Iterator[pl.DataFrame]:
-        """Every way to insert one rider, with the gaps of its pick-up and drop-off."""
-        moment, places = self._fleet.moment, self._places
-        riders = take(moment.riders, self._waiting)
-        for some in slices(len(self._waiting), _CELLS // max(1, len(gap))):
-            reach_s = places.serves_s + moment.times.table(places.node, riders.origin[some])
-            rider, at = np.nonzero(reach_s <= riders.latest_pickup_s[some, None])
-            ways = self._size[vehicle[at]] - gap[at] + 1
-            later = np.arange(ways.sum()) - (ways.cumsum() - ways).repeat(ways)
-            rider, at = some[rider].repeat(ways), at.repeat(ways)
-            on, off = gap[at], gap[at] + later
-            cost = self._added(
-                vehicle[at], np.stack([2 * rider, 2 * rider + 1]), np.stack([on, off])
-            )
-            found = {"vehicle": vehicle[at], "first": rider, "on": on, "off": off, "cost": cost}
-            yield pl.DataFrame(found).filter(col("cost") < NEVER)
 
-    def _offered(self, alone: pl.DataFrame) -> pl.DataFrame:
-        """Those of each rider's cheapest vehicles. Ties go to the earlier vehicle."""
-        offers = alone.group_by("first", "vehicle").agg(col("cost").min()).sort("cost", "vehicle")
-        offers = offers.group_by("first").head(self._fleet.moment.settings.candidates or len(alone))
-        return alone.join(offers, on=["first", "vehicle"], how="semi").sort(
-            "vehicle", "first", "on", "off"
-        )
+@compiled
+def _gaps(fleet: _Fleet, vehicles: Ints, next_nodes: Ints) -> Table:
+    """Fill in these vehicles' `starts` and `skipped`, and list every gap of their routes."""
+    moment, routes, count = fleet.moment, fleet.routes, 0
+    gaps = np.empty(len(vehicles) + fleet.starts.stops.sum(), _GAP)
+    for i in vehicles:
+        start = fleet.starts[i]
+        route, node, time_s = routes.stops[i, : start.stops], start.node, start.serves_s
+        if len(route) and is_under_way(route[0], moment.now_s):
+            node = route[0].node if next_nodes[i] == NOBODY else next_nodes[i]
+            time_s = passes_at_s(moment, route[0], node)
+        start.node, start.serves_s, start.leaves_s = turning_place(moment, start, node, time_s)[:3]
+        fleet.skipped[i] = _rebalancing(moment, route)
 
-    def _together(self, alone: pl.DataFrame) -> Iterator[pl.DataFrame]:
-        """The cheapest combination of a way for each of two riders. Ties go to the first found."""
-        work = (pl.len().over("vehicle").cum_sum() // (_CELLS // 8)).max().over("vehicle")
-        for _, part in alone.group_by(work):
-            both = part.join(part, on="vehicle", suffix="_2", maintain_order="left_right")
-            vehicle, k, m, *gap = (
-                both.filter(col("first") < col("first_2"))
-                .select("vehicle", "first", "first_2", "on", "off", "on_2", "off_2")
-                .to_numpy()
-                .T
-            )
-            gaps = np.stack(gap, axis=1)[:, _ORDERS]
-            way, order = np.nonzero((np.diff(gaps) >= 0).all(axis=2))
-            new = np.stack([2 * k, 2 * k + 1, 2 * m, 2 * m + 1], axis=1)[
-                way[:, None], _ORDERS[order]
-            ]
-            cost, first = self._added(vehicle[way], new.T, gaps[way, order].T), new[:, 0] // 2
-            found = {"vehicle": vehicle[way], "first": first, "second": (k + m)[way] - first}
-            yield (
-                pl.DataFrame({**found, "cost": cost, "k": k[way], "m": m[way]})
-                .filter(col("cost") < NEVER)
-                .sort("cost", maintain_order=True)
-                .unique(["vehicle", "k", "m"], keep="first")
-                .drop("k", "m")
-            )
+        closes_s = NO_LIMIT_S
+        for n in range(len(route), fleet.skipped[i] - 1, -1):
+            if n < len(route) and route[n].kind != MOVE:
+                rider = moment.riders[route[n].rider]
+                closes_s = min(closes_s, routes.rides[route[n].rider].due_s)
+                ride_s = rider.max_ride_s if route[n].kind == DROP_OFF else 0
+                closes_s = min(closes_s, rider.latest_pickup_s + ride_s)
+            place = place_after(route[n - 1]) if n > fleet.skipped[i] else place_of(start)
+            gap, count = gaps[count], count + 1
+            gap.vehicle, gap.gap, gap.closes_s = i, n, closes_s
+            gap.node, gap.serves_s = place.node, place.serves_s
+    return gaps[:count]
 
-    def _added(self, vehicle: Ints, new: Ints, gap: Ints) -> Ints:
-        """What the stops `new[rank, route]` add in these gaps, or NEVER."""
-        moment, added, ends = (
-            self._fleet.moment,
-            np.empty(len(vehicle), np.int64),
-            2 * len(self._waiting),
-        )
-        length = self._size[vehicle] - gap[0] + len(new)
-        for size in np.unique(length).tolist():
-            routes = np.flatnonzero(length == size)
-            for its in (routes[some] for some in slices(len(routes), _STOPS // size)):
-                # The route from its first new stop on.
-                at = gap[:, its] - gap[0, its] + np.arange(len(new))[:, None], np.arange(len(its))
-                is_old = np.ones((size, len(its)), np.bool_)
-                is_old[at] = False
-                rows = ends + self._begin[vehicle[its]] + gap[0, its] + is_old.cumsum(axis=0) - 1
-                rows[at] = new[:, its]
-                stops = take(self._stops, rows)
-                start = take(self._places, self._first_gap[vehicle[its]] + gap[0, its])
-                timed, keeps = moment.follow(start, stops)
-                # No rider of the route becomes late, or later.
-                worse = moment.late_s(timed) > moment.late_s(stops)
-                keeps &= ~np.where(is_old, worse, moment.rides_too_long(timed)).any(axis=0)
-                cost = (timed.leg_s + self._riders_cost(timed) - self._old_cost[rows]).sum(axis=0)
-                added[its] = np.where(keeps & (cost < NEVER // 2), cost, NEVER)
-        return added
 
-    def _riders_cost(self, stops: Visits) -> Ints:
-        moment = self._fleet.moment
-        direct_s = (moment.riders.earliest_departure_s, moment.riders.direct_s)
-        delay_s = stops.start_s - direct_s[0][stops.rider] - direct_s[1][stops.rider]
-        cost = priced(delay_s * (stops.kind == DROP_OFF), moment.settings.time_price)
-        return np.asarray(cost + moment.lateness(moment.late_s(stops)))
+@compiled_inner
+def _rebalancing(moment: Moment, route: Table) -> int:
+    """All the moves of a route with no rider, or the one that an empty vehicle makes first."""
+    for stop in route:
+        if stop.kind != MOVE:
+            return int(_moves_before_booking(moment, route) and route[0].onboard == 0)
+    return len(route)
+
+
+@compiled_inner
+def _moves_before_booking(moment: Moment, route: Table) -> bool:
+    if len(route) < 2 or route[0].kind != MOVE:
+        return False
+    return bool(route[1].kind == PICK_UP and moment.riders[route[1].rider].booking == 1)
+
+
+@compiled
+def _added_cost(fleet: _Fleet, i: int, new: _NewStops, count: int) -> int:
+    """What the first `count` new stops add to the vehicle's route; or NEVER, or _BLOCKED."""
+    moment, start, route, n = fleet.moment, fleet.starts[i], fleet.routes.stops[i], new[0].gap
+    place = place_after(route[n - 1]) if n > fleet.skipped[i] else place_of(start)
+    added = placed = 0
+    while placed < count or n < start.stops:
+        is_new = placed < count and new[placed].gap == n
+        if is_new:
+            errand, placed = new_errand(moment, new[placed].kind, new[placed].rider), placed + 1
+            boarded_s = fleet.boarded_s[errand.rider]
+        else:
+            old = route[n]
+            errand, boards_anew = old_errand(old), n - old.boarded_before >= new[0].gap
+            boarded_s = fleet.boarded_s[old.rider] if boards_anew else old.boarded_s
+            # Of a leg that is under way, only the rest is spared.
+            from_s = max(old.depart_s, start.leaves_s) if n == fleet.skipped[i] else old.depart_s
+            added -= max(old.depart_s + old.leg_s - from_s, 0)
+            if old.kind == DROP_OFF:
+                added -= arrival_cost(moment, old.rider, old.start_s)
+            n += 1
+
+        visit = make_stop(moment, start, place, errand, boarded_s)
+        place, keeps, added = visit.place, visit.keeps, added + visit.leg_s
+        if errand.kind == PICK_UP:
+            fleet.boarded_s[errand.rider] = place.serves_s
+        elif errand.kind == DROP_OFF:
+            added += arrival_cost(moment, errand.rider, place.serves_s)
+            keeps &= place.serves_s <= fleet.routes.rides[errand.rider].due_s
+            if is_new:
+                keeps &= place.serves_s - boarded_s <= ride_by_slack_s(moment, errand.rider)
+        if not keeps:
+            return _BLOCKED if placed < count else NEVER
+        # A vehicle that is empty and back on its old times makes the other stops as before.
+        on_old_times = not is_new and place.serves_s == route[n - 1].start_s
+        if on_old_times and placed == count and place.onboard == 0:
+            break
+    return added if added < NEVER // 2 else NEVER
+
+
+@compiled_inner
+def _alone(rider: int, on_gap: int, off_gap: int) -> _NewStops:
+    on, off = _NewStop(PICK_UP, rider, on_gap), _NewStop(DROP_OFF, rider, off_gap)
+    return on, off, off, off
+
+
+@compiled
+def _offers(fleet: _Fleet, gaps: Table, has_begun: Bools, riders: Ints, candidates: int) -> Ints:
+    """Rows of vehicle and rider: each rider's cheapest vehicles. Ties go to the earlier one."""
+    moment, least = fleet.moment, np.empty(len(fleet.starts), np.int64)
+    offers = [(0, 0)][:0]
+    for k, rider in enumerate(riders):
+        asked, least[:] = moment.riders[rider], NEVER
+        for gap in gaps:
+            # Most gaps are at the wrong time, or too far away.
+            if gap.closes_s < asked.earliest_departure_s or gap.serves_s > asked.latest_pickup_s:
+                continue
+            if not moment.rules.by_start:
+                fetch_s = drive_s(moment.streets, moment.period, gap.node, asked.origin)
+                if gap.serves_s + fetch_s > asked.latest_pickup_s:
+                    continue
+            i = gap.vehicle
+            for off_gap in range(gap.gap, fleet.starts[i].stops + 1):
+                cost = _added_cost(fleet, i, _alone(rider, gap.gap, off_gap), 2)
+                if cost == _BLOCKED:
+                    break
+                if has_begun[i] or asked.booking:
+                    least[i] = min(least[i], cost)
+        able = np.flatnonzero(least < NEVER)
+        for i in able[np.argsort(least[able], kind="mergesort")[:candidates]]:
+            offers.append((i, k))
+    return np.array(offers).reshape(-1, 2) if offers else np.empty((0, 2), np.int64)
+
+
+@compiled
+def _columns(fleet: _Fleet, offers: Ints, riders: Ints) -> Ints:
+    """Rows of vehicle, first rider, second rider and cost. The offers are sorted by vehicle."""
+    columns, ways = [(0, 0, 0, 0)][:0], [[(0, 0, 0)]][:0]
+    for n, (i, m) in enumerate(offers):
+        ways.append(_ways(fleet, i, riders[m]))
+        columns.append((i, m, NOBODY, min(ways[n])[0]))
+        for earlier in range(n - 1, -1, -1):
+            if offers[earlier, 0] != i:
+                break
+            k = offers[earlier, 1]
+            cost, first = _together(fleet, i, riders[k], ways[earlier], riders[m], ways[n])
+            if cost < NEVER:
+                columns.append((i, k, m, cost) if first == riders[k] else (i, m, k, cost))
+    return np.array(columns).reshape(-1, 4) if columns else np.empty((0, 4), np.int64)
+
+
+_Ways = list[tuple[int, int, int]]
+
+
+@compiled
+def _ways(fleet: _Fleet, i: int, rider: int) -> _Ways:
+    """The cost and the two gaps of each feasible insertion of the rider alone."""
+    ways, gaps = [(0, 0, 0)][:0], fleet.starts[i].stops + 1
+    for on_gap in range(fleet.skipped[i], gaps):
+        for off_gap in range(on_gap, gaps):
+            cost = _added_cost(fleet, i, _alone(rider, on_gap, off_gap), 2)
+            if cost == _BLOCKED:
+                break
+            if cost < NEVER:
+                ways.append((cost, on_gap, off_gap))
+    return ways
+
+
+@compiled
+def _together(
+    fleet: _Fleet, i: int, k: int, ways_of_k: _Ways, m: int, ways_of_m: _Ways
+) -> tuple[int, int]:
+    """The cheapest combination of a way for each rider, and who boards first in it.
+
+    Ties go to the first that is found.
+    """
+    least, first = NEVER, NOBODY
+    for _, k_on, k_off in ways_of_k:
+        for _, m_on, m_off in ways_of_m:
+            stops = _alone(k, k_on, k_off)[:2] + _alone(m, m_on, m_off)[:2]
+            for order in _ORDERS:
+                new = stops[order[0]], stops[order[1]], stops[order[2]], stops[order[3]]
+                if new[0].gap <= new[1].gap <= new[2].gap <= new[3].gap:
+                    cost = _added_cost(fleet, i, new, 4)
+                    if cost < least:
+                        least, first = cost, new[0].rider
+    return least, first
+
+
+@compiled
+def _planned_costs(fleet: _Fleet, plan: Table, columns: Ints) -> Ints:
+    """`columns` has rows of vehicle, first and second rider, and the span of its route's rows."""
+    costs = np.full(len(columns), NEVER)
+    for row, (i, first, second, begin, end) in enumerate(columns):
+        asked, old = plan[begin:end], fleet.routes.stops[i, : fleet.starts[i].stops]
+        count, gap, new = 2 if second == NOBODY else 4, fleet.skipped[i], [_NewStop(0, 0, 0)][:0]
+        # Rebalancing may come before a booking, or at the end.
+        size = len(old) - gap + count
+        leading = int(len(asked) > size and _moves_before_booking(fleet.moment, asked))
+        for stop in asked[leading : leading + size]:
+            if stop.rider != NOBODY and stop.rider in (first, second):
+                new.append(_NewStop(stop.kind, stop.rider, gap))
+            elif gap < len(old) and is_same(stop, old[gap]) and stop.leave_s == old[gap].leave_s:
+                gap += 1
+        if len(new) == count and gap == len(old):
+            costs[row] = _added_cost(fleet, i, (new[0], new[1], new[-2], new[-1]), count)
+    return costs

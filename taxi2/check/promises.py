@@ -1,4 +1,4 @@
-"""Were the routes that the windows planned carried out, with nobody made late by an insertion?"""
+"""Was every accepted rider served as planned, with nobody made late by an insertion?"""
 
 from collections.abc import Iterator
 
@@ -7,23 +7,57 @@ from polars import col
 
 from taxi2.check.record import Record, finding
 
-_ROUTE = ("time_s", "vehicle")
+_ROUTE = ("window", "vehicle")
 
 
 def problems(record: Record) -> Iterator[str]:
     if record.plans is None:
         return
-    boards = col("kind") == "pick_up"
-    stops = record.plans.join(
-        record.riders.rename({"vehicle": "carrier"}), on="request_id", maintain_order="left"
-    ).with_columns(made_s=pl.when(boards).then("pickup_s").otherwise("arrival_s"))
+    yield from _accepted(record, record.plans)
+    if not record.own_plans:
+        yield from _carried_out(record, record.plans)
+
+
+def _accepted(record: Record, plans: pl.DataFrame) -> Iterator[str]:
+    """A rider is accepted by the first plan with the pick-up. Only a user's own plan ends that."""
+    ticks = record.windows.select("window", tick_s="time_s")
+    ours = col("time_s").eq_missing(col("tick_s"))
+    fits = pl.when("own").then(col("window").is_null() & record.own_plans).otherwise(ours)
+    wrong = plans.join(ticks, on="window", how="left", maintain_order="left").filter(~fits)
+    yield from finding("plans", "a plan is not of its window's time", wrong, "time_s window")
+    if not record.format.looks_ahead:
+        return
+    first = plans.filter(kind="pick_up").group_by("request_id").agg(first_s=pl.min("time_s"))
+    riders = record.riders.join(first, on="request_id", how="left", maintain_order="left")
+    dropped = col("accepted_s").is_not_null() & col("vehicle").is_null()
+    by_user = col("unserved_reason").eq_missing("own_plan")
+    for fault, broken in (
+        ("accepted_s is not that of the first plan", col("accepted_s").ne_missing(col("first_s"))),
+        ("an accepted rider is not served", dropped & ~(by_user & record.own_plans)),
+        ("own_plan is the reason of a rider who lost no vehicle", by_user & ~dropped),
+    ):
+        yield from finding("riders", fault, riders.filter(broken), "request_id accepted_s")
+
+
+def _carried_out(record: Record, plans: pl.DataFrame) -> Iterator[str]:
+    boards, given = col("kind") == "pick_up", record.last_offers["request_id", "window"]
+    riders = record.riders.rename({"vehicle": "carrier"}).join(
+        given.rename({"window": "given_in"}).unique("request_id"), on="request_id", how="left"
+    )
+    stops = plans.join(riders, on="request_id", maintain_order="left").with_columns(
+        made_s=pl.when(boards).then("pickup_s").otherwise("arrival_s")
+    )
+    # What was planned for a booking before its last move is not carried out.
+    lasting = stops.filter(
+        ~(record.is_promised & (col("window") < col("given_in"))).fill_null(False)
+    )
     place = pl.when(boards).then("origin").otherwise("destination")
     for fault, broken in (
         ("a planned rider does not ride there", col("carrier").ne_missing(col("vehicle"))),
         ("a stop is not on its rider's node", col("node").ne_missing(place)),
         ("stops are made in another order", col("made_s").diff().over(_ROUTE) < 0),
     ):
-        yield from finding("plans", fault, stops.filter(broken), "time_s vehicle request_id")
+        yield from finding("plans", fault, lasting.filter(broken), "time_s vehicle request_id")
 
     given = stops.filter(boards, decided_s=col("time_s"))
     wrong = record.served.join(given, on="request_id", how="anti", maintain_order="left")
@@ -35,8 +69,14 @@ def problems(record: Record) -> Iterator[str]:
 
 def _made_late(record: Record, stops: pl.DataFrame) -> Iterator[str]:
     """Time the route that took each late rider, from its first new stop on."""
-    new = col("decided_s") == col("time_s")
-    late = new & ~col("boards") & (col("arrival_s") > col("latest_arrival_s"))
+    offers = record.offers.filter("final").select("window", "request_id", new=True).unique()
+    stops = stops.join(offers, on=["window", "request_id"], how="left", maintain_order="left")
+    new = col("new").fill_null(False)
+    late = (
+        (col("window") == col("given_in"))
+        & ~col("boards")
+        & (col("arrival_s") > col("latest_arrival_s"))
+    )
     starts = record.assignments.filter("final").select(
         *_ROUTE, "from_node", "depart_s", request_id="first"
     )

@@ -1,55 +1,52 @@
 """Follow the record's plans from the first decision to the last, and verify each window."""
 
-import json
-import zlib
 from collections.abc import Callable
-from typing import Any
 
 import polars as pl
 from polars import col
 
 from taxi2.base.arrays import NOBODY, Ints
-from taxi2.base.unpacking import gunzipped_json
-from taxi2.check.bounds import whole
+from taxi2.check.files import DAMAGE, read_proof
 from taxi2.check.fleet import Replay
 from taxi2.check.record import ContradictionError, Record, by_window, finding
 from taxi2.check.trips import TURNS
 from taxi2.check.window import Rebuilt
-from taxi2.runs.run import PROOFS, proof_name
-
-_DAMAGE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 
 
 def verify_windows(
     record: Record, tell: Callable[[float], object], *, keeps_objective: bool
 ) -> tuple[list[str], set[int]]:
     """The problems, and the windows whose bounds were computed again over all their columns."""
-    assert record.plans is not None
-    windows = {row["time_s"]: row for row in record.windows.iter_rows(named=True)}
+    windows = {(row["time_s"], row["window"]): row for row in record.windows.iter_rows(named=True)}
     fleet, chosen, faults, verified = Replay(record), _chosen(record), dict[int, str](), set()
-    for now_s in sorted({*windows, *record.plans["time_s"].unique()}):
-        fleet.go_to(now_s)
-        if row := windows.get(now_s):
-            number = row["window"]
+    tick_s = None
+    for now_s, number in sorted({*windows, *fleet.decisions}):
+        if now_s != tick_s:
+            fleet.go_to(now_s)
+            tick_s, at_tick = now_s, fleet.waiting
+        fleet.turn_to(number)
+        if row := windows.get((now_s, number)):
             its = chosen[slice(*chosen[:, 0].searchsorted([number, number + 1])), 1:]
             try:
-                proof = _read(record, number)
-                if "next_nodes" in proof:
-                    fleet.next_nodes[:] = whole(proof["next_nodes"], NOBODY, len(record.nodes) - 1)
-                if Rebuilt(record, row, proof, fleet).verify(its, keeps_objective=keeps_objective):
+                window = Rebuilt(fleet, row, read_proof(record, number), at_tick)
+                if window.verify(its, keeps_objective=keeps_objective):
                     verified.add(number)
             except ContradictionError as error:
                 faults[number] = str(error)
-            except _DAMAGE as error:
+            except DAMAGE as error:
                 faults[number] = f"a proof is damaged: {error}"
             tell(number / len(windows))
         try:
-            fleet.carry_out()
+            if not fleet.carry_out() and row and record.settings.insert:
+                faults[number] = "a plan breaks a limit, or makes a rider late, or later"
         except ContradictionError as error:
             return [*by_window(faults), f"plans.parquet: at second {now_s}, {error}."], verified
-    fault = "a rider's times do not follow from the plans"
-    unlike = finding("riders", fault, fleet.unlike_record(), "request_id")
-    return [*by_window(faults), *unlike], verified
+    riders, vehicles = fleet.unlike_record()
+    return [
+        *by_window(faults),
+        *finding("riders", "a rider's times do not follow from the plans", riders, "request_id"),
+        *finding("legs", "a vehicle's drives do not follow from the plans", vehicles, "vehicle"),
+    ], verified
 
 
 def _chosen(record: Record) -> Ints:
@@ -62,12 +59,3 @@ def _chosen(record: Record) -> Ints:
         way=(col("order") + TURNS * turns) * (not record.settings.insert),
     ).select("window", *map(record.rows_of, ("vehicle", "first", "second")), "way", "final")
     return columns.cast(pl.Int64).fill_null(NOBODY).sort("window").to_numpy()
-
-
-def _read(record: Record, number: int) -> dict[str, Any]:
-    try:
-        return dict(json.loads(gunzipped_json(record.folder / PROOFS / proof_name(number))))
-    except FileNotFoundError:
-        raise ContradictionError(f"a window has no file in {PROOFS}/") from None
-    except (OSError, EOFError, zlib.error) as error:
-        raise ValueError("it cannot be unpacked") from error

@@ -84,12 +84,16 @@ def _obstacle(record: Record, rider: dict[str, Any], idle: pl.DataFrame) -> str 
 
 def _idle(record: Record, now_s: int) -> pl.DataFrame:
     """The vehicles on duty that had nothing to do at this decision, and were given no trip."""
-    moving = col("rebalancing") & (col("depart_s") < now_s) & (col("arrive_s") > now_s)
+    moving = (col("depart_s") < now_s) & (col("arrive_s") > now_s)
+    # A booking that moves keeps its old vehicle busy if that happens in the tick's last window.
+    last_window = record.windows.filter(col("time_s") <= now_s)["window"].max() or 0
+    held = (col("time_s") <= now_s) & (col("moved_in") >= last_window)
     alighted_s = col("arrival_s") + record.settings.stop_time
     busy = pl.concat(
         [
             record.riders.filter(col("decided_s") <= now_s, alighted_s > now_s)["vehicle"],
             record.assignments.filter(time_s=now_s)["vehicle"],
+            record.offers.filter(held)["vehicle"],
             record.legs.filter(moving)["vehicle"],
         ]
     )

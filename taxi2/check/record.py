@@ -13,6 +13,7 @@ import polars as pl
 
 from taxi2.base.arrays import Ints
 from taxi2.base.forks import refuse_broken_fork
+from taxi2.check.streets import StreetGraph
 from taxi2.check.times import Timeline
 from taxi2.errors import InputError
 from taxi2.run_formats import RunFormat
@@ -27,7 +28,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "riders": {
         pl.String: "request_id origin destination vehicle? unserved_reason?",
         pl.Int64: "earliest_departure_s latest_arrival_s? direct_s gives_up_s known_s party "
-        "latest_pickup_s? max_ride_s? decided_s? pickup_s? arrival_s? "
+        "latest_pickup_s? max_ride_s? accepted_s? decided_s? pickup_s? arrival_s? "
         "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s? own_max_ride_s? "
         "own_alone?",
     },
@@ -39,6 +40,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     },
     "stops": {pl.String: "vehicle node", pl.Int64: "start_s end_s boarding alighting load"},
     "windows": {
+        pl.String: "purpose",
         pl.Int64: "window time_s riders vehicles pairs columns_full columns_kept cuts",
         pl.Float64: "objective bound? solve_ms",
         pl.Boolean: "proven",
@@ -55,7 +57,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     },
     "plans": {
         pl.String: "vehicle? kind? request_id? node?",
-        pl.Int64: "time_s leave_s?",
+        pl.Int64: "time_s window? leave_s?",
         pl.Boolean: "own",
     },
 }
@@ -89,11 +91,12 @@ class Record:
     nodes: pl.Series
     settings: Settings
     times: Timeline
+    streets: StreetGraph
     riders: pl.DataFrame
     legs: pl.DataFrame
     stops: pl.DataFrame
     windows: pl.DataFrame
-    # With the `time_s` of each row's window.
+    # With the `time_s` and the `purpose` of each row's window.
     assignments: pl.DataFrame
     fleet: pl.DataFrame
     # None if its format has none.
@@ -112,7 +115,7 @@ class Record:
                 order=pl.col("second_off_first").cast(pl.Int64),
                 left_open=pl.when(~fixed).then("second"),
             )
-            .join(run.windows.select("window", "time_s"), on="window", maintain_order="left")
+            .join(run.windows["window", "time_s", "purpose"], on="window", maintain_order="left")
         )
         return cls(
             run.folder,
@@ -124,6 +127,7 @@ class Record:
             run.network.node_ids,
             run.settings,
             Timeline(run.network, run.speeds),
+            StreetGraph.of(run.network, run.speeds),
             **tables,
         )
 
@@ -147,6 +151,43 @@ class Record:
             .when(pl.col("direct_s") + self.settings.stop_time > pl.col("max_ride_s"))
             .then(pl.lit("max_detour"))
         )
+
+    @property
+    def has_promises(self) -> bool:
+        """Whether bookings are answered at once, and fetched just in time."""
+        return self.format.looks_ahead and self.settings.insert
+
+    @property
+    def is_booking(self) -> pl.Expr:
+        return (pl.col("own_booked_s") < pl.col("earliest_departure_s")).fill_null(False)
+
+    @property
+    def is_promised(self) -> pl.Expr:
+        return self.is_booking & self.has_promises
+
+    @property
+    def legs_by_start(self) -> bool:
+        """Whether the speeds change, and a leg takes those of its start."""
+        return self.has_promises and self.times.changing
+
+    @cached_property
+    def offers(self) -> pl.DataFrame:
+        """A row for each rider who is given a vehicle in a window, for good or for now.
+
+        A final one holds until the window `moved_in`, or to the end if that is null.
+        """
+        trips, key = self.assignments, ("request_id", "final")
+        firsts = trips.filter(~pl.col("en_route")).with_columns(request_id="first")
+        offers = pl.concat([firsts, trips.drop_nulls("second").with_columns(request_id="second")])
+        move = pl.when(pl.col("purpose") == "moves").then("window")
+        return offers.sort("window", maintain_order=True).with_columns(
+            moved_in=move.shift(-1).over(key)
+        )
+
+    @property
+    def last_offers(self) -> pl.DataFrame:
+        """The final offers that were carried out."""
+        return self.offers.filter("final", pl.col("moved_in").is_null())
 
     @cached_property
     def vehicle_in_dzn(self) -> dict[str, int]:
@@ -177,12 +218,12 @@ class Record:
 
 def priced(seconds: _Seconds, rate: float) -> _Seconds:
     """Seconds at a rate, rounded up."""
-    numerator, denominator = _fraction(rate)
+    numerator, denominator = fraction(rate)
     return -(-seconds * numerator // denominator)
 
 
 @cache
-def _fraction(rate: float) -> tuple[int, int]:
+def fraction(rate: float) -> tuple[int, int]:
     return Fraction(rate).limit_denominator(10**9).as_integer_ratio()
 
 
@@ -268,6 +309,7 @@ def _wrong_ids(run: Run) -> Iterator[str]:
         ("assignments", "vehicle", vehicles),
         ("assignments", "first second", ("riders.parquet", run.riders["request_id"])),
         ("assignments", "window", ("windows.parquet", run.windows["window"])),
+        ("plans", "window", ("windows.parquet", run.windows["window"])),
         ("plans", "node", nodes),
         ("plans", "vehicle", vehicles),
         ("plans", "request_id", ("riders.parquet", run.riders["request_id"])),

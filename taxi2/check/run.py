@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from taxi2.base.progress import step
-from taxi2.check import decisions, drives, files, promises, reasons, summary, terms
+from taxi2.check import agenda, decisions, drives, files, promises, reasons, summary, terms
 from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
 from taxi2.errors import InputError
@@ -68,6 +68,11 @@ def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
         verified.append("that the decisions keep the settings, and why riders are unserved")
     if record.legs["rebalancing"].any() and not record.own_plans:
         unverified.append("where idle vehicles were sent, for which no optimum is claimed")
+    if "moves" in record.windows["purpose"]:
+        unverified.append(
+            "which bookings were offered a move, and what their staying cost, for which no "
+            "optimum is claimed"
+        )
     if obstacle:
         return Verification([], len(proven), 0, tuple(verified), (*unverified, obstacle))
 
@@ -91,8 +96,8 @@ def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
 
 
 def _record_problems(record: Record, run: Run) -> Iterator[str]:
-    ours = () if record.own_plans else (promises, reasons)
-    for part in (terms, drives, decisions, *ours):
+    ours = () if record.own_plans else (reasons,)
+    for part in (terms, drives, agenda, decisions, promises, *ours):
         yield from part.problems(record)
     try:
         yield from summary.problems(record, run.summary)

@@ -8,12 +8,18 @@ import polars as pl
 
 from taxi2.check.record import EVER, Record
 
-_REASONS = "patience deadline no_window penalty limit policy max_wait max_detour party shift"
+_REASONS = (
+    "patience deadline no_window penalty limit policy max_wait max_detour party shift own_plan"
+)
 
 
 def problems(record: Record, summary: object) -> Iterator[str]:
     """Compare the attributes of `summary` with what the record gives."""
     figures = dict(_figures(record))
+    shares = [vars(summary)[f"{kind}_service_pct"] for kind in ("booked", "walk_up")]
+    if not record.format.looks_ahead and shares == [None, None]:
+        # An older release did not count bookings apart.
+        figures |= dict(_by_booking(record, record.riders.clear()))
     for name, stated in vars(summary).items():
         if name not in figures:
             yield f"summary.json: {name} is a figure that the check does not know."
@@ -39,6 +45,7 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     yield "warm_up_end_s", end_s if warm_up else None
     yield "warm_up_riders", sum(departure < end_s for departure in departures)
     yield from _of_riders(record, pl.col("earliest_departure_s") >= end_s)
+    yield from _by_booking(record, record.riders.filter(pl.col("earliest_departure_s") >= end_s))
     yield from _of_legs(record.legs, end_s)
     yield from _of_windows(record)
 
@@ -69,6 +76,17 @@ def _of_riders(record: Record, counted: pl.Expr) -> Iterator[tuple[str, float | 
         ("worst_delay_s", max(late, default=0)),
     ):
         yield name, figure if riders["latest_arrival_s"].count() else None
+
+
+def _by_booking(record: Record, riders: pl.DataFrame) -> Iterator[tuple[str, float | None]]:
+    booked, step = riders.filter(record.is_booking), record.settings.window
+    first_tick_s = (pl.col("known_s") + step - 1) // step * step
+    yield "bookings", len(booked)
+    yield "bookings_accepted_at_once", len(booked.filter(accepted_s=first_tick_s))
+    for kind, theirs in (("booked", booked), ("walk_up", riders.filter(~record.is_booking))):
+        waits = (theirs["pickup_s"] - theirs["earliest_departure_s"]).drop_nulls().to_list()
+        yield f"{kind}_service_pct", 100 * len(waits) / len(theirs) if len(theirs) else None
+        yield f"{kind}_mean_wait_s", sum(waits) / len(waits) if waits else None
 
 
 def _of_legs(legs: pl.DataFrame, from_s: int) -> Iterator[tuple[str, float | None]]:

@@ -8,7 +8,7 @@ import polars as pl
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
-from taxi2.base.arrays import NEVER, Bools, Floats, Ints
+from taxi2.base.arrays import NEVER, Floats, Ints
 from taxi2.check.tables import slices
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
@@ -17,7 +17,7 @@ _CELLS_AT_ONCE = 2_000_000
 # The times to so many nodes are kept that they fill at most 512 MB: all of them, up to 8,000.
 _CELLS_KEPT = 64_000_000
 _PERIODS_KEPT = 3
-_SECOND_NS = 10**9
+_SECOND_NS, _DAY_S = 10**9, 86_400
 # What a drive takes where no street leads.
 NO_WAY_S = 2**40
 _FOUND = {"shortest_s": pl.Int64, "least_m": pl.Float64, "most_m": pl.Float64}
@@ -79,17 +79,6 @@ class ShortestTimes:
         for some in slices(len(ends), len(self._to)):
             time_ns[some] = self._to[self._rows_of(ends[some])[:, None], starts]
         return -(-time_ns // _SECOND_NS)
-
-    def is_next(self, start: Ints, node: Ints, end: Ints, driven_s: Ints) -> Bools:
-        """Whether on a quickest path, `node` is the first at `driven_s` or later, or the end."""
-        time_ns, network = self._nanoseconds(start, node), self._network
-        on_way = time_ns + self._nanoseconds(node, end) == self._nanoseconds(start, end)
-        early_ns = (driven_s - 1) * _SECOND_NS
-        at, edge = self._edges_into(self._arrival[node])
-        before_ns = self._nanoseconds(start[at], network.tail[edge])
-        last_street = (before_ns + self._time_ns[edge] == time_ns[at]) & (before_ns <= early_ns[at])
-        first = np.isin(np.arange(len(node)), at[last_street]) | (start == end)
-        return np.asarray(on_way & first & ((time_ns > early_ns) | (node == end)))
 
     def _nanoseconds(self, start: Ints, end: Ints) -> Ints:
         if len(self._to) < len(self._network) and len(ends := np.unique(end)) > len(self._to):
@@ -190,6 +179,14 @@ class Timeline:
 
     def period_of(self, moment_s: Ints) -> Ints:
         return 0 * moment_s if self._speeds is None else self._speeds.period_of(moment_s)
+
+    def period_ends_s(self, moment_s: Ints) -> Ints:
+        """The last second of each moment's period."""
+        assert self._speeds is not None
+        start_s, daily = self._speeds.start_s, self._speeds.daily
+        midnight_s = moment_s - moment_s % _DAY_S if daily else 0
+        next_s = np.append(start_s, start_s[0] + _DAY_S) if daily else np.append(start_s[1:], 2**62)
+        return midnight_s + next_s[next_s.searchsorted(moment_s - midnight_s, side="right")] - 1
 
     def at(self, moment_s: int) -> ShortestTimes:
         return self._in_period(int(self.period_of(np.asarray(moment_s))))

@@ -1,4 +1,4 @@
-"""The check's own rules for driving a route. Every column's cost follows from `Moment.follow`."""
+"""Drive many routes of the paper's trips at once."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,7 +16,7 @@ PICK_UP, DROP_OFF, MOVE = range(3)
 NO_LIMIT_S = 2**40
 
 
-class Asked(NamedTuple):
+class PaperRiders(NamedTuple):
     """Columns of riders.parquet. One more row, NOBODY's, has no limits and takes no seat."""
 
     origin: Ints
@@ -30,7 +30,7 @@ class Asked(NamedTuple):
     own_alone: Ints
 
 
-class Place(NamedTuple):
+class Places(NamedTuple):
     """Vehicles: where they are, from when they can serve a rider there, and when they can leave."""
 
     node: Ints
@@ -40,8 +40,8 @@ class Place(NamedTuple):
     seats: Ints
     shift_end_s: Ints
 
-    def after(self, visits: "Visits") -> "Place":
-        return Place(visits.node, visits.start_s, visits.end_s, visits.onboard, *self[-2:])
+    def after(self, visits: "Visits") -> "Places":
+        return Places(visits.node, visits.start_s, visits.end_s, visits.onboard, *self[-2:])
 
 
 class Visits(NamedTuple):
@@ -69,20 +69,20 @@ class Visits(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Moment:
+class PaperMoment:
     """A decision's time, with the travel times of that time."""
 
     now_s: int
     times: ShortestTimes
     settings: Settings
-    riders: Asked
+    riders: PaperRiders
 
     def ends(self, riders: Ints) -> Visits:
         """Rows 2n and 2n + 1 are the pick-up and the drop-off of the nth of these riders."""
         node = np.stack([self.riders.origin[riders], self.riders.destination[riders]], axis=1)
         return Visits.new(np.tile([PICK_UP, DROP_OFF], len(riders)), riders.repeat(2), node.ravel())
 
-    def follow(self, start: Place, stops: Visits) -> tuple[Visits, Bools]:
+    def follow(self, start: Places, stops: Visits) -> tuple[Visits, Bools]:
         """Time the routes `stops[place, route]`, and say which keep all their hard limits."""
         rider, boards, alights = (
             take(self.riders, stops.rider),

@@ -10,8 +10,10 @@ import numpy as np
 from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
 from taxi2.check.bounds import Block
 from taxi2.check.fleet import Replay
+from taxi2.check.record import require
+from taxi2.check.routes import passing_times_s
 from taxi2.check.tables import find, joined, slices, take
-from taxi2.check.timetable import DROP_OFF, NO_LIMIT_S, Place, Visits
+from taxi2.check.timetable import DROP_OFF, NO_LIMIT_S, PaperMoment, PaperRiders, Places, Visits
 
 # So many cells of a table, or so many routes, are worked on at once.
 _CELLS, _ROUTES = 2**20, 2**14
@@ -21,12 +23,19 @@ TURNS = 2
 
 class PaperColumns:
     def __init__(self, fleet: Replay, waiting: Ints) -> None:
-        self._moment = moment = fleet.moment
+        riders, vehicles, now_s = fleet.moment.riders, fleet.routes.vehicles, fleet.moment.now_s
+        asked = PaperRiders(*(riders[name] for name in PaperRiders._fields))
+        self._moment = moment = PaperMoment(
+            now_s, fleet.record.times.at(now_s), fleet.settings, asked
+        )
         self._ends, self._riders = moment.ends(waiting), take(moment.riders, waiting)
-        self._horizon_s, (begin, end) = moment.now_s + moment.settings.lookahead, fleet.spans
+        self._horizon_s = moment.now_s + moment.settings.lookahead
 
         # A vehicle takes part from where and when it finishes its route.
-        place = fleet.after_stops(fleet.places, np.arange(len(end)), end - begin)
+        self._last = fleet.routes.stops[np.arange(len(vehicles)), vehicles["stops"] - 1]
+        place = Places(*(vehicles[name] for name in Places._fields))
+        after = place.after(Visits(*(self._last[name] for name in Visits._fields)))
+        place = Places(*np.where(vehicles["stops"] > 0, after, place))
         self._is_free = (place.leaves_s <= self._horizon_s) & (moment.now_s < place.shift_end_s)
         ready_s = np.maximum(place.leaves_s, moment.now_s)
         self._free = place._replace(serves_s=ready_s, leaves_s=ready_s)
@@ -38,7 +47,7 @@ class PaperColumns:
         """Each rider alone, and each pair that could be on time from the first rider's door."""
         riders, each = self._riders, np.arange(len(self._riders.origin))
         ed, zero = riders.earliest_departure_s, 0 * each
-        door = Place(riders.origin, ed, ed, zero, zero + seats, zero + NO_LIMIT_S)
+        door = Places(riders.origin, ed, ed, zero, zero + seats, zero + NO_LIMIT_S)
         due_s = np.minimum(riders.latest_arrival_s, ed + riders.max_ride_s)
         first, second = self._within_reach(door, riders.destination, due_s, riders.latest_arrival_s)
         first, second = (
@@ -123,7 +132,7 @@ class PaperColumns:
                 yield order, some, take(self._ends, np.stack([k, k + 1, m, m + 1])[route])
 
     def _within_reach(
-        self, start: Place, goal: Ints, due_s: Ints, own_due_s: Ints
+        self, start: Places, goal: Ints, due_s: Ints, own_due_s: Ints
     ) -> tuple[Ints, Ints]:
         """Each start with the riders who could share its way, if stops took no time.
 
@@ -161,18 +170,23 @@ class PaperColumns:
 
         A vehicle may turn off a last leg that begins within the look-ahead and ends on time.
         """
-        moment, (begin, end) = self._moment, fleet.spans
-        vehicle = np.flatnonzero((begin < end) & moment.settings.en_route)
-        legs = take(fleet.stops, end[vehicle] - 1)
+        moment = self._moment
+        vehicle = np.flatnonzero((fleet.routes.vehicles["stops"] > 0) & moment.settings.en_route)
+        legs = Visits(*(self._last[name][vehicle] for name in Visits._fields))
         may = (
             (legs.kind == DROP_OFF)
             & (moment.late_s(legs) == 0)
             & (legs.depart_s <= self._horizon_s)
         )
         vehicle, legs = vehicle[may], take(legs, may)
-        node, time_s = fleet.passing(legs, fleet.next_nodes[vehicle])
+        node = np.where(fleet.next_nodes[vehicle] == NOBODY, legs.node, fleet.next_nodes[vehicle])
+        node = np.where(legs.depart_s < moment.now_s, node, legs.from_node)
+        time_s = passing_times_s(fleet.moment, self._last[vehicle], node)
+        require(
+            (time_s < NO_LIMIT_S).all(), "a vehicle turns on a node that is not the next on its way"
+        )
         carried = take(moment.riders, legs.rider)
-        start = Place(node, time_s, time_s, carried.party, *take(fleet.places, vehicle)[-2:])
+        start = Places(node, time_s, time_s, carried.party, *take(self._free, vehicle)[-2:])
         due_s = np.minimum(carried.latest_arrival_s, legs.boarded_s + carried.max_ride_s)
         # The leg stays as it was planned if the new rider boards where it begins.
         due_s += np.maximum(moment.times.seconds(legs.from_node, legs.node) - legs.leg_s, 0)

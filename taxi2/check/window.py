@@ -6,26 +6,45 @@ from typing import Any
 import numpy as np
 
 from taxi2.base.arrays import NEVER, NOBODY, Ints
-from taxi2.check.bounds import AssignmentProblem, Block, least_value, whole
-from taxi2.check.files import read_window
+from taxi2.check.bounds import AssignmentProblem, Block, least_value
+from taxi2.check.driving import PICK_UP
+from taxi2.check.files import read_window, whole
 from taxi2.check.fleet import Replay
 from taxi2.check.insertions import InsertedColumns
-from taxi2.check.record import Record, require
+from taxi2.check.record import require
+from taxi2.check.routes import can_give_up, changes_only
 from taxi2.check.tables import find
 from taxi2.check.trips import PaperColumns
 from taxi2.runs.run import WINDOWS, window_name
 from taxi2.window.dzn_syntax import quoted
+from taxi2.window.program import Program
+
+# Leaving a rider out costs so many times as much in the rider's last window.
+_LAST_WINDOW_FACTOR = 10
 
 
 class Rebuilt:
-    """`row` is the window's in windows.parquet. What does not hold raises ContradictionError."""
+    """`row` is the window's in windows.parquet. What does not hold raises ContradictionError.
+
+    `at_tick` are the riders who waited when its tick began.
+    """
 
     def __init__(
-        self, record: Record, row: dict[str, Any], proof: dict[str, Any], fleet: Replay
+        self, fleet: Replay, row: dict[str, Any], proof: dict[str, Any], at_tick: Ints
     ) -> None:
-        self._record, self._row, self._proof = record, row, proof
-        self._waiting, settings = fleet.waiting, record.settings
-        require(len(self._waiting) == row["riders"], "riders is not the number who wait")
+        record, settings = fleet.record, fleet.settings
+        self._record, self._fleet, self._row, self._proof = record, fleet, row, proof
+        if "next_nodes" in proof:
+            fleet.next_nodes[:] = whole(proof["next_nodes"], NOBODY, len(record.nodes) - 1)
+        self._waiting = at_tick
+        if "riders" in proof and record.format.looks_ahead:
+            self._waiting = whole(proof["riders"], 0, len(record.riders) - 1)
+        require(len(np.unique(self._waiting)) == row["riders"], "riders is not the number who wait")
+        require((np.diff(self._waiting) > 0).all(), "a window's riders are not in their order")
+        if row["purpose"] == "moves":
+            _may_move(fleet, self._waiting)
+        else:
+            require(np.isin(self._waiting, fleet.waiting).all(), "a window's rider does not wait")
         make = InsertedColumns if settings.insert else PaperColumns
         self._columns = columns = make(fleet, self._waiting)
         require(columns.vehicles == row["vehicles"], "vehicles is not the number that take part")
@@ -36,13 +55,15 @@ class Rebuilt:
             require("pairing" in proof, "a window's pairing is not stored")
             _pair_first(columns, row["riders"], proof["pairing"], optimal=complete)
         require(columns.pairs == row["pairs"] or not complete, "pairs is not the number on offer")
-        capacity = np.ones(len(record.fleet), np.int64)
-        self._choices = AssignmentProblem(row["riders"], settings.penalty, capacity, columns.cheap)
 
     def verify(self, assignments: Ints, *, keeps_objective: bool) -> bool:
         """Whether the window's bound could be computed again over all its columns."""
         settings, own, bound = self._record.settings, self._record.own_parts, self._row["bound"]
-        chosen, listed = self._chosen(assignments), self._listed()
+        chosen, program = self._chosen(assignments), self._program()
+        penalty, listed = self._penalties(program.penalty), self._listed(program)
+        require((program.penalty == penalty).all(), "a .dzn has another c_n than its window")
+        capacity = np.ones(len(self._record.fleet), np.int64)
+        choices = AssignmentProblem(len(penalty), penalty, capacity, self._columns.cheap)
         if "cost" in own:
             cost = np.append(listed.cost, NEVER)[find(chosen[:3], listed[:3])]
             chosen = chosen._replace(cost=cost)
@@ -50,20 +71,37 @@ class Rebuilt:
         require(NOBODY not in find(chosen[1:], listed[1:]), "a .dzn lacks a trip that was chosen")
         if not keeps_objective:
             return False
-        served = len(chosen.first) + int((chosen.second != NOBODY).sum())
-        value = sum(chosen.cost.tolist()) + settings.penalty * (len(self._waiting) - served)
+        unserved = np.setdiff1d(np.arange(len(penalty)), [chosen.first, chosen.second])
+        value = sum(chosen.cost.tolist()) + sum(penalty[unserved].tolist())
         require(value == self._row["objective"], "the objective is not the chosen trips' cost")
 
         if bound is None or settings.prune == "none":
             return False
-        if "cost" not in own and least_value(self._choices, self._proof) >= bound:
+        if "cost" not in own and least_value(choices, self._proof) >= bound:
             return True
         if settings.model is None:
             # A user's cost or filter is known only for the columns in the .dzn.
-            theirs = self._choices._replace(columns=lambda *_: [listed])
+            theirs = choices._replace(columns=lambda *_: [listed])
             holds = {"cost", "filter"} & {*own} and least_value(theirs, self._proof) >= bound
             require(holds, "a proof does not reach its bound")
         return False
+
+    def _penalties(self, stated: Ints) -> Ints:
+        """Each rider's c_n. What only a user's policy can tell is taken as `stated`."""
+        record, settings, riders = self._record, self._record.settings, self._waiting
+        if self._row["purpose"] == "moves":
+            return whole(self._proof["staying"], 0, NEVER).reshape(len(riders))
+        penalty = np.full(len(riders), settings.penalty)
+        is_last = self._fleet.gives_up_s[riders] < self._row["time_s"] + settings.window
+        if not (record.format.looks_ahead and settings.dispatch == "lazy" and is_last.any()):
+            return penalty
+        # The factor is for a rider whom some vehicle could take alone for less than the penalty.
+        can_go = stated != penalty
+        if not {"cost", "filter"} & {*record.own_parts}:
+            by_rider, can_go[:] = np.append(np.where(is_last, penalty, -NEVER), 0), False
+            for block in self._columns.cheap(by_rider, np.zeros(len(record.fleet), np.int64)):
+                can_go[block.first[(block.second == NOBODY) & (block.cost < penalty[0])]] = True
+        return np.where(is_last & can_go, _LAST_WINDOW_FACTOR * penalty, penalty)
 
     def _chosen(self, assignments: Ints) -> Block:
         """The chosen columns: on offer, fitting together, and driven the cheapest way."""
@@ -77,20 +115,35 @@ class Rebuilt:
         cost = costs[way, np.arange(len(way))]
         require((cost < NEVER).all(), "a chosen trip is not feasible, or not on offer")
         if isinstance(columns, InsertedColumns):
-            cost[final == 1] = columns.planned_costs(vehicle[final == 1])
+            made = final == 1
+            cost[made] = columns.planned_costs(vehicle[made], first[made], second[made])
+            self._others_stay(assignments[made])
         require((cost == costs.min(axis=0)).all(), "a chosen trip is not driven the cheapest way")
         return Block(vehicle, first, second, cost)
 
-    def _listed(self) -> Block:
-        """The columns of the .dzn, which must be some of the window's."""
+    def _others_stay(self, made: Ints) -> None:
+        """The plan changes only the final trips' riders, and a booking leaves its old route."""
+        plan, routes = self._fleet.plan, self._fleet.routes
+        riders = made[:, 1:3][made[:, 1:3] != NOBODY]
+        require(changes_only(routes, plan, riders), "a plan changes riders who were not chosen")
+        left = routes.rides["vehicle"][riders]
+        once = np.isin(plan["rider"], riders).sum() == 2 * len(riders)
+        gone = np.isin(left[left != NOBODY], plan["vehicle"]).all()
+        require(once and gone, "a rider is in two routes, or in none")
+
+    def _program(self) -> Program:
         record, row = self._record, self._row
         path = record.folder / WINDOWS / window_name(row["window"])
         digest = hashlib.sha256(path.read_bytes()).hexdigest()
         require(digest == self._proof["dzn_sha256"], "a .dzn is not the one that was solved")
-        program, riders = read_window(path, row), record.riders["request_id"].gather(self._waiting)
+        return read_window(path, row)
+
+    def _listed(self, program: Program) -> Block:
+        """The columns of the .dzn, which must be some of the window's."""
+        record, row = self._record, self._row
+        riders = record.riders["request_id"].gather(self._waiting)
         names = [record.vehicle_in_dzn.get(quoted(name), NOBODY) for name in program.vehicle_ids]
         same = [*map(quoted, program.rider_ids)] == [*map(quoted, riders)] and NOBODY not in names
-        same &= bool((program.penalty == record.settings.penalty).all())
         require(same, "a .dzn has other riders or vehicles than its window")
 
         vehicle = np.array(names, np.int64)[program.vehicle]
@@ -103,9 +156,24 @@ class Rebuilt:
             require(not needs_all, "a .dzn is pruned in a run without that")
         elif row["proven"] and "filter" not in record.own_parts:
             dear = np.append(np.full(len(riders), NEVER), 0)
-            for block in self._columns.cheap(dear, 0 * self._choices.capacity):
+            for block in self._columns.cheap(dear, np.zeros(len(record.fleet), np.int64)):
                 require(NOBODY not in find(block[:3], listed[:3]), "a full .dzn lacks columns")
         return listed
+
+
+def _may_move(fleet: Replay, riders: Ints) -> None:
+    """The riders of a `moves` window are accepted bookings that their vehicles could give up."""
+    moment, routes = fleet.moment, fleet.routes
+    vehicle = routes.rides["vehicle"][riders]
+    accepted = moment.riders["booking"][riders].all() and NOBODY not in vehicle
+    require(accepted, "a rider who may move is no accepted booking")
+    require(len(np.unique(vehicle)) == len(riders), "two riders who may move have one vehicle")
+    stops = routes.stops[vehicle]
+    to_fetch = np.arange(stops.shape[1]) < routes.vehicles["stops"][vehicle, None]
+    to_fetch &= (stops["rider"] == riders[:, None]) & (stops["kind"] == PICK_UP)
+    to_fetch &= stops["depart_s"] >= moment.now_s
+    require(to_fetch.any(axis=1).all(), "a vehicle has set off for a rider who may move")
+    require(can_give_up(moment, routes, riders), "a move would harm the route that it leaves")
 
 
 def _pair_first(columns: PaperColumns, riders: int, pairing: Any, *, optimal: bool) -> None:

@@ -77,13 +77,38 @@ def random_service(seed):
     draw = random.Random(seed)
     city = draw.choice([awkward_town, lambda seed: grid_town(50, seed)])(seed % 7)
     city = with_terms(city, seed, **{k: draw.random() < 0.5 for k in ("own", "fleet", "speeds")})
-    insert = draw.choice(CHOICES["insert"])
+    return city, _settings(draw, insert=draw.choice(CHOICES["insert"]))
+
+
+def _settings(draw, *, insert):
     while True:
         chosen = {name: draw.choice(values) for name, values in CHOICES.items()}
         chosen |= {"insert": insert, "solver": "highs-direct", "vehicles": draw.choice([3, 12])}
         if insert and chosen["slack"] == "none" and chosen["max_wait"] is None:
             continue
         try:
-            return city, taxi2.Settings(rebalance_beyond=10, **chosen)
+            return taxi2.Settings(rebalance_beyond=10, **chosen)
         except taxi2.InputError:
             continue
+
+
+def with_bookings(city, seed, *, stretch=1):
+    """The town with most riders booked up to 25 minutes ahead, and its time stretched."""
+    draw, start = np.random.default_rng(seed), stretch * city.riders.earliest_departure_s
+    booked_s = np.where(
+        draw.random(len(start)) < 0.6, start - draw.integers(1, 1500, len(start)), NOT_GIVEN
+    )
+    return replace(city, riders=replace(city.riders, earliest_departure_s=start, booked_s=booked_s))
+
+
+def booked_service(seed):
+    """As `random_service`, under insertion and with long leads. The speeds may repeat daily."""
+    draw = random.Random(seed)
+    town = draw.choice([awkward_town, lambda seed: grid_town(40, seed)])(seed % 7)
+    town = with_bookings(town, seed, stretch=draw.choice([1, 1, 4]))
+    city = with_terms(town, seed, **{k: draw.random() < 0.4 for k in ("own", "fleet", "speeds")})
+    city = replace(city, riders=replace(city.riders, booked_s=town.riders.booked_s))
+    if city.speeds is not None and draw.random() < 0.5:
+        start_s = np.array([100, 330, 900])
+        city = replace(city, speeds=replace(city.speeds, start_s=start_s, daily=True))
+    return city, _settings(draw, insert=True)

@@ -160,7 +160,7 @@ def commented(text):
         (dearer, True, "a .dzn has a column that its window has not"),
         (lambda text: text.replace("time_s = ", "time_s = 1 %"), True, "cannot be read"),
         (lambda text: text.replace('rider_id = ["', 'rider_id = ["x'), True, "other riders"),
-        (lambda text: text.replace("c_n = [", "c_n = [1"), True, "other riders"),
+        (lambda text: text.replace("c_n = [", "c_n = [1"), True, "another c_n"),
         (lambda text: text.replace("pruned = true", "pruned = false"), True, "lacks columns"),
     ],
 )
