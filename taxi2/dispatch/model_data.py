@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from taxi2.base.arrays import NEVER, NOBODY, Ints
@@ -32,8 +33,18 @@ class ModelData:
 
     def of(self, names: Collection[str], vehicle: Ints, trip: Ints) -> dict[str, NDArray[Any]]:
         """The arrays of these names, with the given columns as the window's."""
-        sources = _Sources(self.offer, vehicle, trip)
-        return {name: _ARRAYS[name](sources) for name in names}
+        parts: dict[str, list[NDArray[Any]]] = {name: [] for name in names}
+        for start in range(0, max(len(trip), 1), _COLUMNS_AT_ONCE):
+            some = slice(start, start + _COLUMNS_AT_ONCE)
+            sources = _Sources(self.offer, vehicle[some], trip[some])
+            for name in parts:
+                if name.startswith("column_") or not start:
+                    parts[name].append(_ARRAYS[name](sources))
+        return {name: np.concatenate(arrays) for name, arrays in parts.items()}
+
+    @property
+    def node_ids(self) -> pl.Series:
+        return self.offer.state.ids.nodes
 
 
 class _ByRider(NamedTuple):
@@ -58,33 +69,36 @@ class _Sources:
 
     @cached_property
     def times(self) -> ColumnTimes:
-        starts = range(0, len(self.trip), _COLUMNS_AT_ONCE)
-        parts = (slice(start, start + _COLUMNS_AT_ONCE) for start in starts)
-        return ColumnTimes.joined(
-            [self.offer.column_times(self.vehicle[at], self.trip[at]) for at in parts]
-        )
+        return self.offer.column_times(self.vehicle, self.trip)
 
     @cached_property
     def shared(self) -> Ints:
         return np.where(self.columns.second[self.trip] == NOBODY, 0, 1)
 
     @cached_property
+    def boards_s(self) -> _ByRider:
+        return _ByRider(*map(self.times.boards_s, (self.times.first, self.times.last)))
+
+    @cached_property
+    def arrives_s(self) -> _ByRider:
+        return _ByRider(*map(self.times.arrives_s, (self.times.first, self.times.last)))
+
+    @cached_property
     def wait_s(self) -> _ByRider:
-        times, since = self.times, self.state.requests.earliest_departure_s
-        return self._beyond(times.first_pickup_s, times.second_pickup_s, since)
+        return self._beyond(self.boards_s, self.state.requests.earliest_departure_s)
 
     @cached_property
     def late_s(self) -> _ByRider:
-        times, due = self.times, self.state.requests.latest_arrival_s
-        return self._beyond(times.first_arrival_s, times.second_arrival_s, due)
+        return self._beyond(self.arrives_s, self.state.requests.latest_arrival_s)
 
     def summed(self, first: Ints, last: Ints) -> Ints:
         return first + last * self.shared
 
-    def _beyond(self, first_s: Ints, second_s: Ints, limit_s: Ints) -> _ByRider:
-        first = np.maximum(first_s - limit_s[self.times.first], 0)
-        second = np.maximum(second_s - limit_s[self.times.second], 0)
-        return _ByRider(first, np.where(self.shared, second, first))
+    def _beyond(self, time_s: _ByRider, limit_s: Ints) -> _ByRider:
+        return _ByRider(
+            np.maximum(time_s.first - limit_s[self.times.first], 0),
+            np.maximum(time_s.last - limit_s[self.times.last], 0),
+        )
 
 
 # MiniZinc counts riders and vehicles from 1.
@@ -115,6 +129,17 @@ _ARRAYS: dict[str, Callable[[_Sources], NDArray[Any]]] = {
     "column_late_riders": lambda of: of.summed(*map(np.sign, of.late_s)),
     "column_first_late_s": lambda of: of.late_s.first,
     "column_last_late_s": lambda of: of.late_s.last,
+    "column_first_boards_s": lambda of: of.boards_s.first,
+    "column_last_boards_s": lambda of: of.boards_s.last,
+    "column_first_arrives_s": lambda of: of.arrives_s.first,
+    "column_last_arrives_s": lambda of: of.arrives_s.last,
+    "column_end_node": lambda of: of.times.end_node,
+    "column_end_lon": lambda of: of.network.lon[of.times.end_node],
+    "column_end_lat": lambda of: of.network.lat[of.times.end_node],
+    "column_end_s": lambda of: of.times.end_s,
+    "column_drive_m": lambda of: of.times.drive_m,
+    "column_empty_m": lambda of: of.times.empty_m,
 }
-# Each array's type in MiniZinc.
-DATA_TYPES = {name: "float" if name.endswith(("_lon", "_lat")) else "int" for name in _ARRAYS}
+# Each array's type in MiniZinc. A node is an index here, and a user gets its id.
+_TYPE_BY_ENDING = {"lon": "float", "lat": "float", "node": "string"}
+DATA_TYPES = {name: _TYPE_BY_ENDING.get(name.rpartition("_")[2], "int") for name in _ARRAYS}

@@ -8,7 +8,7 @@ import numpy as np
 from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints, Seconds
 from taxi2.base.budget import Budget, Stopwatch
 from taxi2.dispatch.assignments import TripAssignments
-from taxi2.dispatch.column_times import ColumnTimes
+from taxi2.dispatch.column_times import ColumnLegs, ColumnTimes
 from taxi2.dispatch.en_route import Joinings, Turns, join, joinings
 from taxi2.dispatch.offer import Offer, next_nodes_witness
 from taxi2.dispatch.pairing import OfferedTrips
@@ -123,15 +123,19 @@ class TripOffer(Offer):
     def column_times(self, entry: Ints, trip: Ints) -> ColumnTimes:
         state, vehicle = self.state, self.vehicles[self.entry_starts[entry]]
         trips = self._assigned(vehicle, entry, trip)
-        turning, spared_s = trips.en_route == 1, np.zeros(len(state.routes), np.int64)
-        spared_s[self.turns.vehicle] = self.turns.spared_s
-        return ColumnTimes.of(
+        turning, old = trips.en_route == 1, state.routes.stops
+        # A turn takes the place of what is left to drive of the vehicle's last leg.
+        turns = trips[turning]
+        last_legs = old[old.route.searchsorted(turns.vehicle, side="right") - 1]
+        return ColumnTimes(
+            state,
             vehicle,
             first=np.where(turning, trips.second, trips.first),
             second=np.where(turning, NOBODY, trips.second),
             timed=trips.timed(state, trips.node, trips.depart_s),
-            spared_s=spared_s[vehicle] * turning,
-            spared_empty_s=np.zeros_like(vehicle),
+            spared=ColumnLegs.left_of(
+                last_legs, np.flatnonzero(turning), turns.node, turns.depart_s
+            ),
         )
 
     def _assigned(self, vehicle: Ints, entry: Ints, trip: Ints) -> TripAssignments:

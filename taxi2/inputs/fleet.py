@@ -17,7 +17,7 @@ from taxi2.errors import InputError
 from taxi2.inputs.ids import CUT_OFF, encoding_notes, nodes_of, unknown_node
 from taxi2.inputs.run_clock import RunClock
 from taxi2.inputs.shifts import END, MAX_VEHICLES, START, with_shifts
-from taxi2.inputs.tables.cells import NOTHING, identifiers, typed
+from taxi2.inputs.tables.cells import NOTHING, TableCells, identifiers, typed
 from taxi2.inputs.tables.header import plain_name
 from taxi2.inputs.tables.numbers import parse_numbers
 from taxi2.inputs.tables.small import open_table, read_whole
@@ -110,7 +110,7 @@ def read_fleet(
         _seats(ordered, opened) if "seats" in used else None,
         ordered[START].to_numpy().copy() if START in used else None,
         ordered[END].to_numpy().copy() if END in used else None,
-        columns=_cells(opened, ordered[LINE]),
+        columns=_cells(opened, ordered[LINE], unused),
         later_shifts=ordered.height - table.height,
     )
 
@@ -134,14 +134,15 @@ def _seats(rows: pl.DataFrame, table: Table) -> Ints:
     return seats.cast(pl.Int64).fill_null(NOT_GIVEN).to_numpy().copy()
 
 
-def _cells(table: Table, lines: pl.Series) -> Cells:
+def _cells(table: Table, lines: pl.Series, unused: Sequence[str]) -> Cells:
     at = identifiers(table.columns)
     text = pl.concat(
         batch.select(LINE, **{name: as_text(batch[str(p)]) for name, p in at.items()})
         for batch in table.batches(list(at.values()))
     )
     text = text[text[LINE].search_sorted(lines)]
-    return Cells("fleet", tuple(at), partial(_typed, text, table.name))
+    extra = tuple(name for name, position in at.items() if table.columns[position] in unused)
+    return TableCells("fleet", tuple(at), partial(_typed, text, table.name), extra=extra)
 
 
 def _typed(text: pl.DataFrame, table: str, names: Sequence[str]) -> dict[str, pl.Series]:

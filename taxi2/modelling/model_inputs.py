@@ -40,6 +40,10 @@ class ModelDataSource(Protocol):
     def vehicles(self) -> Ints:
         """The run's index of each vehicle of the window."""
 
+    @property
+    def node_ids(self) -> pl.Series:
+        """The id of each node. An array whose name ends in `_node` holds indices into these."""
+
     def of(self, names: Collection[str], vehicle: Ints, trip: Ints) -> dict[str, NDArray[Any]]:
         """The arrays of these names, with the given columns as the window's."""
 
@@ -71,10 +75,9 @@ class ModelInputs:
                 continue
             if name in array_types:
                 _refuse_other_shape(model, name, need)
-                if need.type not in (array_types[name], "float"):
-                    raise _mistyped(
-                        model, name, array_types[name], f"holds values of type {array_types[name]}"
-                    )
+                held = array_types[name]
+                if need.type != held and (held, need.type) != ("int", "float"):
+                    raise _mistyped(model, name, held, f"holds values of type {held}")
                 wanted.append(name)
             elif name in columns:
                 _refuse_other_shape(model, name, need)
@@ -100,8 +103,12 @@ class ModelInputs:
             rows = source.riders if name.startswith("rider_") else source.vehicles
             data[name] = text_list(cells.gather(rows).to_list())
         for name, values in source.of(self.window_arrays, vehicle, trip).items():
-            floats = values.dtype.kind == "f"
-            data[name] = text_list([*map(repr, values.tolist())]) if floats else number_list(values)
+            if name.endswith("_node"):
+                data[name] = text_list([*map(quoted, source.node_ids.gather(values))])
+            elif values.dtype.kind == "f":
+                data[name] = text_list([*map(repr, values.tolist())])
+            else:
+                data[name] = number_list(values)
         return data
 
 

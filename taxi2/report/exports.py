@@ -26,17 +26,20 @@ _OPENING = '{"type":"FeatureCollection","generator":"taxi2",'
 def write_tables(run: Run, folder: Path) -> list[Path]:
     """Write the tables of `run` into `folder`, and return their paths."""
     network = run.network
-    riders = rider_times(run)
+    # The user's own columns go last, so that ours stand in the same place in every export.
+    extra = run.riders.drop(run.recorded_riders.columns)
+    riders = rider_times(run).drop(extra.columns)
     plain = {
         "riders.csv": _with_places(network, riders, origin="origin", destination="destination"),
         "routes.csv": _with_places(network, run.legs, from_node="from", to_node="to"),
         "stops.csv": _with_places(network, run.stops, node="node"),
     }
     drawn = {
-        "riders.geojson": (riders, _straight_lines(network, riders)),
+        "riders.geojson": (riders.hstack(extra.get_columns()), _straight_lines(network, riders)),
         "routes.geojson": (run.legs, _street_lines(run)),
     }
     plain = {name: in_released_order(frame, name) for name, frame in plain.items()}
+    plain["riders.csv"] = plain["riders.csv"].hstack(extra.get_columns())
     for name, frame in plain.items():
         # Exports of any release, and of any run, begin with the same six columns.
         _refuse_foreign(folder / name, ",".join(frame.columns[:6]))

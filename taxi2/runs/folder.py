@@ -12,6 +12,7 @@ from taxi2.base.unpacking import refuse_oversized_zip
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
 from taxi2.run_formats import FORMAT_VERSION
+from taxi2.runs.extra_columns import EXTRA_FILES
 from taxi2.runs.own_data import column_files, column_hashes, own_columns
 from taxi2.runs.run import (
     JOURNAL,
@@ -40,7 +41,10 @@ from taxi2.version import __version__, source_hash
 
 _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
-_OURS = (SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *(f"{table}.parquet" for table in TABLES))
+_OURS = (
+    *(SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *EXTRA_FILES.values()),
+    *(f"{table}.parquet" for table in TABLES),
+)
 _WINDOW_FILES = {WINDOWS: r"\d{4,}\.dzn", PROOFS: r"\d{4,}\.json\.gz"}
 
 

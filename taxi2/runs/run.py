@@ -17,6 +17,7 @@ from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
+from taxi2.runs.extra_columns import EXTRA_FILES, with_extra
 from taxi2.runs.stops import made_stops
 from taxi2.runs.summary import Summary, summarise
 from taxi2.settings import Settings
@@ -144,7 +145,12 @@ class Run:
 
     @cached_property
     def riders(self) -> pl.DataFrame:
-        """A row a rider: what was asked, and what happened."""
+        """A row a rider: what was asked, what happened, and the other columns of your trips."""
+        return self._with_extra("riders", self.recorded_riders)
+
+    @cached_property
+    def recorded_riders(self) -> pl.DataFrame:
+        """`riders` without the other columns of your trips, which can be many."""
         riders = self._with_limits(self._table("riders"))
         if "accepted_s" in riders.columns or self._format.looks_ahead:
             return riders
@@ -222,12 +228,22 @@ class Run:
 
     @cached_property
     def fleet(self) -> pl.DataFrame:
-        """A row a vehicle, with the node that it started on, its seats and its shift."""
+        """A row a vehicle, with the node that it started on, its seats, shift and your columns."""
         fleet = self._table("fleet")
         if self._format.has_terms:
-            return fleet
+            return self._with_extra("fleet", fleet)
         seats = pl.lit(self.settings.seats, pl.Int64)
         return fleet[:, :2].with_columns(seats=seats, shift_start_s=_NONE, shift_end_s=_NONE)
+
+    def _with_extra(self, table: str, ours: pl.DataFrame) -> pl.DataFrame:
+        path = self.folder / EXTRA_FILES[table]
+        if not path.exists():
+            return ours
+        extra = self._table(path.stem)
+        with _reading(path):
+            if len(extra) != len(ours):
+                raise ValueError(f"it has {len(extra):,} rows, and {table}.parquet {len(ours):,}")
+            return with_extra(ours, extra)
 
     def _table(self, name: str) -> pl.DataFrame:
         refuse_broken_fork()

@@ -19,6 +19,7 @@ from taxi2.base.files import sha256, write_file, writing
 from taxi2.dispatch.decision import Decision
 from taxi2.inputs.load import City
 from taxi2.run_formats import RUN_FORMATS
+from taxi2.runs.extra_columns import EXTRA_FILES, extra_columns
 from taxi2.runs.folder import stored_model
 from taxi2.runs.run import (
     NETWORK,
@@ -88,6 +89,9 @@ def complete(folder: Path, city: City) -> None:
         files = {n: stack.enter_context((folder / f"{n}.parquet").open("rb")) for n in TABLES}
         written = {name: pl.scan_parquet(file) for name, file in files.items()}
         summary = summarise(written, settings, dated=city.riders.dated)
+    for table, cells in (("riders", city.rider_columns), ("fleet", city.vehicle_columns)):
+        if (extra := extra_columns(cells)).width:
+            write_file(folder / EXTRA_FILES[table], _packed(extra))
     windows = [window_name(number + 1) for number in range(summary.windows)]
     write_project(folder / WINDOWS, model=stored_model(folder), windows=windows)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")

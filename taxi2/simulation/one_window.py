@@ -71,7 +71,7 @@ def build_window(
 
     All vehicles are idle where they start, and every rider who is known and has not given up waits.
     With `full` or a model of your own, it is the paper's whole ILP, with what the model asks for.
-    A `policy` gives it your own costs and filter.
+    A `policy` gives it your own costs, filter and penalties.
     """
     settings = settings or Settings()
     engine = start_engine(city, settings)
@@ -204,9 +204,9 @@ def rebuilder(run: Run, settings: Settings) -> Callable[[State], Program]:
     """What makes the full window of a replayed state of `run`, for the model of `settings`."""
     if run.policy and run.policy["parts"] != ["rebalancer"]:
         raise InputError(
-            f"{run.folder} had a cost or filter in Python, which it does not hold, so its "
-            "windows cannot be built again. Leave out --full to get them as they were solved, or "
-            "run the policy with prune='none', which saves full windows."
+            f"{run.folder} had a penalty, cost or filter in Python, which it does not hold, so "
+            "its windows cannot be built again. Leave out --full to get them as they were solved, "
+            "or run the policy with prune='none', which saves full windows."
         )
     own = None
     if settings.model is not None and (settings.params or open_names(pinned(settings.model).files)):

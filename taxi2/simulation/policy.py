@@ -1,4 +1,4 @@
-"""The public `Policy`: a user's own cost, filter and rebalancer, as parts of the dispatch."""
+"""The public `Policy`: a user's cost, filter, penalty and rebalancer, as parts of dispatch."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -26,12 +26,14 @@ from taxi2.simulation.policy_answers import (
     checked_costs,
     checked_filter,
     checked_moves,
+    checked_penalties,
     column_values,
     kind_of,
+    rider_values,
 )
-from taxi2.simulation.views import FleetView, Tables
+from taxi2.simulation.views import FleetView, Tables, WindowBeforeColumns
 
-_PARTS = ("cost", "filter", "rebalancer")
+_PARTS = ("cost", "filter", "penalty", "rebalancer")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -40,7 +42,8 @@ class Policy:
 
     `cost` gives each column of a window a whole number, and `filter` says which columns may be
     chosen. Each is a Polars expression, or a function of the window that returns an expression, a
-    series or an array. `rebalancer` is a function of the fleet that returns {vehicle: node}.
+    series or an array. `penalty` likewise gives each of the window's riders the cost of going
+    unserved. `rebalancer` is a function of the fleet that returns {vehicle: node}.
 
     A run's folder is resumed or reused only under the same `version`: change that whenever the
     functions could answer differently. The report shows the `name`.
@@ -48,6 +51,7 @@ class Policy:
 
     cost: OverColumns | None = None
     filter: OverColumns | None = None
+    penalty: OverColumns | None = None
     rebalancer: Callable[[FleetView], Mapping[Any, Any] | pl.DataFrame] | None = None
     name: str | None = None
     version: str | int | None = None
@@ -75,10 +79,12 @@ def checked(policy: object, settings: Settings) -> Policy | None:
         )
     if policy is None or not _given(policy):
         return None
-    if settings.matching == "greedy" and _has_cost_or_filter(policy):
+    if settings.matching == "greedy" and (
+        _has_cost_or_filter(policy) or policy.penalty is not None
+    ):
         raise InputError(
-            "A policy's cost or filter cannot go with matching='greedy', which has no columns. "
-            "Use matching='joint', or give only a rebalancer."
+            "A policy's penalty, cost or filter cannot go with matching='greedy', which has no "
+            "columns. Use matching='joint', or give only a rebalancer."
         )
     return policy
 
@@ -109,6 +115,7 @@ def own_parts(policy: Policy | None, city: City, settings: Settings, names: Name
     return OwnParts(
         costs=caller.filter_and_cost if _has_cost_or_filter(policy) else None,
         rebalancer=None if policy.rebalancer is None else caller.rebalance,
+        penalties=None if policy.penalty is None else caller.penalties,
     )
 
 
@@ -131,6 +138,12 @@ class _PolicyCaller:
             return allowed, offer.columns.cost(entry[allowed], trip[allowed])
         with blaming("cost", window.time_s):
             return allowed, checked_costs(column_values(policy.cost, window), allowed, window)
+
+    def penalties(self, offer: Offer) -> Ints:
+        assert self.policy.penalty is not None
+        window = WindowBeforeColumns(offer, self.tables)
+        with blaming("penalty", window.time_s):
+            return checked_penalties(rider_values(self.policy.penalty, window), window)
 
     def rebalance(self, state: State, chosen: Assignments) -> Stops:
         assert self.policy.rebalancer is not None

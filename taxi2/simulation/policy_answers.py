@@ -8,13 +8,16 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from taxi2.base.arrays import Bools, Ints
+from taxi2.base.arrays import Bools, Floats, Ints
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.modelling.recosting import LARGEST_COST
+from taxi2.settings import nearest
 from taxi2.simulation.views import WindowView
 
-# A cost or a filter. A function returns an expression, or one value for each column.
+# A cost, a filter or a penalty. A function returns an expression, or the values themselves.
 OverColumns = pl.Expr | Callable[[WindowView], pl.Expr | pl.Series | pl.DataFrame | ArrayLike]
+# As for --penalty.
+_LARGEST_PENALTY = 1_000_000
 
 
 class PolicyError(InputError):
@@ -38,16 +41,34 @@ def column_values(given: OverColumns, window: WindowView) -> pl.Series:
     answer: Any = given if isinstance(given, pl.Expr) else given(window)
     if isinstance(answer, pl.Expr):
         answer = window.select(answer)
+    return _one_each(answer, len(window), "columns")
+
+
+def rider_values(given: OverColumns, window: WindowView) -> pl.Series:
+    """One value for each of the window's riders, likewise."""
+    answer: Any = given if isinstance(given, pl.Expr) else given(window)
+    riders = window.riders
+    if isinstance(answer, pl.Expr):
+        for name in answer.meta.root_names():
+            if name not in riders.columns:
+                hint = nearest(name, riders.columns)
+                raise InputError(f"A window's riders have no {name!r}. {hint}")
+        # Beside a whole column, a constant is repeated.
+        answer = riders.select(pl.col("request_id").alias(""), answer).drop("")
+    return _one_each(answer, len(riders), "riders")
+
+
+def _one_each(answer: Any, count: int, things: str) -> pl.Series:
     if isinstance(answer, pl.DataFrame) and answer.width == 1:
         answer = answer.to_series()
     if isinstance(answer, np.ma.MaskedArray):
         answer = answer.tolist()
     shape = answer.shape if isinstance(answer, pl.DataFrame | pl.Series) else np.shape(answer)
-    if shape != (len(window),):
+    if shape != (count,):
         found = f"{shape[0]:,} values" if len(shape) == 1 else kind_of(answer)
         raise InputError(
             f"It gave {found}{f' of shape {shape}' * (len(shape) > 1)}, but must give one value "
-            f"for each of the window's {len(window):,} columns, in their order."
+            f"for each of the window's {count:,} {things}, in their order."
         )
     if isinstance(answer, pl.Series):
         return answer
@@ -64,15 +85,31 @@ def checked_filter(values: pl.Series, window: WindowView) -> Bools:
 
 def checked_costs(values: pl.Series, allowed: Bools, window: WindowView) -> Ints:
     """The costs of the allowed columns. Those of the others may be anything."""
-    if not (values.dtype.is_numeric() or values.dtype == pl.Null):
-        raise InputError(f"It gave values of type {values.dtype}, but must give whole numbers.")
-    cost = np.where(allowed, values.cast(pl.Float64).to_numpy(), 0)
+    cost = np.where(allowed, _numbers(values), 0)
     remedy = "To rule a column out, use the policy's filter."
     _refuse(~np.isfinite(cost), values, window, "no finite number", remedy)
     _refuse(abs(cost) > LARGEST_COST, values, window, f"a cost beyond ±{LARGEST_COST:,}", remedy)
     remedy = "The proof needs whole costs, so round them: .round()."
     _refuse(cost != cost.round(), values, window, "a fraction", remedy)
     return cost[allowed].astype(np.int64)
+
+
+def checked_penalties(values: pl.Series, window: WindowView) -> Ints:
+    penalty = _numbers(values)
+    wrong = ~((penalty >= 1) & (penalty <= _LARGEST_PENALTY) & (penalty == penalty.round()))
+    if wrong.any():
+        at = int(wrong.argmax())
+        raise InputError(
+            f"It gave {values[at]} for rider {window.riders['request_id'][at]!r}, but a penalty "
+            f"is a whole number from 1 to {_LARGEST_PENALTY:,}."
+        )
+    return penalty.astype(np.int64)
+
+
+def _numbers(values: pl.Series) -> Floats:
+    if not (values.dtype.is_numeric() or values.dtype == pl.Null):
+        raise InputError(f"It gave values of type {values.dtype}, but must give whole numbers.")
+    return values.cast(pl.Float64).to_numpy()
 
 
 def _refuse(wrong: Bools, values: pl.Series, window: WindowView, fault: str, remedy: str) -> None:

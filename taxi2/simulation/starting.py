@@ -1,5 +1,6 @@
 """From a city, settings and a policy to an engine and the parts that decide its windows."""
 
+import copy
 import warnings
 from dataclasses import replace
 from functools import cached_property
@@ -40,11 +41,21 @@ class Setup:
         self.settings, self.solver = effective(city, settings)
         self.engine = start_engine(city, self.settings, format_version)
         self.policy = checked(policy, self.settings)
-        self.engine.own_costs = self.policy is not None and self.policy.cost is not None
+        own = self.policy or Policy()
+        self.engine.own_costs = own.cost is not None or own.penalty is not None
         self.names = Names(self.engine.ids)
         warm_up_span(city.riders.earliest_departure_s, self.settings, dated=city.riders.dated)
         for caution in cautions(city, self.settings):
             warnings.warn(caution, Taxi2Warning, stacklevel=3)
+
+    def copy(self, policy: Policy | None) -> "Setup":
+        """The same with an engine of its own, and with this policy or its copy."""
+        twin = copy.copy(self)
+        twin.engine, twin.policy = self.engine.copy(), policy
+        # The parts decide by the state alone, so they can be shared as long as the policy is.
+        if policy is not self.policy:
+            vars(twin).pop("parts", None)
+        return twin
 
     @cached_property
     def parts(self) -> Parts:

@@ -1,5 +1,6 @@
 """A simulation that is stepped by hand, with our plans or one's own."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
 from pathlib import Path
@@ -14,6 +15,7 @@ from taxi2.errors import InputError
 from taxi2.inputs.load import City
 from taxi2.routes.stops import Plan
 from taxi2.run_formats import FORMAT_VERSION
+from taxi2.runs.extra_columns import extra_columns, with_extra
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
 from taxi2.runs.lock import locked
 from taxi2.runs.run import Run
@@ -64,12 +66,14 @@ class Simulation:
     def riders(self) -> pl.DataFrame:
         """A row for each known rider who has no vehicle and has not given up."""
         state = self._engine.state
-        return requests_table(state.requests, state.waiting, state.ids)
+        ours = requests_table(state.requests, state.waiting, state.ids)
+        extra = self._extra_of_riders
+        return with_extra(ours, extra[state.waiting]) if extra.width else ours
 
     @property
     def vehicles(self) -> pl.DataFrame:
         """A row a vehicle: where and when it can next change course, and when it is free."""
-        return vehicles_table(self._engine.state)
+        return with_extra(vehicles_table(self._engine.state), self._extra_of_fleet)
 
     @property
     def stops(self) -> pl.DataFrame:
@@ -114,6 +118,25 @@ class Simulation:
         is_decision = len(own.vehicle) or len(state.waiting)
         self._carry_out([Decision(own)] if is_decision else [], ours=False)
 
+    def copy(self) -> "Simulation":
+        """A simulation at this same tick that goes on by itself, as for trying a plan out.
+
+        The two call the same policy. `copy.deepcopy` copies the objects of that as well.
+        """
+        return self._branch(self._setup.policy)
+
+    __copy__ = copy
+
+    def __deepcopy__(self, memo: dict[int, object]) -> "Simulation":
+        return self._branch(copy.deepcopy(self._setup.policy, memo))
+
+    def _branch(self, policy: Policy | None) -> "Simulation":
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        twin._setup = self._setup.copy(policy)
+        twin._engine, twin._decisions = twin._setup.engine, list(self._decisions)
+        return twin
+
     @property
     def summary(self) -> Summary:
         """The figures of the finished simulation."""
@@ -152,6 +175,14 @@ class Simulation:
         self._engine.apply(decisions)
         self._decided = None
         self._engine.advance(every_tick=self._every_tick, for_bookings=ours)
+
+    @cached_property
+    def _extra_of_riders(self) -> pl.DataFrame:
+        return extra_columns(self._city.rider_columns)
+
+    @cached_property
+    def _extra_of_fleet(self) -> pl.DataFrame:
+        return extra_columns(self._city.vehicle_columns)
 
     @cached_property
     def _tables(self) -> dict[str, pl.DataFrame]:

@@ -26,6 +26,9 @@ _COLUMN_DATA = [name.removeprefix("column_") for name in DATA_TYPES if name.star
 _IDS = ("vehicle", "first", "last")
 # The rest needs every column's route to be timed, which takes far longer.
 _UNTIMED = (*_IDS, "riders", "cost")
+# These need a search for the path of every leg as well, so they come only when they are named.
+_METRES = ("drive_m", "empty_m")
+_USUAL = [name for name in _COLUMN_DATA if name not in _METRES]
 
 
 def vehicles_table(state: State) -> pl.DataFrame:
@@ -100,11 +103,12 @@ class _View:
 
 
 class WindowView(_View):
-    """What a cost or a filter sees. Its length is the number of columns."""
+    """What a cost, a filter or a penalty sees. Its length is the number of columns."""
 
     def __init__(self, offer: Offer, entry: Ints, trip: Ints, tables: Tables) -> None:
         super().__init__(offer.state, tables)
         self._offer, self._entry, self._trip = offer, entry, trip
+        self._data: dict[str, NDArray[Any]] = {}
 
     def __len__(self) -> int:
         return len(self._trip)
@@ -125,7 +129,7 @@ class WindowView(_View):
     @property
     def columns(self) -> pl.DataFrame:
         """A row a column: a vehicle, a trip, our cost, and what taking it would bring about."""
-        return pl.DataFrame([self._series(name) for name in _COLUMN_DATA])
+        return self._frame(_USUAL)
 
     def select(self, *asked: str | pl.Expr) -> pl.DataFrame:
         """As `columns.select`, with the riders' `first_...` and `last_...`, and `vehicle_...` too.
@@ -136,16 +140,28 @@ class WindowView(_View):
         expressions = [pl.col(one) if isinstance(one, str) else one for one in asked]
         names = ["cost", *(name for one in expressions for name in one.meta.root_names())]
         if any(one.meta.has_multiple_outputs() for one in expressions):
-            names = [*_COLUMN_DATA, *(name for name in names if not name.startswith(("^", "*")))]
-        frame = pl.DataFrame([self._series(name) for name in dict.fromkeys(names)])
+            names = [*_USUAL, *(name for name in names if not name.startswith(("^", "*")))]
+        frame = self._frame(list(dict.fromkeys(names)))
         # Beside a whole column, a constant is repeated and any other length is an error.
         return frame.select(pl.col("cost").alias(""), *expressions).drop("")
 
+    def _frame(self, names: list[str]) -> pl.DataFrame:
+        wanted = [*_UNTIMED, *(name for name in names if name in _COLUMN_DATA)]
+        if any(name not in _UNTIMED for name in wanted):
+            # Once a route is timed, the rest costs little, and a second timing would cost much.
+            wanted += _USUAL
+        if missing := {f"column_{name}" for name in wanted if name not in self._data}:
+            data = ModelData(self._offer).of(missing, self._entry, self._trip)
+            self._data |= {name.removeprefix("column_"): values for name, values in data.items()}
+        return pl.DataFrame([self._series(name) for name in names])
+
     def _series(self, name: str) -> pl.Series:
+        if name == "end_node":
+            return named(self._state.ids.nodes, self._data[name]).alias(name)
         if name in _IDS:
             return self._of(name, "vehicle" if name == "vehicle" else "request_id").alias(name)
         if name in _COLUMN_DATA:
-            return pl.Series(name, (self._untimed if name in _UNTIMED else self._timed)[name])
+            return pl.Series(name, self._data[name])
         whose, _, column = name.partition("_")
         if whose in _IDS and column in self._table(whose).columns:
             return self._of(whose, column).alias(name)
@@ -160,19 +176,18 @@ class WindowView(_View):
 
     def _of(self, whose: str, column: str) -> pl.Series:
         # A model counts riders and vehicles from 1.
-        return self._table(whose)[column].gather(self._untimed[whose] - 1)
+        return self._table(whose)[column].gather(self._data[whose] - 1)
 
-    @cached_property
-    def _untimed(self) -> dict[str, NDArray[Any]]:
-        return self._model_data(_UNTIMED)
 
-    @cached_property
-    def _timed(self) -> dict[str, NDArray[Any]]:
-        return self._model_data(name for name in _COLUMN_DATA if name not in _UNTIMED)
+class WindowBeforeColumns(WindowView):
+    """What a penalty sees. Listing the columns would take far longer than all else that it does."""
 
-    def _model_data(self, names: Iterable[str]) -> dict[str, NDArray[Any]]:
-        data = ModelData(self._offer).of([f"column_{n}" for n in names], self._entry, self._trip)
-        return {name.removeprefix("column_"): values for name, values in data.items()}
+    def __init__(self, offer: Offer, tables: Tables) -> None:
+        none = np.zeros(0, np.int64)
+        super().__init__(offer, none, none, tables)
+
+    def _frame(self, names: list[str]) -> pl.DataFrame:
+        raise InputError("A penalty is a rider's, so it has no columns to read. Use window.riders.")
 
 
 class FleetView(_View):

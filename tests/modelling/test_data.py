@@ -42,6 +42,7 @@ def test_the_facts_are_what_then_happens(tmp_path):
 
     wait = (riders["pickup_s"] - riders["earliest_departure_s"]).to_numpy()
     late = (riders["arrival_s"] - riders["latest_arrival_s"]).clip(0).to_numpy()
+    on_s, off_s = riders["pickup_s"].to_numpy(), riders["arrival_s"].to_numpy()
     trips = run.assignments.filter(window=number).select("vehicle", "first", "second").rows()
     assert {second is None for *_, second in trips} == {True, False}
     for vehicle, first, second in trips:
@@ -51,12 +52,20 @@ def test_the_facts_are_what_then_happens(tmp_path):
             & (fact["column_first"] == own[0] + 1)
             & (fact["column_last"] == own[-1] + 1)
         )
+        end = riders["destination"][own[off_s[own].argmax()]]
         expected = {
             **{"riders": len(own), "cost": window.cost[c], "drive_s": window.cost[c]},
             **{"empty_s": window.approach[c], "wait_s": sum(wait[own]), "late_s": sum(late[own])},
             **{"worst_wait_s": max(wait[own]), "late_riders": sum(late[own] > 0)},
             **{"first_wait_s": wait[own[0]], "last_wait_s": wait[own[-1]]},
             **{"first_late_s": late[own[0]], "last_late_s": late[own[-1]]},
+            **{"first_boards_s": on_s[own[0]], "last_boards_s": on_s[own[-1]]},
+            **{"first_arrives_s": off_s[own[0]], "last_arrives_s": off_s[own[-1]]},
+            **{
+                "end_s": max(off_s[own]),
+                "end_node": end,
+                "end_lon": city.network.lon[nodes.index(end)],
+            },
         }
         assert {name: fact[f"column_{name}"][c] for name in expected} == expected
 

@@ -21,6 +21,16 @@ def path_lengths(timeline: TravelTimes, start: Ints, end: Ints, moment_s: Ints) 
     return metres
 
 
+def distinct_path_lengths(timeline: TravelTimes, start: Ints, end: Ints, moment_s: Ints) -> Floats:
+    """`path_lengths` for drives of which many are the same. Each of those is searched once."""
+    nodes, period = len(timeline.network), np.zeros_like(moment_s)
+    if isinstance(timeline, ChangingTimes):
+        period = timeline.speeds.period_of(moment_s).astype(np.int64)
+    drive = (period * nodes + start) * nodes + end
+    _, first, which = np.unique(drive, return_index=True, return_inverse=True)
+    return path_lengths(timeline, start[first], end[first], moment_s[first])[which]
+
+
 def _lengths(times: TravelTimes, start: Ints, end: Ints) -> Floats:
     network, metres = times.network, np.empty(len(start))
     assert network.length_m is not None

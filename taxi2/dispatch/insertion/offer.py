@@ -6,7 +6,7 @@ import numpy as np
 
 from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, Bools, Ints, Seconds
 from taxi2.base.budget import Budget, Stopwatch
-from taxi2.dispatch.column_times import ColumnTimes
+from taxi2.dispatch.column_times import ColumnLegs, ColumnTimes
 from taxi2.dispatch.insertion.added_cost import Pricing
 from taxi2.dispatch.insertion.fleet_search import InsertionSearch
 from taxi2.dispatch.insertion.insertions import Insertions
@@ -147,13 +147,8 @@ class InsertionOffer(Offer):
         # The new legs take the place of what is left to drive of the old stops' legs.
         is_old = old_row != NOBODY
         route, old = timed.route[is_old], self.state.routes.stops[old_row[is_old]]
-        left_s = (old.arrive_s - np.maximum(old.depart_s, chosen.depart_s[route])).clip(0)
-        spared_s, spared_empty_s = (
-            np.bincount(route, seconds, len(chosen)).astype(np.int64)
-            for seconds in (left_s, left_s * (old.onboard == 0))
-        )
-        trips = chosen.vehicle, chosen.first, chosen.second
-        return ColumnTimes.of(*trips, timed, spared_s=spared_s, spared_empty_s=spared_empty_s)
+        spared = ColumnLegs.left_of(old, route, chosen.node[route], chosen.depart_s[route])
+        return ColumnTimes(self.state, chosen.vehicle, chosen.first, chosen.second, timed, spared)
 
     def _insertions(self, entry: Ints, trip: Ints) -> Insertions:
         return self.search.insertions(self.trips[self.columns.position(entry, trip)])

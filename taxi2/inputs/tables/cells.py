@@ -3,9 +3,11 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import polars as pl
 
+from taxi2.city.cells import Cells
 from taxi2.inputs.tables.numbers import parse_numbers
 
 # How programs write an empty cell.
@@ -14,6 +16,14 @@ TRUTH = {
     **dict.fromkeys(("yes", "y", "true", "t", "1"), True),
     **dict.fromkeys(("no", "n", "false", "f", "0"), False),
 }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TableCells(Cells):
+    """The columns of a table that the user gave."""
+
+    # Those that say something which a run's record does not.
+    extra: tuple[str, ...] = ()
 
 
 def identifiers(columns: Sequence[str]) -> dict[str, int]:

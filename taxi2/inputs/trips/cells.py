@@ -12,11 +12,14 @@ from numpy.typing import NDArray
 
 from taxi2.city.cells import Cells
 from taxi2.errors import InputError
-from taxi2.inputs.tables.cells import identifiers, typed
+from taxi2.inputs.tables.cells import TableCells, identifiers, typed
 from taxi2.inputs.tables.small import open_tables
 from taxi2.inputs.tables.table import LINE, Table
 from taxi2.inputs.tables.typed import FrameTable, as_text
-from taxi2.inputs.trips.layouts import Layout
+from taxi2.inputs.trips.layouts import ZONES, Layout
+
+# The roles whose values a run's record does not have in a form of its own.
+_NOT_RECORDED = (*ZONES, "dropoff_time", "duration")
 
 
 def trip_tables(sources: Sequence[Any], known: Sequence[str], encoding: str | None) -> list[Table]:
@@ -42,7 +45,13 @@ def rider_cells(
     times = [layout.positions[layout.time_role] for layout in layouts]
     reader = _Reader(sources, _stamps(sources), known, encoding, rows, first_rows, times)
     names = dict.fromkeys(name for it in layouts for name in identifiers(it.table.columns))
-    return Cells("trips", tuple(names), reader)
+    extra = dict.fromkeys(name for layout in layouts for name in _extra(layout))
+    return TableCells("trips", tuple(names), reader, extra=tuple(extra))
+
+
+def _extra(layout: Layout) -> list[str]:
+    recorded = {at for role, at in layout.positions.items() if role not in _NOT_RECORDED}
+    return [name for name, at in identifiers(layout.table.columns).items() if at not in recorded]
 
 
 @dataclass(frozen=True, eq=False)
