@@ -11,7 +11,7 @@ from taxi2.base.files import user_path
 from taxi2.cli.flags import given_among, with_flags
 from taxi2.cli.inputs import print_city, say, tell_fallback
 from taxi2.cli.loading import LINE_EVERY_S
-from taxi2.cli.sweep import Params
+from taxi2.cli.sweep import OwnPolicy, Params
 from taxi2.errors import InputError
 from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
@@ -19,6 +19,7 @@ from taxi2.settings import PRESET, SETTING_OPTIONS, Settings
 if TYPE_CHECKING:
     from taxi2.inputs.load import City
     from taxi2.runs.run import Run
+    from taxi2.simulation.policy import Policy
 
 
 # The one --seed serves the city and the settings.
@@ -30,33 +31,47 @@ def run(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in --out.")] = False,
+    policy: OwnPolicy = None,
     **flags: Any,
 ) -> None:
     """Simulate a city. After an interruption, the same command goes on where it stopped."""
     if flags["vehicles"] is not None and flags["fleet"] is not None:
         raise InputError("--vehicles cannot go with --fleet, which lists the vehicles. Give one.")
-    settings = Settings.from_mapping(given_among(flags, "preset", *SETTING_OPTIONS))
+    settings, own = _settings_and_policy(given_among(flags, "preset", *SETTING_OPTIONS), policy)
     city = _city(given_among(flags, *CITY_OPTIONS))
     print_city(city, parties=settings.parties)
-    finished = _run_with_progress(city, settings, out, overwrite)
+    finished = _run_with_progress(city, settings, own, out, overwrite)
     typer.echo(f"\n{finished.summary}\n")
     say(f"The run is in {out}. Look at it with: taxi2 report {shlex.quote(str(out))}")
 
 
-def _city(given: dict[str, Any]) -> "City":
-    from taxi2.inputs.load import generated_city, load_city
+def _settings_and_policy(
+    given: dict[str, Any], policy: str | None
+) -> tuple[Settings, "Policy | None"]:
+    if policy is None:
+        # A mistake in a flag is told before the slow imports.
+        return Settings.from_mapping(given), None
+    from taxi2.studies.policies import PolicyLoader
 
-    if str(given["network"]) != "generated" or Path("generated").exists():
+    return PolicyLoader().settings_and_policy(given, policy)
+
+
+def _city(given: dict[str, Any]) -> "City":
+    from taxi2.inputs.load import generated_city, load_city, names_generated
+
+    if not names_generated(given["network"]):
         return load_city(**given)
-    for name in sorted(given.keys() - {"network", "seed"}):
+    for name in sorted(given.keys() - {"network", "seed", "demand", "duration"}):
         raise InputError(
             f"{CITY_OPTIONS[name].flag} cannot go with --network generated, which has riders of "
             "its own. Leave it out, or give a network."
         )
-    return generated_city(given.get("seed", 0))
+    return generated_city(**{name: value for name, value in given.items() if name != "network"})
 
 
-def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: bool) -> "Run":
+def _run_with_progress(
+    city: "City", settings: Settings, policy: "Policy | None", out: Path, overwrite: bool
+) -> "Run":
     """With a bar on a terminal, and now and then a line elsewhere, as in a cluster's log."""
     from rich.console import Console
     from rich.progress import Progress as Bars
@@ -82,7 +97,9 @@ def _run_with_progress(city: "City", settings: Settings, out: Path, overwrite: b
                 typer.echo(progress_line(progress), err=True)
                 due_s = time.monotonic() + LINE_EVERY_S
 
-        finished = runner.run(city, settings, out=out, overwrite=overwrite, progress=show)
+        finished = runner.run(
+            city, settings, policy=policy, out=out, overwrite=overwrite, progress=show
+        )
     if not reported:
         say(f"{out} holds this run already, finished. Add --overwrite to run it again.")
     return finished

@@ -31,6 +31,10 @@ Params = Annotated[
     list[str] | None,
     typer.Option("--param", metavar="NAME=VALUE", help="A parameter of your model."),
 ]
+OwnPolicy = Annotated[
+    str | None,
+    _option("FILE.py:NAME", "Your Policy, or a function from --param to one. The file is run."),
+]
 Seeds = Annotated[int | None, _option("N", "Run seeds 0 to N - 1. Several give error bars.")]
 Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each core.")]
 Scheduler = Annotated[
@@ -58,6 +62,7 @@ def sweep(
     speeds: Annotated[Path | None, _option("FILE", "In place of the file's speeds.")] = None,
     solver: Solver = None,
     solver_options: SolverOptions = None,
+    policy: OwnPolicy = None,
     params: Params = None,
     seeds: Seeds = None,
     overwrite: Overwrite = False,

@@ -3,6 +3,7 @@
 import time
 from typing import Self
 
+import polars as pl
 import typer
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
@@ -12,7 +13,7 @@ from taxi2.cli.inputs import print_table, say
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.simulation import runner
 from taxi2.studies.folder import Sweep
-from taxi2.studies.means import with_interval
+from taxi2.studies.means import baseline_of, with_interval
 from taxi2.studies.worker import Update
 
 _LINE_EVERY_S = 30
@@ -76,20 +77,28 @@ def progress_line(progress: runner.Progress) -> str:
 
 
 def print_means(sweep: Sweep) -> None:
-    """The headline figures of each combination."""
-    shown = _DECIMALS if sweep.means["delayed_pct"].count() else _WITHOUT_DELAY
-    rows = [[*sweep.varied, "Runs", *(DEFINITIONS[name][0] for name in shown)]]
-    for row in sweep.means.iter_rows(named=True):
-        figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in shown.items()]
-        rows.append([*(str(row[name]) for name in (*sweep.varied, "runs")), *figures])
+    """The headline figures of each combination and, with several seeds, their differences."""
     typer.echo()
     say(sweep.title)
-    print_table(rows)
+    _print_figures(sweep, sweep.means, "Runs")
     if (sweep.means["runs"] > 1).any():
         say("Means over seeds, ± half the width of the 95% confidence interval.")
+        for name, value in baseline_of(sweep.runs, sweep.varied).items():
+            typer.echo()
+            say(f"Differences from {name} = {value}, paired by seed")
+            _print_figures(sweep, sweep.differences(), "Pairs")
     if greedy := sweep.runs["windows_greedy"].sum():
         say(f"{greedy:,} windows are greedy, so they have no bound and no proof.")
     solved = sweep.runs["windows"] - sweep.runs["windows_greedy"]
     if unproven := (solved - sweep.runs["windows_proven"]).sum():
         say(f"{unproven:,} of {solved.sum():,} windows are not proven optimal.")
     typer.echo()
+
+
+def _print_figures(sweep: Sweep, table: pl.DataFrame, counted: str) -> None:
+    shown = _DECIMALS if sweep.means["delayed_pct"].count() else _WITHOUT_DELAY
+    rows = [[*sweep.varied, counted, *(DEFINITIONS[name][0] for name in shown)]]
+    for row in table.iter_rows(named=True):
+        figures = [with_interval(row[n], row[f"{n}_ci95"], d) for n, d in shown.items()]
+        rows.append([*(str(row[name]) for name in (*sweep.varied, "runs")), *figures])
+    print_table(rows)

@@ -23,7 +23,7 @@ MAX_DURATION_S = 366 * 86_400
 
 # The Table 1 workload in summary: its riders, their ends by latitude, and their direct times,
 # whose 10th, 50th and 90th percentiles (88, 193, 438 s) are nearly those of a log-normal.
-_RIDERS = 24_000
+_RIDERS, _HOUR_S = 24_000, 3600
 _BAND_EDGES = (40.72, 40.74, 40.76, 40.78, 40.80)
 _ORIGIN_SHARES = np.array([6, 16, 35, 30, 12, 2]) / 101
 _DESTINATION_SHARES = np.array([8, 13, 41, 27, 8, 3]) / 100
@@ -54,11 +54,16 @@ _RIDERS_AT_ONCE = 25_000
 _LENGTH_CLASSES = 40
 
 
-def generated_manhattan(seed: int = 0) -> tuple[Network, Riders]:
-    """A city with Manhattan's size and an hour of its morning demand.
+def generated_manhattan(
+    seed: int = 0, *, riders: int | None = None, duration_s: int = _HOUR_S
+) -> tuple[Network, Riders]:
+    """A city with Manhattan's size and the shape of its morning demand.
 
-    `seed` draws the riders. The streets are the same for every seed.
+    `seed` draws the `riders`, who appear within `duration_s` seconds: by default 24,000 an hour.
+    The streets are the same for every seed.
     """
+    duration_s = _checked_duration(duration_s)
+    riders = _checked_count(-(-_RIDERS * duration_s // _HOUR_S) if riders is None else riders)
     random = _random(seed)
     network = _island()
     band = np.digitize(network.lat, _BAND_EDGES)
@@ -66,15 +71,18 @@ def generated_manhattan(seed: int = 0) -> tuple[Network, Riders]:
     appeal = random.lognormal(0, 0.7, len(network))
     appeal *= np.exp(-np.maximum(network.lat - _BAND_EDGES[-1], 0) / 0.02)
     appeal /= np.bincount(band, appeal)[band]
-    origin = random.choice(len(network), _RIDERS, p=appeal * _ORIGIN_SHARES[band])
-    candidates = random.choice(
-        len(network), (_RIDERS, _CANDIDATES), p=appeal * _DESTINATION_SHARES[band]
-    )
-    candidates = _other_than(origin, candidates, len(network))
-    time_s = TravelTimes(network).between(origin[:, None], candidates)
-    wishes = [_log_normal(time_s / _MEDIAN_S), (band[candidates], _DESTINATION_SHARES)]
+    origin = random.choice(len(network), riders, p=appeal * _ORIGIN_SHARES[band])
+    times, destinations = TravelTimes(network), []
+    for origins in np.array_split(origin, -(-riders // _RIDERS_AT_ONCE)):
+        candidates = random.choice(
+            len(network), (len(origins), _CANDIDATES), p=appeal * _DESTINATION_SHARES[band]
+        )
+        candidates = _other_than(origins, candidates, len(network))
+        time_s = times.between(origins[:, None], candidates)
+        wishes = [_log_normal(time_s / _MEDIAN_S), (band[candidates], _DESTINATION_SHARES)]
+        destinations.append(_choose(candidates, wishes, random))
     note = f"The streets and riders are generated (seed {seed}), in the shape of Manhattan's."
-    return network, _riders(origin, _choose(candidates, wishes, random), 3600, random, note)
+    return network, _riders(origin, np.concatenate(destinations), duration_s, random, note)
 
 
 def generate_demand(
@@ -85,10 +93,7 @@ def generate_demand(
     `riders` is their number, `duration_s` the seconds in which they appear; `seed` draws them.
     Straight-line trip lengths are near a log-normal with a median of 2 km, or less in a small town.
     """
-    riders = whole_number("The number of generated riders", riders, 1, MAX_RIDERS)
-    duration_s = whole_number(
-        "The duration of generated demand, in seconds,", duration_s, 1, MAX_DURATION_S
-    )
+    riders, duration_s = _checked_count(riders), _checked_duration(duration_s)
     random = _random(seed)
     origin = random.integers(len(network), size=riders)
     places = np.column_stack([network.lon, network.lat])
@@ -131,6 +136,16 @@ def grid_network(rows: int, columns: int, *, seed: int = 0) -> Network:
 
     land = np.ones((rows, columns), dtype=np.bool_)
     return _grid(land, streets(rows), streets(columns), 0, random)
+
+
+def _checked_count(riders: int) -> int:
+    return whole_number("The number of generated riders", riders, 1, MAX_RIDERS)
+
+
+def _checked_duration(duration_s: int) -> int:
+    return whole_number(
+        "The duration of generated demand, in seconds,", duration_s, 1, MAX_DURATION_S
+    )
 
 
 def _island() -> Network:

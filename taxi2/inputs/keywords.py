@@ -42,7 +42,7 @@ class InputKeywords:
     """What a city is made of."""
 
     network: Any = option(None, PATH, "PATH", CITY,
-        "GraphML, GeoPackage, OSM XML, or a folder with nodes and edges. `run` takes `generated`.")
+        "GraphML, GeoPackage, OSM XML, or a folder with nodes and edges; or `generated`.")
     trips: Any = option(None, _PATHS, "FILE", CITY,
         "Trips as CSV, gzip, zip, Parquet or Excel. Repeat it for several.")
     fleet: Any = option(None, PATH, "FILE", CITY,

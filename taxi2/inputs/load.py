@@ -283,13 +283,25 @@ def load_data_folder(folder: str | Path, **options: Any) -> City:
     return load_city(folder / DATA_NETWORK, trips[0], **options)
 
 
-def generated_city(seed: int = 0) -> City:
-    """A city of Manhattan's size and shape of demand, drawn from `seed`. None of it is real."""
+def names_generated(network: object) -> bool:
+    """Whether this value of --network means the generated city, and no file of that name."""
+    return str(network) == "generated" and not Path("generated").exists()
+
+
+def generated_city(
+    seed: int = 0, *, demand: int | None = None, duration: int | None = None
+) -> City:
+    """A city of Manhattan's size and shape of demand, drawn from `seed`. None of it is real.
+
+    It has `demand` riders, by default 24,000 an hour, over `duration` seconds, by default 3600.
+    """
     from taxi2.inputs.generated import generated_manhattan
 
     refuse_broken_fork()
-    seed = as_python(seed)
-    network, riders = generated_manhattan(seed)
+    seed, demand, duration = map(as_python, (seed, demand, duration))
+    duration_s = DEMAND_DURATION_S if duration is None else duration
+    network, riders = generated_manhattan(seed, riders=demand, duration_s=duration_s)
+    size = {"demand": demand, "duration": duration}
     return City(
         network=network,
         riders=riders,
@@ -297,7 +309,7 @@ def generated_city(seed: int = 0) -> City:
             Source("network", "(generated)", network.digest),
             Source("trips", "(generated)", riders.digest),
         ),
-        options={"generated": True, "seed": seed},
+        options={"generated": True, "seed": seed} | {k: v for k, v in size.items() if v},
         description=f"a generated city, not real data: {len(riders):,} riders on "
         f"{len(network):,} nodes (seed {seed})",
     )

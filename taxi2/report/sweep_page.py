@@ -5,6 +5,7 @@ from dataclasses import fields
 from pathlib import Path
 from urllib.parse import quote
 
+import polars as pl
 from markupsafe import Markup
 
 from taxi2.errors import InputError
@@ -16,6 +17,7 @@ from taxi2.runs.run import Run
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import Settings
 from taxi2.studies.folder import Sweep
+from taxi2.studies.means import baseline_of
 
 _FIGURES = (*COMPARED, "vkt_km", "occupancy", "mean_wait_s", "mean_ride_s", "solve_ms_mean")
 # A head, and rows.
@@ -26,6 +28,9 @@ def sweep_page(sweep: Sweep, folder: Path) -> bytes:
     """The page of `sweep`, as it will stand in `folder`."""
     sweep = pathless_sweep(sweep)
     settings = {field.name: _values(sweep, field.name) for field in fields(Settings)}
+    has_pairs = (sweep.means["runs"] > 1).any()
+    firsts = baseline_of(sweep.runs, sweep.varied) if has_pairs else {}
+    baseline = ", ".join(f"{name} = {with_unit(name, value)}" for name, value in firsts.items())
     return page(
         "sweep.html",
         title=sweep.title,
@@ -33,7 +38,13 @@ def sweep_page(sweep: Sweep, folder: Path) -> bytes:
         cities=sweep.runs["city"].unique(maintain_order=True).to_list(),
         varied={name: _values(sweep, name) for name in (*sweep.varied, "seed")},
         charts=(sweep_figure(sweep), sweep_figure(sweep, narrow=True)),
-        means=_means(sweep),
+        means=_figures(sweep, sweep.means, "Runs"),
+        baseline=baseline,
+        differences=_figures(sweep, sweep.differences(), "Pairs") if baseline else None,
+        policies=sweep.runs.get_column("policy_name", default=pl.Series())
+        .drop_nulls()
+        .unique(maintain_order=True)
+        .to_list(),
         paper=_paper(sweep),
         runs=_runs(sweep, folder.resolve()),
         shown=_shown(sweep),
@@ -68,15 +79,15 @@ def _mean(mean: float | None, ci95: float | None) -> str:
     return Markup("<span>{}<small> ± {}</small></span>").format(number(mean), number(ci95))
 
 
-def _means(sweep: Sweep) -> _Table:
+def _figures(sweep: Sweep, table: pl.DataFrame, counted: str) -> _Table:
     shown = _shown(sweep)
-    return [*sweep.varied, "Runs", *shown.values()], [
+    return [*sweep.varied, counted, *shown.values()], [
         [
             *(with_unit(name, row[name]) for name in sweep.varied),
             str(row["runs"]),
             *(_mean(row[name], row[f"{name}_ci95"]) for name in shown),
         ]
-        for row in sweep.means.iter_rows(named=True)
+        for row in table.iter_rows(named=True)
     ]
 
 

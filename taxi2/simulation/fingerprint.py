@@ -121,6 +121,15 @@ def _globals_of(kind: type) -> Mapping[str, Any]:
     return vars(module) if module else {}
 
 
+def is_users_module(module: object) -> bool:
+    """Whether this is a file of Python that is not installed."""
+    names = vars(module) if type(module) is ModuleType else {}
+    file = PurePath(str(names.get("__file__")))
+    # An environment may also draw on the packages of another.
+    is_installed = {"site-packages", "dist-packages"} & {*file.parts}
+    return file.suffix == ".py" and not is_installed and _is_users(names)
+
+
 def _is_users(module: Mapping[str, Any]) -> bool:
     """Whether these are the globals of a notebook, a script or a module that is not installed."""
     package = str(module.get("__name__")).partition(".")[0]

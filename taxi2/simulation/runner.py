@@ -52,17 +52,31 @@ def run(
     is. Another run there is an error unless `overwrite` is set. With no `out`, the folder is
     temporary and goes when the returned value does. `progress` is called after each tick.
 
-    A `policy` brings your own cost, filter or rebalancer. Its run goes on, or is returned as it is,
-    only if the policy has a version.
+    A `policy` brings your own cost, filter, penalty or rebalancer. Its run goes on, or is returned
+    as it is, only if the policy has a version.
     """
     if out is None:
         return in_temporary_folder(
             lambda out: run(city, settings, policy=policy, out=out, progress=progress)
         )
-    settings, solver = effective(city, settings or Settings())
-    folder, manifest = user_path(out), manifest_of(city, settings, solver)
+    settings = settings or Settings()
     policy = checked(policy, settings)
-    manifest |= described(policy, city, settings)
+    description = described(policy, city, settings)
+    return run_into(user_path(out), city, settings, policy, description, overwrite, progress)
+
+
+def run_into(
+    folder: Path,
+    city: City,
+    settings: Settings,
+    policy: Policy | None,
+    description: Mapping[str, Any],
+    overwrite: bool,
+    progress: Callable[[Progress], object] | None,
+) -> Run:
+    """`run`, with what run.json says of the policy already worked out."""
+    settings, solver = effective(city, settings)
+    manifest = manifest_of(city, settings, solver) | dict(description)
     if not overwrite:
         _refuse_unless_same(folder, manifest)
         if (folder / SUMMARY).exists():
@@ -105,7 +119,8 @@ def _refuse_unless_same(folder: Path, manifest: Mapping[str, Any]) -> None:
         if cause:
             raise InputError(
                 f"{folder} holds a run with a policy {cause}. Nothing was changed. Choose another "
-                "folder, give overwrite=True to replace it, or read it with open_run."
+                "folder, give --overwrite or overwrite=True to replace it, or read it with "
+                "open_run."
             )
     refuse_other_run(folder, manifest)
 

@@ -8,11 +8,20 @@ from typing import Any
 from taxi2.base.files import user_path
 from taxi2.city.network import Network
 from taxi2.errors import InputError
-from taxi2.inputs.load import DATA_NETWORK, City, generated_city, load_city, load_data_folder
+from taxi2.inputs.load import (
+    DATA_NETWORK,
+    City,
+    generated_city,
+    load_city,
+    load_data_folder,
+    names_generated,
+)
 
 DEFAULT_DATA = Path("data")
 # The options under which the seed decides who the riders are.
 _DRAWS = {"sample", "zones", "demand"}
+# Every street of the generated city has a speed, so a default has no effect.
+_OF_GENERATED = {"network", "demand", "duration", "default_speed", "speeds", "time_factor"}
 
 
 class Cities:
@@ -27,7 +36,7 @@ class Cities:
         options = dict(options)
         if "network" not in options and DEFAULT_DATA.exists():
             options.setdefault("data", DEFAULT_DATA)
-        drawn = _DRAWS & options.keys() or not {"network", "data"} & options.keys()
+        drawn = _DRAWS & options.keys() or _is_generated(options)
         key = repr((sorted(options.items()), seed if drawn else None))
         if key not in self._loaded:
             city = _load(options, seed)
@@ -38,17 +47,26 @@ class Cities:
         return replace(city, options={**city.options, "seed": seed})
 
 
+def _is_generated(options: Mapping[str, Any]) -> bool:
+    if "network" in options:
+        return names_generated(options["network"])
+    return "data" not in options
+
+
 def _load(given: Mapping[str, Any], seed: int) -> City:
     options = dict(given)
-    data = options.pop("data", None)
-    if data is None and "network" not in options:
-        # Every street of the generated city has a speed.
-        if needless := sorted(options.keys() - {"default_speed", "speeds", "time_factor"}):
+    if _is_generated(options):
+        if needless := sorted(options.keys() - _OF_GENERATED):
+            cause = f"there is no network and no {DEFAULT_DATA}/"
             raise InputError(
-                f"{needless[0]} needs real data, and there is no network and no {DEFAULT_DATA}/. "
+                f"{needless[0]} needs real data, and "
+                f"{'the network is the generated one' if 'network' in options else cause}. "
                 "Give --data DIR, or --network and --trips."
             )
-        return generated_city(seed).with_speeds(options.get("speeds"), options.get("time_factor"))
+        size = {name: options.get(name) for name in ("demand", "duration")}
+        city = generated_city(seed, **size)
+        return city.with_speeds(options.get("speeds"), options.get("time_factor"))
+    data = options.pop("data", None)
     if data is None:
         return load_city(**options, seed=seed)
 

@@ -43,6 +43,7 @@ def refuse_other_sweep(folder: Path, plan: SweepPlan, *, overwrite: bool) -> Non
     for run in plan.runs:
         # The solver's route and version are no part of what is compared.
         wanted, there = manifest_of(run.city, run.settings, DirectHighs()), folder / run.name
+        wanted |= run.policy.description if run.policy else {}
         if not (there / run_format.MANIFEST).exists():
             refuse_other_run(there, wanted)
         elif differing := differences(there, wanted):

@@ -91,7 +91,7 @@ class Cluster:
         def send(number: int) -> None:
             run = runs[number]
             so_far = turns.run_so_far(folder / run.name)
-            turn = turns.Turn(run.settings, so_far, self._checkpoint_s)
+            turn = turns.Turn(run.settings, so_far, self._checkpoint_s, run.policy)
             task = partial(_take_turn, supplies, number, release(), turn)
             future = self._submit(task, run.name, -number)
             numbers[future.key] = number

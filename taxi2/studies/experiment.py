@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,14 @@ from taxi2.base.files import user_path
 from taxi2.errors import InputError
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import SETTING_OPTIONS, Settings, python_value
+from taxi2.simulation.policy import Policy, checked
 from taxi2.studies import keys
+from taxi2.studies.policies import PolicyLoader
 
 FORMAT_VERSION = 1
 MAX_RUNS = 10_000
 _TOP = ("format_version", "title", "seeds", "city", "settings", "grid", "variants")
-_COLUMNS = ("run", "runs", "seed", "status", "city", "error", *DEFINITIONS, *keys.ANY)
+_COLUMNS = ("run", "runs", "seed", "status", "city", "error", *DEFINITIONS, *keys.RESERVED)
 
 Label = str | int | float | bool
 
@@ -51,6 +53,7 @@ class Combination:
     labels: Mapping[str, Label]
     settings: Settings
     city: Mapping[str, Any]
+    policy: Policy | None = None
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Experiment:
     seeds: tuple[int, ...]
     fixed: Mapping[str, Any]
     axes: tuple[Axis, ...]
+    policies: PolicyLoader = field(default_factory=PolicyLoader, compare=False)
 
     def with_flags(self, *, seeds: int | Sequence[int] | None = None, **flags: Any) -> "Experiment":
         """The experiment with the flags that are not None in place of its fixed values."""
@@ -105,7 +109,9 @@ class Experiment:
         with blaming(self.path, labels):
             if "fleet" in city and "vehicles" in values:
                 raise InputError("vehicles cannot go with fleet, which lists them. Give one.")
-            return Combination(labels, Settings.from_mapping(values), city)
+            given = values.pop("policy", None)
+            settings, policy = self.policies.settings_and_policy(values, given)
+            return Combination(labels, settings, city, checked(policy, settings))
 
 
 @contextmanager
@@ -118,10 +124,10 @@ def blaming(path: Path, labels: Mapping[str, Label] | None = None) -> Iterator[N
         raise InputError(f"{path}{where}: {error}") from error
 
 
-def read_experiment(path: str | Path) -> Experiment:
-    """Read a file, and check its keys and the shape of their values."""
-    path = user_path(path)
-    document = _document(path)
+def read_experiment(source: str | Path | Mapping[str, Any]) -> Experiment:
+    """Read a file, or take its tables from a dict. Check the keys and the shape of their values."""
+    path = Path("The experiment") if isinstance(source, Mapping) else user_path(source)
+    document = source if isinstance(source, Mapping) else _document(path)
     with blaming(path):
         version = document.get("format_version", FORMAT_VERSION)
         if type(version) is not int or version < 1:
@@ -157,6 +163,8 @@ def read_experiment(path: str | Path) -> Experiment:
                     f"{min(both)} is varied twice, by {first.name} and by {second.name}. "
                     "Vary it in one place."
                 )
+            if first.name == second.name:
+                raise InputError(f"two things that it varies are called {first.name}. Rename one.")
         return Experiment(path, title, _seeds(document.get("seeds", 1)), fixed, tuple(axes))
 
 
@@ -196,6 +204,8 @@ def _grid_axis(key: str, listed: object, folder: Path) -> Axis:
     choices: dict[str, Choice] = {}
     for written in listed:
         value = keys.value_of(key, written, folder)
+        if key == "policy" and not isinstance(written, str | Path):
+            raise InputError("policy in [grid] takes FILE.py:NAME. Put others in named variants.")
         label = written if isinstance(written, Label) else str(written)
         if keys.ANY[key].respelt:
             # 0.2 and "20%" are one slack, and get one name.

@@ -18,7 +18,7 @@ from taxi2.runs.run import SUMMARY, Run
 from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
 from taxi2.studies.experiment import Label
-from taxi2.studies.means import means_of
+from taxi2.studies.means import baseline_of, differences_of, means_of
 from taxi2.studies.names import SAFE
 
 FORMAT_VERSION = 1
@@ -43,6 +43,8 @@ class Entry:
     settings: Mapping[str, Any]
     data: str
     error: str | None = None
+    # The name of the user's policy. sweep.json has it only for a run with one.
+    policy: str | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,11 @@ class Manifest:
 
     def write(self, folder: Path) -> None:
         """Write it, unless the folder has it already."""
-        text = json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}, indent=2) + "\n"
+        saved: dict[str, Any] = {"format_version": FORMAT_VERSION, **asdict(self)}
+        for run in saved["runs"]:
+            if run["policy"] is None:
+                del run["policy"]
+        text = json.dumps(saved, indent=2) + "\n"
         if not is_sweep(folder) or (folder / MANIFEST).read_bytes() != text.encode():
             write_file(folder / MANIFEST, text)
 
@@ -75,7 +81,8 @@ class Manifest:
                     f"{folder} has format version {saved['format_version']}, from a newer taxi2; "
                     f"this one reads up to {FORMAT_VERSION}. Upgrade taxi2."
                 )
-            runs = [Entry(**{f.name: run[f.name] for f in fields(Entry)}) for run in saved["runs"]]
+            listed = ({"policy": None} | run for run in saved["runs"])
+            runs = [Entry(**{f.name: run[f.name] for f in fields(Entry)}) for run in listed]
             if not runs:
                 raise ValueError("it lists no run")
             for run in runs:
@@ -152,6 +159,8 @@ class Sweep:
         causes = {failure.run: failure.cause for failure in self.failures}
         columns.append(_column("city", [run.data for run in entries]))
         columns.append(_column("error", [causes.get(run.name) for run in entries]))
+        if any(run.policy for run in entries) and "policy_name" not in self.varied:
+            columns.append(_column("policy_name", [run.policy for run in entries]))
         return in_released_order(pl.DataFrame(columns), RUNS, first=("run", *self.varied))
 
     @cached_property
@@ -159,6 +168,17 @@ class Sweep:
         """A row a combination: what was varied, the count of finished `runs`, and for each figure
         its mean and, as `FIGURE_ci95`, half the width of its 95% confidence interval."""
         return in_released_order(means_of(self.runs, self.varied), MEANS, first=self.varied)
+
+    def differences(self, /, **baseline: Label) -> pl.DataFrame:
+        """Each combination less its baseline, paired by seed, in the columns of `means`.
+
+        `differences(policy="pool")` takes from each run the one that has the same seed and is
+        otherwise the same, but with that policy. By default, the baseline is the first value of
+        `policy` or, if that is not varied, of the first thing that is. `runs` counts the pairs.
+        """
+        baseline = baseline or baseline_of(self.runs, self.varied)
+        differences = differences_of(self.runs, self.varied, baseline)
+        return in_released_order(differences, MEANS, first=self.varied)
 
 
 def _column(name: str, values: Sequence[Any]) -> pl.Series:

@@ -5,6 +5,7 @@ from datetime import date, time
 from pathlib import Path
 from typing import Any
 
+from taxi2.base.declarations import file_path
 from taxi2.base.files import user_path
 from taxi2.errors import InputError
 from taxi2.inputs.keywords import CITY_OPTIONS, PATH
@@ -13,6 +14,10 @@ from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 # The seed is no key: an experiment has `seeds`.
 SETTINGS = {n: o.kind for n, o in {"preset": PRESET, **SETTING_OPTIONS}.items() if n != "seed"}
 CITY = {"data": PATH} | {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
+# A key's name is that of its column, so no list of variants may have it. But `[variants.policy]`
+# is older than the key `policy`, and a new key that is no setting must be left out here too.
+RESERVED = {*SETTINGS, *CITY}
+SETTINGS["policy"] = file_path("FILE.py:NAME")
 ANY = SETTINGS | CITY
 # Each parameter of a user's model is a key of its own, so that it can be fixed or varied alone.
 PARAM = "params."
@@ -43,6 +48,10 @@ def with_params_apart(values: Mapping[str, Any]) -> dict[str, Any]:
 def value_of(key: str, value: Any, folder: Path) -> Any:
     """The `value` of `key` as `Settings` or `load_city` takes it; paths start at `folder`."""
     kind = ANY[key]
+    # An experiment that is given in Python may have paths.
+    value = str(value) if isinstance(value, Path) else value
+    if (key, value) == ("network", "generated") and not (folder / value).exists():
+        return value
     if key in CITY:
         try:
             kind.parse(value)

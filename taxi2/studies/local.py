@@ -35,7 +35,7 @@ class Local:
         def attend(run: PlannedRun) -> None:
             try:
                 cause = workers.run(
-                    RunOrder(run.city, run.settings, folder / run.name),
+                    RunOrder(run.city, run.settings, folder / run.name, policy=run.policy),
                     lambda progress: updates.put(Update(run.name, "running", progress)),
                 )
             except Exception as error:  # Unreported, the run would be waited for for ever.

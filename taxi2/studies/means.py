@@ -1,11 +1,14 @@
-"""Means over seeds, with confidence intervals."""
+"""Means over seeds and differences paired by seed, with confidence intervals."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import polars as pl
 
 from taxi2.base.text import figure_text
+from taxi2.errors import InputError
 from taxi2.runs.summary import DEFINITIONS
+from taxi2.settings import nearest
 
 
 def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:
@@ -29,6 +32,37 @@ def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:
     if not varied:
         return runs.select(figures).with_columns(intervals)
     return runs.group_by(varied, maintain_order=True).agg(figures).with_columns(intervals)
+
+
+def baseline_of(runs: pl.DataFrame, varied: Sequence[str]) -> dict[str, Any]:
+    """The first value of `policy`, or else of the first thing with several. Empty if none has."""
+    several = [name for name in varied if runs[name].n_unique() > 1]
+    return {name: runs[name][0] for name in (["policy"] if "policy" in several else several[:1])}
+
+
+def differences_of(
+    runs: pl.DataFrame, varied: Sequence[str], baseline: Mapping[str, object]
+) -> pl.DataFrame:
+    """`means_of` each run's figures less those of its baseline's run with the same seed."""
+    if not baseline:
+        raise InputError("The sweep has one combination only, so there is no difference to give.")
+    for name, value in baseline.items():
+        if name not in varied:
+            raise InputError(f"The sweep does not vary {name}. {nearest(name, varied)}")
+        if value not in (values := runs[name].unique(maintain_order=True).to_list()):
+            raise InputError(f"{name} is never {value!r}. It is one of {values}.")
+    is_baseline = pl.all_horizontal(pl.col(name) == value for name, value in baseline.items())
+    same = [*(name for name in varied if name not in baseline), "seed"]
+    theirs = runs.filter(is_baseline).select(*same, "status", *DEFINITIONS)
+    pairs = runs.filter(~is_baseline).join(
+        theirs, on=same, how="left", suffix=" there", maintain_order="left"
+    )
+    # A pair counts as finished once both of its runs are.
+    differences = pairs.with_columns(
+        *(pl.col(name) - pl.col(f"{name} there") for name in DEFINITIONS),
+        status=pl.when(pl.col("status there") == "finished").then("status"),
+    )
+    return means_of(differences, varied)
 
 
 def with_interval(mean: float | None, ci95: float | None, decimals: int) -> str:

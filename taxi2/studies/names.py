@@ -27,12 +27,12 @@ def _part(name: str, label: Label) -> str:
     text = "".join(c for c in text if not unicodedata.combining(c))
     word = "-".join(re.findall(r"(?:[a-z0-9]|(?<=[0-9])\.(?=[0-9]))+", text)) or _mark(label)
     # A variant's name speaks for itself, but a parameter's number does not.
-    if name not in keys.ANY and isinstance(label, str):
+    if name not in keys.RESERVED and isinstance(label, str):
         return word
     name = name.lower()
     word = (
         f"minus{word}"
-        if isinstance(label, int | float) and label < 0 and name not in keys.ANY
+        if isinstance(label, int | float) and label < 0 and name not in keys.RESERVED
         else word
     )
     return f"{name}{word}" if word[0].isdigit() else f"{name}-{word}"

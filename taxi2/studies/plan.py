@@ -7,8 +7,10 @@ from pathlib import Path
 
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
+from taxi2.runs.extra_columns import extra_columns
 from taxi2.runs.own_data import inputs_of, own_columns
 from taxi2.settings import Settings, SolverOptions, option_texts
+from taxi2.simulation.policy import described
 from taxi2.solvers.choice import get_solver
 from taxi2.solvers.driver import find_minizinc
 from taxi2.solvers.model import Model, changed_model
@@ -16,6 +18,7 @@ from taxi2.solvers.model_files import PinnedModel, pinned
 from taxi2.studies.cities import Cities
 from taxi2.studies.experiment import Experiment, Label, blaming
 from taxi2.studies.names import run_name
+from taxi2.studies.packed_policy import PackedPolicy, pickled
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,11 @@ class PlannedRun:
     labels: Mapping[str, Label]
     settings: Settings
     city: City
+    policy: PackedPolicy | None = None
+
+    @property
+    def policy_name(self) -> str | None:
+        return str(self.policy.description["policy"]["name"]) if self.policy else None
 
     @property
     def effort(self) -> float:
@@ -60,6 +68,7 @@ def _read_own_data(
 ) -> None:
     """The city keeps the columns that were read, and takes them to a worker that has no files."""
     own_columns(city, settings)
+    extra_columns(city.rider_columns)
     # With a cluster, this machine may have no MiniZinc. Then the runs find what is missing.
     if settings.model is not None and (executable := find_minizinc()):
         inputs_of(read(pinned(settings.model), executable), city, settings)
@@ -83,6 +92,8 @@ def plan_sweep(
     cities, read = Cities(), cache(changed_model)
     runs: dict[str, PlannedRun] = {}
     for combination, model, (solver, _) in zip(combinations, models, solvers, strict=True):
+        with blaming(experiment.path, combination.labels):
+            code = combination.policy and pickled(combination.policy)
         for seed in experiment.seeds:
             varies_city = any(axis.sets & combination.city.keys() for axis in experiment.axes)
             with blaming(experiment.path, combination.labels if varies_city else None):
@@ -95,7 +106,9 @@ def plan_sweep(
             )
             with blaming(experiment.path, combination.labels):
                 _read_own_data(city, settings, read)
+                description = described(combination.policy, city, settings)
+            policy = PackedPolicy(code, description) if code else None
             name = run_name(combination.labels, seed, runs)
-            runs[name] = PlannedRun(name, combination.labels, settings, city)
+            runs[name] = PlannedRun(name, combination.labels, settings, city, policy)
     varied = tuple(axis.name for axis in experiment.axes)
     return SweepPlan(experiment.title, varied, tuple(runs.values()), dict(solvers))

@@ -1,7 +1,7 @@
 """Run an experiment into a folder, or go on with the sweep that was interrupted there."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
 from taxi2.studies.local import Local
 from taxi2.studies.plan import PlannedRun, SweepPlan, plan_sweep
+from taxi2.studies.policies import PolicyInput
 from taxi2.studies.worker import Update
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ _CITIES_TOLD = 6
 
 
 def run_sweep(
-    file: str | Path,
+    file: str | Path | Mapping[str, object],
     *,
     out: str | Path,
     jobs: int | None = None,
@@ -40,6 +41,7 @@ def run_sweep(
     speeds: str | Path | None = None,
     solver: str | None = None,
     solver_options: SolverOptions = None,
+    policy: PolicyInput | None = None,
     params: SolverOptions = None,
     seeds: int | Sequence[int] | None = None,
     overwrite: bool = False,
@@ -51,13 +53,16 @@ def run_sweep(
     A run that fails raises nothing: it is in the result's `failures`.
 
     Args:
-        file: The experiment, in TOML.
+        file: The experiment, in TOML or as a dict of the same tables. One that names a policy
+            runs that policy's code.
         out: The sweep's folder. Runs that it holds already are kept, or go on.
         jobs: Runs at a time; by default one for each core.
         scheduler: The address of a Dask scheduler to run on.
         checkpoint_s: How often a cluster sends its windows back.
         data, network, trips, speeds, solver, solver_options: In place of the file's.
-        params: Parameters of the model, in place of the file's of those names.
+        policy: In place of the file's: a `Policy` with a version, a function from `params` to
+            one, or "FILE.py:NAME".
+        params: Parameters of the model or the policy, in place of the file's of those names.
         seeds: A count or a list, in place of the file's.
         overwrite: Replace the sweep in `out`.
         progress: Hears of each run.
@@ -72,14 +77,16 @@ def run_sweep(
         speeds=speeds,
         solver=solver,
         solver_options=solver_options,
+        policy=policy,
         params=params,
         seeds=seeds,
     )
-    asked = {combination.settings.solver for combination in experiment.combinations()}
+    combinations = experiment.combinations()
+    asked = {combination.settings.solver for combination in combinations}
     folder, tell = user_path(out), notify or (lambda line: None)
     with _place(python_value(jobs), scheduler, python_value(checkpoint_s), tell) as place:
         plan = plan_sweep(experiment, place.try_solver)
-        if plan.generated:
+        if plan.generated and any("network" not in each.city for each in combinations):
             (notify or _warn)(GENERATED)
         if None in asked and "highs" not in plan.solvers:
             (notify or _warn)(NO_MINIZINC)
@@ -151,6 +158,8 @@ def _described(plan: SweepPlan) -> Iterator[str]:
     notes = (note for city in cities[:_CITIES_TOLD] for note in city.notes_for_run(parties=parties))
     for note in dict.fromkeys(notes):
         yield f"Note: {note}"
+    for policy in dict.fromkeys(run.policy_name for run in plan.runs if run.policy):
+        yield f"Policy: {policy}"
     for name, route in plan.solvers.items():
         yield f"Solver: {name} ({route})"
 
@@ -163,7 +172,13 @@ def _carry_out(
     tell: Callable[[str], object],
 ) -> None:
     entries = {
-        run.name: Entry(run.name, run.labels, run.settings.as_mapping(), run.city.description)
+        run.name: Entry(
+            run.name,
+            run.labels,
+            run.settings.as_mapping(),
+            run.city.description,
+            policy=run.policy_name,
+        )
         for run in plan.runs
     }
 

@@ -17,16 +17,18 @@ from taxi2.settings import Settings
 from taxi2.simulation.runner import Progress
 from taxi2.solvers.model_files import Files
 from taxi2.solvers.project import write_project
+from taxi2.studies.packed_policy import PackedPolicy
 from taxi2.studies.worker import RunOrder, Workers
 
 
 @dataclass(frozen=True)
 class Turn:
-    """What goes out: the settings, which carry a user's model, and the run so far."""
+    """What goes out: the settings, which carry a user's model, the run so far and any policy."""
 
     settings: Settings
     run_files: Files
     seconds: float
+    policy: PackedPolicy | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ def take_turn(turn: Turn, city: City, workers: Workers, scratch: Path) -> TurnRe
     folder = scratch / "run"
     _spread(turn.run_files, folder)
     heard: list[Progress] = []
-    cause = workers.run(RunOrder(city, turn.settings, folder, turn.seconds), heard.append)
+    order = RunOrder(city, turn.settings, folder, turn.seconds, turn.policy)
+    cause = workers.run(order, heard.append)
     return TurnResult(_gathered(folder), heard[-1] if heard else None, cause)
 
 

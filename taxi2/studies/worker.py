@@ -27,7 +27,8 @@ from taxi2.errors import Taxi2Error, Taxi2Warning
 from taxi2.inputs.load import City
 from taxi2.modelling.own_model import ModelWarning
 from taxi2.settings import Settings
-from taxi2.simulation.runner import Progress, run
+from taxi2.simulation.runner import Progress, run_into
+from taxi2.studies.packed_policy import PackedPolicy
 
 # Ctrl-C is for the parent, which ends its workers.
 _START = (
@@ -46,6 +47,7 @@ class RunOrder:
     settings: Settings
     folder: Path
     pause_after_s: float | None = None
+    policy: PackedPolicy | None = None
 
 
 @dataclass(frozen=True)
@@ -197,7 +199,9 @@ def _attempt(order: RunOrder, replies: IO[bytes]) -> str | None:
             raise _PausedError
 
     try:
-        run(order.city, order.settings, out=order.folder, progress=tell)
+        policy = order.policy.unpacked() if order.policy else None
+        description = order.policy.description if order.policy else {}
+        run_into(order.folder, order.city, order.settings, policy, description, False, tell)
     except _PausedError:
         pass
     except Taxi2Error as error:

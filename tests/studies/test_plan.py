@@ -28,7 +28,14 @@ def test_the_choice_of_data(tmp_path, monkeypatch):
     assert Cities().get({"default_speed": "25 mph"}, 1).options == {"generated": True, "seed": 1}
     with pytest.raises(InputError, match="sample needs real data"):
         Cities().get({"sample": 5}, 0)
+    assert len(Cities().get({"duration": 30}, 0).riders) == 200
     data_folder(tmp_path / "data", riders=3)
+    cities, small = Cities(), {"network": "generated", "demand": 7, "duration": 20}
+    one, two = cities.get(small, 1), cities.get(small, 2)
+    assert one.options == {"generated": True, "seed": 1, "demand": 7, "duration": 20}
+    assert (len(one.riders), len(one.network)) == (7, 4521)
+    assert one.riders.earliest_departure_s.max() < 20
+    assert one.riders.digest != two.riders.digest
     other = data_folder(tmp_path / "other", riders=5)
     assert len(Cities().get({}, 0).riders) == 3
     assert len(Cities().get({"data": other}, 0).riders) == 5
