@@ -12,7 +12,6 @@ from typing import Any
 
 from taxi2.base.files import user_path
 from taxi2.errors import InputError
-from taxi2.runs.summary import DEFINITIONS
 from taxi2.settings import SETTING_OPTIONS, Settings, python_value
 from taxi2.simulation.policy import Policy, checked
 from taxi2.studies import keys
@@ -21,7 +20,6 @@ from taxi2.studies.policies import PolicyLoader
 FORMAT_VERSION = 1
 MAX_RUNS = 10_000
 _TOP = ("format_version", "title", "seeds", "city", "settings", "grid", "variants")
-_COLUMNS = ("run", "runs", "seed", "status", "city", "error", *DEFINITIONS, *keys.RESERVED)
 
 Label = str | int | float | bool
 
@@ -223,7 +221,7 @@ def _param_axis(name: str, listed: object) -> Axis:
     choices = [Choice(value, keys.with_params_apart({"params": {name: value}})) for value in listed]
     if len({str(value) for value in listed}) < len(listed):
         raise InputError(f"params.{name} in [grid] has a value twice. List each value once.")
-    taken = name in _COLUMNS or name.endswith("_ci95")
+    taken = name in keys.RESERVED or name.endswith("_ci95")
     return Axis(f"param_{name}" if taken else name, tuple(choices))
 
 
@@ -235,7 +233,7 @@ def _variants_axis(name: str, listed: object, folder: Path) -> Axis:
             f"{where} must list named variants, one a line. For example, under [variants.policy]: "
             'best = { preset = "best" }'
         )
-    if name in _COLUMNS or name.endswith("_ci95") or not re.fullmatch(r"[^\W\d]\w*", name):
+    if name in keys.RESERVED or name.endswith("_ci95") or not re.fullmatch(r"[^\W\d]\w*", name):
         raise InputError(
             f"{where} cannot name a column of the tables. Use a plain word that is no setting "
             "and no figure, such as policy or hour."

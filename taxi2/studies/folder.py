@@ -149,6 +149,8 @@ class Sweep:
         columns.append(_column("seed", [run.settings["seed"] for run in entries]))
         columns.append(_column("status", [status.get(run.name, "unfinished") for run in entries]))
         for field in fields(Summary):
+            if field.name in self.varied:
+                continue
             figures = [getattr(summaries.get(run.name), field.name, None) for run in entries]
             kind = pl.Int64 if field.type in (int, int | None) else pl.Float64
             columns.append(pl.Series(field.name, figures, kind))

@@ -14,13 +14,28 @@ from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 # The seed is no key: an experiment has `seeds`.
 SETTINGS = {n: o.kind for n, o in {"preset": PRESET, **SETTING_OPTIONS}.items() if n != "seed"}
 CITY = {"data": PATH} | {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
-# A key's name is that of its column, so no list of variants may have it. But `[variants.policy]`
-# is older than the key `policy`, and a new key that is no setting must be left out here too.
-RESERVED = {*SETTINGS, *CITY}
 SETTINGS["policy"] = file_path("FILE.py:NAME")
 ANY = SETTINGS | CITY
 # Each parameter of a user's model is a key of its own, so that it can be fixed or varied alone.
 PARAM = "params."
+# The columns that no list of variants may be named after. This never grows, since a file may
+# already use a later key's or figure's name, as in `[variants.policy]`. There, the variants win.
+_RESERVED = """
+    run runs seed status city error requests served passengers_served service_pct
+    unserved_patience unserved_deadline unserved_no_window unserved_penalty unserved_limit
+    unserved_policy unserved_max_wait unserved_max_detour unserved_party unserved_shift
+    delayed_pct delay_pct worst_delay_s mean_wait_s mean_ride_s vht_h empty_vht_h
+    rebalancing_vht_h vkt_km empty_vkt_km occupancy paired_pct solve_ms_mean solve_ms_max
+    solve_ms_total windows windows_proven windows_unanswered windows_greedy worst_gap_pct
+    warm_up_riders warm_up_start_s warm_up_end_s preset vehicles seats placement slack max_wait
+    max_detour stop_time parties window notice patience penalty warm_up solver solver_options
+    prune model params time_limit search_limit deadlines matching dispatch lookahead en_route
+    insert candidates time_price late_penalty late_rate reposition reposition_wait rebalance
+    rebalance_horizon rebalance_share rebalance_beyond data network trips fleet default_speed
+    speeds time_factor demand duration start end sample columns zones date_order timezone crs
+    encoding allow_drops
+"""
+RESERVED = frozenset(_RESERVED.split())
 
 
 def check_key(key: str, known: Iterable[str], where: str) -> None:

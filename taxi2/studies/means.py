@@ -21,7 +21,7 @@ def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:
     finished = pl.col("status") == "finished"
     quantiles = {n: float(stdtrit(n - 1, 0.975)) for n in range(2, runs["seed"].n_unique() + 1)}
     figures, intervals = [finished.sum().cast(pl.Int64).alias("runs")], []
-    for name in DEFINITIONS:
+    for name in _figures(varied):
         figure, ci95 = pl.col(name), f"{name}_ci95"
         # A figure that one finished run lacks has no honest mean.
         known = figure.count() == finished.sum()
@@ -32,6 +32,11 @@ def means_of(runs: pl.DataFrame, varied: Sequence[str]) -> pl.DataFrame:
     if not varied:
         return runs.select(figures).with_columns(intervals)
     return runs.group_by(varied, maintain_order=True).agg(figures).with_columns(intervals)
+
+
+def _figures(varied: Sequence[str]) -> list[str]:
+    """A list of variants keeps its name if a later figure has it too."""
+    return [name for name in DEFINITIONS if name not in varied]
 
 
 def baseline_of(runs: pl.DataFrame, varied: Sequence[str]) -> dict[str, Any]:
@@ -53,13 +58,13 @@ def differences_of(
             raise InputError(f"{name} is never {value!r}. It is one of {values}.")
     is_baseline = pl.all_horizontal(pl.col(name) == value for name, value in baseline.items())
     same = [*(name for name in varied if name not in baseline), "seed"]
-    theirs = runs.filter(is_baseline).select(*same, "status", *DEFINITIONS)
+    theirs = runs.filter(is_baseline).select(*same, "status", *_figures(varied))
     pairs = runs.filter(~is_baseline).join(
         theirs, on=same, how="left", suffix=" there", maintain_order="left"
     )
     # A pair counts as finished once both of its runs are.
     differences = pairs.with_columns(
-        *(pl.col(name) - pl.col(f"{name} there") for name in DEFINITIONS),
+        *(pl.col(name) - pl.col(f"{name} there") for name in _figures(varied)),
         status=pl.when(pl.col("status there") == "finished").then("status"),
     )
     return means_of(differences, varied)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from taxi2 import version
+from taxi2 import Policy, version
 from taxi2.errors import InputError, SolverError, Taxi2Error
 from taxi2.studies.folder import open_sweep
 from taxi2.studies.sweep import run_sweep
@@ -74,10 +74,11 @@ def test_a_worker_is_killed_mid_run_and_the_results_equal_the_local_ones(dask):
             first.kill()
             dask.add_worker()
 
-    there = run_sweep(
-        file, out="there", scheduler=dask.address, checkpoint_s=0.03, progress=kill_the_only_worker
-    )
-    here = run_sweep(file, out="here", jobs=1)
+    # The workers cannot import this file, so the policy's code must travel.
+    policy = Policy(cost=lambda window: window.select("cost")["cost"] + 7, version=1)
+    on_cluster = {"scheduler": dask.address, "checkpoint_s": 0.03, "progress": kill_the_only_worker}
+    there = run_sweep(file, out="there", policy=policy, **on_cluster)
+    here = run_sweep(file, out="here", policy=policy, jobs=1)
     assert first.wait() == -9 and not there.failures and len(there.run_folders) == 2
     assert list(map(record, there.run_folders)) == list(map(record, here.run_folders))
     assert kept and kept.items() <= stamps(Path("there")).items()

@@ -1,7 +1,10 @@
 """A Python policy by name and in sweeps, and the differences between variants."""
 
+import shutil
 import sys
 import threading
+from dataclasses import replace
+from pathlib import Path
 
 import polars as pl
 import pytest
@@ -14,6 +17,7 @@ from taxi2.cli.sweep_display import print_means
 from taxi2.runs.summary import DEFINITIONS
 from taxi2.studies import turns
 from taxi2.studies.experiment import read_experiment
+from taxi2.studies.folder import Manifest
 from taxi2.studies.means import differences_of
 from taxi2.studies.plan import plan_sweep, try_solver
 from taxi2.studies.policies import PolicyLoader
@@ -195,6 +199,21 @@ def test_policy_is_still_a_name_for_variants_and_parameters(tmp_path):
     assert read_experiment({"grid": {"params": {"policy": [1]}}}).axes[0].name == "policy"
     with pytest.raises(InputError, match="two things that it varies are called policy"):
         read_experiment(variants | {"grid": {"policy": ["mine.py:fixed"]}})
+
+
+def test_variants_keep_a_name_that_a_later_figure_has(tmp_path):
+    assert "bookings" in DEFINITIONS
+    folder = shutil.copytree(Path(__file__).parents[1] / "stored/format_1/sweep", tmp_path / "old")
+    (axis,) = read_experiment({"variants": {"bookings": {"none": {}, "some": {}}}}).axes
+    manifest = Manifest.read(folder)
+    runs = [
+        replace(run, labels={axis.name: choice.label}, settings=manifest.runs[0].settings)
+        for run, choice in zip(manifest.runs, axis.choices, strict=True)
+    ]
+    replace(manifest, varied=[axis.name], runs=runs).write(folder)
+    sweep = taxi2.open_sweep(folder)
+    assert sweep.runs["bookings"].to_list() == sweep.means["bookings"].to_list() == ["none", "some"]
+    assert sweep.differences().select("bookings", "runs").rows() == [("some", 1)]
 
 
 def test_differences_are_those_of_a_paired_t_test():
