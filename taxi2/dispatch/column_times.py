@@ -55,12 +55,12 @@ class ColumnTimes:
 
     @property
     def end_node(self) -> Ints:
-        return self.timed.node[self.timed.last]
+        return self.timed.node[self._last_stop]
 
     @property
     def end_s(self) -> Ints:
         """When the route's last stop lets the vehicle go."""
-        return self.timed.end_s[self.timed.last]
+        return self.timed.end_s[self._last_stop]
 
     def boards_s(self, rider: Ints) -> Ints:
         return self._time_of(rider, PICK_UP)
@@ -89,6 +89,10 @@ class ColumnTimes:
         timed = self.timed
         stop = np.flatnonzero((timed.rider == rider[timed.route]) & (timed.kind == kind))
         return timed.start_s[stop]
+
+    @cached_property
+    def _last_stop(self) -> Ints:
+        return np.flatnonzero(self.timed.last)
 
     @cached_property
     def _legs(self) -> ColumnLegs:

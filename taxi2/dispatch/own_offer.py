@@ -19,7 +19,7 @@ OwnCosts = Callable[[Offer, Ints, Ints], tuple[Bools, Ints]]
 OwnPenalties = Callable[[Offer], Ints]
 
 # The peak memory for a column, with all its data and ids.
-_BYTES_PER_COLUMN = 400
+_BYTES_PER_COLUMN = 500
 
 
 @dataclass(frozen=True, eq=False)
