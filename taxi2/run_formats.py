@@ -41,11 +41,18 @@ class RunFormat:
     # A window knows of later time. A tick can have several, a rider's last one counts for more,
     # and under --insert bookings are promised and legs take the speeds of when they start.
     looks_ahead: bool = True
+    # `--preset pool` means `--anticipate`, and not `--reposition 1`.
+    pool_anticipates: bool = True
 
 
 _FORMAT_4 = RunFormat(version=4)
 _FORMAT_3 = replace(
-    _FORMAT_4, version=3, blames_shifts=False, has_later_terms=False, looks_ahead=False
+    _FORMAT_4,
+    version=3,
+    blames_shifts=False,
+    has_later_terms=False,
+    looks_ahead=False,
+    pool_anticipates=False,
 )
 _FORMAT_2 = replace(_FORMAT_3, version=2, has_proofs=False)
 _FORMAT_1 = replace(

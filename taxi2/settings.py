@@ -47,8 +47,11 @@ PRESETS: dict[str, dict[str, Any]] = {
         "late_rate": 0.5,
         "rebalance": True,
     },
-    "pool": {"insert": True, "dispatch": "lazy", "time_price": 0.7, "reposition": 1},
+    "pool": {"insert": True, "dispatch": "lazy", "time_price": 0.7, "anticipate": 3},
 }
+# How `pool` moved idle vehicles when it was released. Beside any setting of the two older
+# rebalancers it still does, so that such a command means what it meant.
+FIRST_POOL: dict[str, Any] = {"reposition": 1, "anticipate": 0}
 PRESET = Option(
     "preset", None, one_of(*PRESETS), "|".join(PRESETS), POLICY, "A policy that other flags change."
 )
@@ -130,6 +133,8 @@ class Settings:
         rebalance_horizon: How much demand to prepare for.
         rebalance_share: Vehicles to hold for each expected rider.
         rebalance_beyond: Move vehicles further than this from it.
+        anticipate: Send spare vehicles to where riders are expected, for up to this many mean rides
+            of empty driving for each rider gained. More serves more and drives more; 0 is off.
     """
 
     vehicles: int = option(2000, whole(1, 1_000_000), "N", SERVICE)
@@ -195,6 +200,7 @@ class Settings:
     rebalance_horizon: int = option(150, whole(1, DAY_S), "SECONDS", POLICY, paper_open=True)
     rebalance_share: float = option(0.6, number(0, 10), "SHARE", POLICY, paper_open=True)
     rebalance_beyond: int = option(75, whole(0, DAY_S), "SECONDS", POLICY, paper_open=True)
+    anticipate: float = option(0.0, number(0, 100), "RIDES", POLICY)
 
     def __post_init__(self) -> None:
         for name, declared in options_of(self).items():
@@ -247,14 +253,17 @@ class Settings:
         Args:
             name: "paper" is the defaults. "best" sets dispatch="lazy", lookahead=120,
                 en_route=True, late_penalty=300, late_rate=0.5 and rebalance=True. "pool" sets
-                insert=True, dispatch="lazy", time_price=0.7 and reposition=1.
+                insert=True, dispatch="lazy", time_price=0.7 and anticipate=3. Beside any setting of
+                `reposition` or `rebalance`, it sets reposition=1 in place of the last.
             changes: Any settings, as `Settings` explains them.
         """
         name, known = replace(PRESET, default="paper").checked(name), options_of(cls)
         for key in changes:
             if key not in known:
                 raise InputError(f"There is no setting {key!r}. {nearest(key, [*known, 'preset'])}")
-        return cls(*none, **{**PRESETS[name], **changes})
+        is_older = any(key.startswith(("reposition", "rebalance")) for key in changes)
+        older = FIRST_POOL if name == "pool" and is_older and "anticipate" not in changes else {}
+        return cls(*none, **{**PRESETS[name], **older, **changes})
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> "Settings":

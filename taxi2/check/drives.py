@@ -149,7 +149,12 @@ def _purposes(record: Record) -> Iterator[str]:
 
     moves = record.legs.filter("rebalancing")
     settings = record.settings
-    if not (settings.rebalance or settings.reposition or "rebalancer" in record.own_parts):
+    if not (
+        settings.rebalance
+        or settings.reposition
+        or settings.anticipate
+        or "rebalancer" in record.own_parts
+    ):
         yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
     wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
     yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)

@@ -16,6 +16,7 @@ from taxi2.dispatch.offer import MakeOffer
 from taxi2.dispatch.own_offer import OfferAtOwnCosts, OfferAtOwnPenalties, OwnCosts, OwnPenalties
 from taxi2.dispatch.pairing import AllTrips
 from taxi2.dispatch.penalties import OfferWithPenalties
+from taxi2.dispatch.rebalancing.anticipate import Anticipate
 from taxi2.dispatch.rebalancing.moves import MoveIdle, Rebalancer
 from taxi2.dispatch.rebalancing.towards_demand import TowardsDemand
 from taxi2.dispatch.rebalancing.towards_shortage import TowardsShortage
@@ -134,6 +135,8 @@ def _move_idle(settings: Settings, own: OwnParts) -> MoveIdle | None:
         )
     if settings.rebalance:
         rebalancers.append(TowardsDemand(settings))
+    if settings.anticipate:
+        rebalancers.append(Anticipate(settings.anticipate, settings.window))
     if own.rebalancer is not None:
         rebalancers.append(own.rebalancer)
     return MoveIdle(tuple(rebalancers)) if rebalancers else None

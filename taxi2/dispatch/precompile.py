@@ -27,14 +27,14 @@ def load_compiled(state: State, settings: Settings) -> None:
     one = np.zeros(1, np.int64)
     find_trips(state.requests[one], state.times)
     time_routes(solo_stops(state.requests, one), state.routes.starts, state.requests, state.times)
-    if settings.en_route or settings.rebalance or settings.insert:
+    if settings.en_route or settings.rebalance or settings.insert or settings.anticipate:
         state.times.passing(0, 0)
         UNPRICED.cost(one)
     if settings.insert:
         search = OfferInsertions.of(settings).search(state, one, one[:0])
         search.solo_costs()
         search.trips(one[:0], one[:0], pairs=True)
-    if settings.rebalance or settings.reposition:
+    if settings.rebalance or settings.reposition or settings.anticipate:
         cheapest_matching(np.zeros((1, 1), np.int32))
 
     # Three riders who can all pair need a cut, and so every step of the search.

@@ -25,6 +25,18 @@ class Ids:
 
 
 @dataclass(frozen=True, eq=False)
+class Past:
+    """By rider, what the stops made so far have shown. The engine fills it in as time passes."""
+
+    # NOT_GIVEN for one who has not boarded.
+    pickup_s: Ints
+    # Whether the vehicle was empty before the pick-up; true until there is one.
+    boarded_empty: Bools
+    # Whether it was empty after the drop-off; false until there is one.
+    left_empty: Bools
+
+
+@dataclass(frozen=True, eq=False)
 class State:
     """The fleet and the riders at one tick."""
 
@@ -39,6 +51,7 @@ class State:
     # The travel times of the whole run. A policy asks for `times`.
     timeline: TravelTimes
     ids: Ids
+    past: Past
     # Only in a window for accepted bookings: what it costs to leave each in the place that it has.
     staying: Ints | None = None
 

@@ -10,7 +10,13 @@ from taxi2.runs.run import Run
 from taxi2.settings import POLICY, SETTING_OPTIONS, SOLVING
 
 # What follows a number, for each kind of unit that an option declares.
-_UNIT_WORDS = {"SECONDS": "s", "RATE": "s per s", "SPLITS": "splits", "RIDERS": "riders"}
+_UNIT_WORDS = {
+    "SECONDS": "s",
+    "RATE": "s per s",
+    "RIDES": "rides",
+    "SPLITS": "splits",
+    "RIDERS": "riders",
+}
 UNITS = {
     name: _UNIT_WORDS[option.unit]
     for name, option in (CITY_OPTIONS | SETTING_OPTIONS).items()

@@ -27,7 +27,7 @@ from taxi2.runs.run import (
     format_of,
     read_manifest,
 )
-from taxi2.settings import Settings
+from taxi2.settings import FIRST_POOL, PRESETS, Settings
 from taxi2.solvers.base import Solver
 from taxi2.solvers.model_files import (
     SHIPPED,
@@ -99,6 +99,8 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
     there, here = _identity(saved), _identity(wanted)
     if _never_pruned(saved) and here["prune"] == "exact":
         here["prune"] = "none"
+    if _means_first_pool(saved, here):
+        here |= FIRST_POOL
     found = []
     for key in {**there, **here}:
         if there.get(key) != here.get(key):
@@ -109,7 +111,24 @@ def differences(folder: Path, wanted: Mapping[str, Any]) -> list[str]:
 
 def as_begun(folder: Path, settings: Settings) -> Settings:
     """The settings under which the folder's run goes on."""
-    return replace(settings, prune="none") if _never_pruned(read_manifest(folder)) else settings
+    saved = read_manifest(folder)
+    return with_pool_of(
+        saved, replace(settings, prune="none") if _never_pruned(saved) else settings
+    )
+
+
+def with_pool_of(manifest: Mapping[str, Any], settings: Settings) -> Settings:
+    """The settings that `--preset pool` meant for the release that wrote this run.json."""
+    is_first = _means_first_pool(manifest, settings.as_mapping())
+    return replace(settings, **FIRST_POOL) if is_first else settings
+
+
+def _means_first_pool(manifest: Mapping[str, Any], settings: Mapping[str, Any]) -> bool:
+    # That release had no --anticipate, so only the preset can have set it in the same command.
+    is_preset = (
+        settings["anticipate"] == PRESETS["pool"]["anticipate"] and not settings["reposition"]
+    )
+    return is_preset and not format_of(manifest).pool_anticipates
 
 
 def _never_pruned(manifest: Mapping[str, Any]) -> bool:

@@ -14,7 +14,7 @@ from taxi2.city.fleet import Fleet
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decision import Decision
-from taxi2.dispatch.state import Ids, State
+from taxi2.dispatch.state import Ids, Past, State
 from taxi2.routes.requests import Requests, given_or
 from taxi2.routes.routes import Routes
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, Plan
@@ -68,7 +68,10 @@ class Engine:
         self._visited_s, self.finished = LONG_AGO_S, False
 
         self.vehicle_of = np.full(len(riders), NOBODY)
-        self.decided_s, self.pickup_s, self.arrival_s = np.zeros((3, len(riders)), np.int64)
+        self.decided_s, self.arrival_s = np.zeros((2, len(riders)), np.int64)
+        self.pickup_s = np.full(len(riders), NOT_GIVEN)
+        self._boarded_empty = np.ones(len(riders), np.bool_)
+        self._left_empty = np.zeros(len(riders), np.bool_)
         # When each rider was first given a vehicle for good.
         self.accepted_s = np.full(len(riders), NOT_GIVEN)
         if not run_format.has_all_reasons:
@@ -88,8 +91,16 @@ class Engine:
 
     @property
     def state(self) -> State:
-        fleet = self._routes, self.starts.time_s
-        return State(self.now_s, self.requests, self._waiting, *fleet, self._timeline, self.ids)
+        return State(
+            self.now_s,
+            self.requests,
+            self._waiting,
+            self._routes,
+            shift_start_s=self.starts.time_s,
+            timeline=self._timeline,
+            ids=self.ids,
+            past=Past(self.pickup_s, self._boarded_empty, self._left_empty),
+        )
 
     @property
     def legs(self) -> NDArray[Any]:
@@ -192,8 +203,10 @@ class Engine:
         if (self._routes.stops.start_s <= moment_s).any():
             self._routes, made = self._routes.until(moment_s)
             self._record_legs(made)
-            for kind, time_s in ((PICK_UP, self.pickup_s), (DROP_OFF, self.arrival_s)):
-                time_s[made.rider[made.kind == kind]] = made.start_s[made.kind == kind]
+            on, off = made[made.kind == PICK_UP], made[made.kind == DROP_OFF]
+            self.pickup_s[on.rider], self.arrival_s[off.rider] = on.start_s, off.start_s
+            self._boarded_empty[on.rider] = on.onboard == 0
+            self._left_empty[off.rider] = off.onboard_after == 0
 
     def _record_legs(self, made: Timetable) -> None:
         rebalancing = (made.kind == MOVE) & (made.onboard == 0)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from taxi2.base.files import PARTIAL_PREFIX, writing
 from taxi2.errors import InputError
 from taxi2.runs import run as run_format
-from taxi2.runs.folder import clear, differences, manifest_of, refuse_other_run
+from taxi2.runs.folder import clear, differences, manifest_of, refuse_other_run, with_pool_of
 from taxi2.runs.lock import LOCK, locked
 from taxi2.solvers.direct import DirectHighs
 from taxi2.studies.folder import (
@@ -26,6 +27,17 @@ from taxi2.studies.plan import SweepPlan
 _DERIVED = (RUNS, MEANS, TABLE1_MD, TABLE1_CSV, "report.html")
 _PROJECT_FILES = ("taxi2.mz*", "highs.m[sp]c", "fzn-highs")
 _REMEDY = "Nothing was changed. Choose another --out, or add --overwrite to replace it."
+
+
+def as_begun(folder: Path, plan: SweepPlan) -> SweepPlan:
+    """The plan under which the folder's sweep goes on, so that all its runs have one `pool`."""
+    begun = (folder / run.name for run in plan.runs)
+    saved = [run_format.read_manifest(run) for run in begun if (run / run_format.MANIFEST).exists()]
+    if not saved:
+        return plan
+    oldest = min(saved, key=lambda manifest: run_format.format_of(manifest).version)
+    runs = (replace(run, settings=with_pool_of(oldest, run.settings)) for run in plan.runs)
+    return replace(plan, runs=tuple(runs))
 
 
 def refuse_other_sweep(folder: Path, plan: SweepPlan, *, overwrite: bool) -> None:

@@ -13,7 +13,7 @@ from taxi2.errors import InputError, Taxi2Error, Taxi2Warning
 from taxi2.runs.lock import locked
 from taxi2.settings import NO_MINIZINC, SolverOptions, python_value
 from taxi2.simulation.cautions import cautions
-from taxi2.studies.claim import clear_runs, clear_tables, refuse_other_sweep
+from taxi2.studies.claim import as_begun, clear_runs, clear_tables, refuse_other_sweep
 from taxi2.studies.experiment import read_experiment
 from taxi2.studies.folder import MEANS, RUNS, Entry, Manifest, Sweep, is_finished
 from taxi2.studies.local import Local
@@ -96,6 +96,7 @@ def run_sweep(
             for caution in cautions(run.city, run.settings):
                 warnings.warn(f"{run.name}: {caution}", Taxi2Warning, stacklevel=2)
 
+        plan = plan if overwrite else as_begun(folder, plan)
         refuse_other_sweep(folder, plan, overwrite=overwrite)
         with locked(folder):
             # Another process may have come and gone before the lock was ours.
