@@ -24,8 +24,9 @@ ROOT = Path(__file__).resolve().parents[1]
 SMALLER = {
     r"seeds = 3": "seeds = 1",
     r"\[0, 1, 2, 4, 8\]": "[0, 4]",
-    r"(vehicles[ =]+)800": r"\g<1>4",
-    r"(sample[ =\\\"]+)30%": r"\g<1>90%",
+    r"(vehicles[ =]+)800": r"\g<1>8",
+    r"(demand[ =]+)300": r"\g<1>6",
+    r"(duration[ =]+)180": r"\g<1>100",
 }
 
 
