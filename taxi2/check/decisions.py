@@ -39,7 +39,7 @@ def _policies(record: Record) -> Iterator[str]:
     # When the vehicle must set off for the trip: at the earliest, and at the latest.
     must_s = at_most_s = col("depart_s")
     if insert and settings.dispatch == "lazy":
-        fetches = _with_riders(record, trips).with_columns(to_node="origin_1", expected_s=600)
+        fetches = _with_riders(record, trips).with_columns(to_node="origin_1")
         fetches = record.times.between(fetches, "depart_s" if record.legs_by_start else "time_s")
         just_in_time = pl.lit(fetches["earliest_departure_s_1"] - fetches["shortest_s"])
         # A rider on the vehicle's node can share the stop that it is making there.
@@ -161,7 +161,7 @@ def _with_riders(record: Record, trips: pl.DataFrame) -> pl.DataFrame:
 def _objectives(record: Record) -> Iterator[str]:
     """Equation 1 from the drives, where it is the objective and each trip was driven as chosen."""
     settings = record.settings
-    own_costs = settings.model is not None or "cost" in record.own_parts
+    own_costs = settings.model is not None or {"cost", "penalty"} & {*record.own_parts}
     if not (own_costs or settings.insert):
         wrong = record.windows.filter(col("objective") < 0)
         yield from finding("windows", "an objective is negative", wrong, "window objective")

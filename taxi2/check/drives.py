@@ -17,9 +17,8 @@ def problems(record: Record) -> Iterator[str]:
 
 
 def _travel_times(record: Record) -> Iterator[str]:
-    legs = record.legs.with_columns(expected_s=col("arrive_s") - col("depart_s"))
-    legs = record.times.between(legs, "planned_s", measured=True)
-    wrong = legs.filter(col("expected_s") != col("shortest_s"))
+    legs = record.times.between(record.legs, "planned_s", measured=True)
+    wrong = legs.filter(col("arrive_s") - col("depart_s") != col("shortest_s"))
     yield from finding(
         "legs", "a drive does not take the shortest time", wrong, f"{_LEG} shortest_s"
     )

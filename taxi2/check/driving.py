@@ -10,7 +10,8 @@ from taxi2.base.compiled import compiled_inner
 from taxi2.check.streets import StreetGraph, drive_s, period_at
 
 # An array whose rows have named whole numbers, and one such row.
-Table, Row = NDArray[Any], Any
+Table = NDArray[Any]
+Row = Any
 PICK_UP, DROP_OFF, MOVE = range(3)
 # Stands for no time limit. Sums of it cannot overflow.
 NO_LIMIT_S = 2**40

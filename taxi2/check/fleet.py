@@ -75,8 +75,8 @@ class Replay:
     def go_to(self, now_s: int) -> None:
         """Make the stops that begin by this tick."""
         drive_until(self.routes, now_s)
-        period = int(self.record.times.period_of(np.asarray(now_s)))
-        self.moment = Moment(now_s, period, self.record.streets, self._rules, self._riders)
+        period = int(self.record.times.period_of(np.array([now_s]))[0])
+        self.moment = Moment(now_s, period, self.record.times.streets, self._rules, self._riders)
 
     def turn_to(self, window: int) -> None:
         """Take up one of this tick's decisions."""
@@ -90,7 +90,7 @@ class Replay:
         now_s, rides = self.moment.now_s, self.routes.rides
         riders = np.flatnonzero((self.known_s <= now_s) & (now_s <= self.gives_up_s))
         is_free = (rides["vehicle"][riders] == NOBODY) & (rides["pickup_s"][riders] == NO_LIMIT_S)
-        return riders[is_free & self._can_ride[riders]]
+        return np.compress(is_free & self._can_ride[riders], riders)
 
     def carry_out(self) -> bool:
         """Whether the plan keeps every limit, and makes nobody late, or later."""

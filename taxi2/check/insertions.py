@@ -109,7 +109,7 @@ class InsertedColumns:
 def _gaps(fleet: _Fleet, vehicles: Ints, next_nodes: Ints) -> Table:
     """Fill in these vehicles' `starts` and `skipped`, and list every gap of their routes."""
     moment, routes, count = fleet.moment, fleet.routes, 0
-    gaps = np.empty(len(vehicles) + fleet.starts.stops.sum(), _GAP)
+    gaps = np.empty(len(vehicles) + fleet.starts["stops"].sum(), _GAP)
     for i in vehicles:
         start = fleet.starts[i]
         route, node, time_s = routes.stops[i, : start.stops], start.node, start.serves_s
@@ -149,7 +149,7 @@ def _moves_before_booking(moment: Moment, route: Table) -> bool:
     return bool(route[1].kind == PICK_UP and moment.riders[route[1].rider].booking == 1)
 
 
-@compiled
+@compiled_inner
 def _added_cost(fleet: _Fleet, i: int, new: _NewStops, count: int) -> int:
     """What the first `count` new stops add to the vehicle's route; or NEVER, or _BLOCKED."""
     moment, start, route, n = fleet.moment, fleet.starts[i], fleet.routes.stops[i], new[0].gap
@@ -198,29 +198,36 @@ def _alone(rider: int, on_gap: int, off_gap: int) -> _NewStops:
 @compiled
 def _offers(fleet: _Fleet, gaps: Table, has_begun: Bools, riders: Ints, candidates: int) -> Ints:
     """Rows of vehicle and rider: each rider's cheapest vehicles. Ties go to the earlier one."""
-    moment, least = fleet.moment, np.empty(len(fleet.starts), np.int64)
-    offers = [(0, 0)][:0]
+    least, offers = np.empty(len(fleet.starts), np.int64), [(0, 0)][:0]
     for k, rider in enumerate(riders):
-        asked, least[:] = moment.riders[rider], NEVER
-        for gap in gaps:
-            # Most gaps are at the wrong time, or too far away.
-            if gap.closes_s < asked.earliest_departure_s or gap.serves_s > asked.latest_pickup_s:
-                continue
-            if not moment.rules.by_start:
-                fetch_s = drive_s(moment.streets, moment.period, gap.node, asked.origin)
-                if gap.serves_s + fetch_s > asked.latest_pickup_s:
-                    continue
-            i = gap.vehicle
-            for off_gap in range(gap.gap, fleet.starts[i].stops + 1):
-                cost = _added_cost(fleet, i, _alone(rider, gap.gap, off_gap), 2)
-                if cost == _BLOCKED:
-                    break
-                if has_begun[i] or asked.booking:
-                    least[i] = min(least[i], cost)
+        _least_costs(fleet, gaps, has_begun, rider, least)
         able = np.flatnonzero(least < NEVER)
         for i in able[np.argsort(least[able], kind="mergesort")[:candidates]]:
             offers.append((i, k))
     return np.array(offers).reshape(-1, 2) if offers else np.empty((0, 2), np.int64)
+
+
+@compiled_inner
+def _least_costs(fleet: _Fleet, gaps: Table, has_begun: Bools, rider: int, least: Ints) -> None:
+    """Fill in, by vehicle, what the cheapest insertion of the rider alone adds."""
+    moment, asked = fleet.moment, fleet.moment.riders[rider]
+    least.fill(NEVER)
+    for gap in gaps:
+        # Most gaps are at the wrong time, or too far away.
+        if gap.closes_s < asked.earliest_departure_s or gap.serves_s > asked.latest_pickup_s:
+            continue
+        if not moment.rules.by_start:
+            fetch_s = drive_s(moment.streets, moment.period, gap.node, asked.origin)
+            if gap.serves_s + fetch_s > asked.latest_pickup_s:
+                continue
+        i = gap.vehicle
+        if not (has_begun[i] or asked.booking):
+            continue
+        for off_gap in range(gap.gap, fleet.starts[i].stops + 1):
+            cost = _added_cost(fleet, i, _alone(rider, gap.gap, off_gap), 2)
+            if cost == _BLOCKED:
+                break
+            least[i] = min(least[i], cost)
 
 
 @compiled

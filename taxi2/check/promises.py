@@ -87,7 +87,6 @@ def _made_late(record: Record, stops: pl.DataFrame) -> Iterator[str]:
             col("depart_s").first().over(_ROUTE),
             from_node=col("node").shift().over(_ROUTE).fill_null(col("from_node")),
             to_node="node",
-            expected_s="direct_s",
             held=pl.int_range(pl.len()).over(_ROUTE) > 0,
         )
         .drop_nulls(["from_node", "to_node"])

@@ -8,6 +8,7 @@ from polars import col
 from taxi2.base.arrays import NOBODY, Ints
 from taxi2.check.files import DAMAGE, read_proof
 from taxi2.check.fleet import Replay
+from taxi2.check.phase_1 import TripFinder
 from taxi2.check.record import ContradictionError, Record, by_window, finding
 from taxi2.check.trips import TURNS
 from taxi2.check.window import Rebuilt
@@ -19,7 +20,7 @@ def verify_windows(
     """The problems, and the windows whose bounds were computed again over all their columns."""
     windows = {(row["time_s"], row["window"]): row for row in record.windows.iter_rows(named=True)}
     fleet, chosen, faults, verified = Replay(record), _chosen(record), dict[int, str](), set()
-    tick_s = None
+    tick_s, finder = None, TripFinder(int(fleet.routes.vehicles["seats"].max()))
     for now_s, number in sorted({*windows, *fleet.decisions}):
         if now_s != tick_s:
             fleet.go_to(now_s)
@@ -28,7 +29,7 @@ def verify_windows(
         if row := windows.get((now_s, number)):
             its = chosen[slice(*chosen[:, 0].searchsorted([number, number + 1])), 1:]
             try:
-                window = Rebuilt(fleet, row, read_proof(record, number), at_tick)
+                window = Rebuilt(fleet, row, read_proof(record, number), at_tick, finder)
                 if window.verify(its, keeps_objective=keeps_objective):
                     verified.add(number)
             except ContradictionError as error:

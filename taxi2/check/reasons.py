@@ -55,7 +55,7 @@ def _beside_idle(record: Record, unserved: pl.DataFrame) -> Iterator[tuple[str, 
     for (now_s,), leaving in unserved.group_by("last_s", maintain_order=True):
         if len(idle := _idle(record, now_s)):
             cut_short = now_s in unproven and (settings.matching != "greedy" or settings.time_limit)
-            fetches = record.times.at(now_s).to_each(idle["node"], leaving["origin"])
+            fetches = record.times.table(now_s, idle["node"], leaving["origin"])
             for rider, fetch_s in zip(leaving.iter_rows(named=True), fetches, strict=True):
                 reason = _obstacle(record, rider, idle.with_columns(fetch_s=fetch_s))
                 yield rider["request_id"], reason or ("limit" if cut_short else "policy")
@@ -79,7 +79,8 @@ def _obstacle(record: Record, rider: dict[str, Any], idle: pl.DataFrame) -> str 
     if rider["latest_pickup_s"] is not None and boards_s > rider["latest_pickup_s"]:
         return "max_wait"
     cost = int(fetch_s[able].min()) + drive_s + record.price(rider | {"arrival_s": arrival_s})
-    return "penalty" if cost >= settings.penalty and "cost" not in record.own_parts else None
+    own_costs = {"cost", "penalty"} & {*record.own_parts}
+    return "penalty" if cost >= settings.penalty and not own_costs else None
 
 
 def _idle(record: Record, now_s: int) -> pl.DataFrame:

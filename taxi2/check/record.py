@@ -7,14 +7,12 @@ from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache, cached_property
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import polars as pl
 
-from taxi2.base.arrays import Ints
 from taxi2.base.forks import refuse_broken_fork
-from taxi2.check.streets import StreetGraph
-from taxi2.check.times import Timeline
+from taxi2.check.times import ShortestTimes
 from taxi2.errors import InputError
 from taxi2.run_formats import RunFormat
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run, format_of
@@ -22,7 +20,6 @@ from taxi2.settings import Settings
 from taxi2.window.dzn_syntax import quoted
 
 EVER = 2**62
-_Seconds = TypeVar("_Seconds", int, Ints)
 # Each table's columns by type. Those marked ? may hold nulls, and those named own_ may be missing.
 _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
     "riders": {
@@ -82,7 +79,7 @@ class Record:
     format: RunFormat
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
-    # Which of cost, filter and rebalancer were a user's own, in Python.
+    # Which of cost, filter, penalty and rebalancer were a user's own, in Python.
     own_parts: list[str]
     # Whether second 0 has a date.
     dated: bool
@@ -90,8 +87,7 @@ class Record:
     fleet_drawn: bool
     nodes: pl.Series
     settings: Settings
-    times: Timeline
-    streets: StreetGraph
+    times: ShortestTimes
     riders: pl.DataFrame
     legs: pl.DataFrame
     stops: pl.DataFrame
@@ -126,8 +122,7 @@ class Record:
             bool(run.manifest["inputs"].get("fleet_drawn")),
             run.network.node_ids,
             run.settings,
-            Timeline(run.network, run.speeds),
-            StreetGraph.of(run.network, run.speeds),
+            ShortestTimes(run.network, run.speeds),
             **tables,
         )
 
@@ -138,9 +133,7 @@ class Record:
     @property
     def rides(self) -> pl.DataFrame:
         """The riders, with their direct rides as drives."""
-        return self.riders.with_columns(
-            from_node="origin", to_node="destination", expected_s="direct_s"
-        )
+        return self.riders.with_columns(from_node="origin", to_node="destination")
 
     @property
     def barred(self) -> pl.Expr:
@@ -216,7 +209,7 @@ class Record:
         return int(cost)
 
 
-def priced(seconds: _Seconds, rate: float) -> _Seconds:
+def priced(seconds: int, rate: float) -> int:
     """Seconds at a rate, rounded up."""
     numerator, denominator = fraction(rate)
     return -(-seconds * numerator // denominator)

@@ -93,7 +93,7 @@ def passes_at_s(moment: Moment, stop: Row, node: int) -> int:
 
 @compiled
 def passing_times_s(moment: Moment, stops: Table, nodes: Ints) -> Ints:
-    time_s = stops.depart_s.copy()
+    time_s: Ints = stops["depart_s"].copy()
     for n, stop in enumerate(stops):
         if is_under_way(stop, moment.now_s):
             time_s[n] = passes_at_s(moment, stop, nodes[n])
@@ -118,7 +118,8 @@ def carry_out(moment: Moment, routes: FleetRoutes, plan: Table, next_nodes: Ints
     """Give the vehicles the routes of this plan. `next_nodes` are claimed, or NOBODY."""
     edges, rides = route_edges(plan), routes.rides
     due_s = np.array([rides[stop.rider].due_s for stop in plan])
-    for i in plan.vehicle[edges[:-1]]:
+    for begin in edges[:-1]:
+        i: int = plan[begin].vehicle
         for stop in routes.stops[i, : routes.vehicles[i].stops]:
             rides[stop.rider].vehicle, rides[stop.rider].due_s = NOBODY, NO_LIMIT_S
 
@@ -214,7 +215,7 @@ def can_give_up(moment: Moment, routes: FleetRoutes, riders: Ints) -> bool:
         i = routes.rides[rider].vehicle
         vehicle = routes.vehicles[i]
         old = routes.stops[i, : vehicle.stops]
-        asked = old[old.rider != rider]
+        asked = old[old["rider"] != rider]
         start, route = turning_place(moment, vehicle, vehicle.node, vehicle.serves_s), asked.copy()
         keeps &= _time_route(moment, vehicle, start, old, asked, _unchanged(old, asked), route)
         for stop in route:

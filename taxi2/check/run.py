@@ -114,7 +114,11 @@ def _obstacle(record: Record, *, proofs: bool) -> str | None:
             f"the proofs, because a run of format {record.format.version} stores none, nor the "
             "windows' columns. Run it again with --overwrite to get them"
         )
-    return None if proofs else "the proofs and the windows' columns, as you asked"
+    return (
+        None
+        if proofs
+        else "the proofs and the windows' columns. The command taxi2 check RUN verifies them"
+    )
 
 
 def _own_limits(record: Record, left: int, *, keeps_objective: bool) -> Iterator[str]:
@@ -125,6 +129,8 @@ def _own_limits(record: Record, left: int, *, keeps_objective: bool) -> Iterator
         yield f"your model's {what}, which only MiniZinc can read"
     if "cost" in record.own_parts:
         yield "your policy's costs, which are taken from the .dzn files"
+    if "penalty" in record.own_parts:
+        yield "your policy's penalties, which are taken from the .dzn files"
     if "filter" in record.own_parts:
         yield "that the chosen trips pass your policy's filter"
     if not left:

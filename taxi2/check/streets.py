@@ -4,15 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Bools, Floats, Ints
 from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
 
 # The results of searches are kept until they fill 512 MB. Then the oldest makes room.
 _CELLS_KEPT = 64_000_000
-SECOND_NS = 10**9
-_DAY_S, _LONG_AGO_S = 86_400, -(2**41)
+SECOND_NS, DAY_S, _LONG_AGO_S = 10**9, 86_400, -(2**41)
 _NO_WAY_NS = NEVER * SECOND_NS
 
 
@@ -22,6 +21,8 @@ class StreetGraph(NamedTuple):
     # The edges that leave node v are numbered from `first_out[v]` to before `first_out[v + 1]`.
     first_out: Ints
     head: Ints
+    # Empty if the network has no lengths.
+    length_m: Floats
     # Likewise for the edges that enter it, which `edge_in` lists with their `tail`.
     first_in: Ints
     edge_in: Ints
@@ -54,15 +55,19 @@ class StreetGraph(NamedTuple):
         tail, head = network.tail[out].astype(np.int64), network.head[out].astype(np.int64)
         edge_in, ends = np.argsort(head, kind="stable"), len(by_period) * len(network)
         rows = max(1, min(ends, _CELLS_KEPT // len(network)))
+        # On a damaged network too, every search must come to an end.
+        time_ns = np.array([each[out] for each in by_period], np.int64).clip(0, _NO_WAY_NS)
+        length_m = np.zeros(0) if network.length_m is None else network.length_m[out].clip(0)
         return cls(
             first_out=tail.searchsorted(nodes),
             head=head,
+            length_m=length_m.astype(np.float64),
             first_in=head[edge_in].searchsorted(nodes),
             edge_in=edge_in,
             tail=tail[edge_in],
             stop_only=np.array(network.stop_only, np.bool_),
-            time_ns=np.array([time_ns[out] for time_ns in by_period], np.int64),
-            stride_ns=np.array([2 * t.sum() // max(1, len(t)) for t in by_period], np.int64),
+            time_ns=time_ns,
+            stride_ns=(2 * time_ns.sum(axis=1, dtype=float) / max(1, len(out))).astype(np.int64),
             period_start_s=np.array([0] if speeds is None else speeds.start_s, np.int64),
             daily=speeds is not None and bool(speeds.daily),
             # It takes no memory until it is filled.
@@ -81,12 +86,12 @@ def period_at(streets: StreetGraph, moment_s: int) -> tuple[int, int]:
     start_s = streets.period_start_s
     if len(start_s) == 1:
         return 0, _LONG_AGO_S
-    midnight_s = moment_s - moment_s % _DAY_S if streets.daily else 0
+    midnight_s = moment_s - moment_s % DAY_S if streets.daily else 0
     period = int(np.searchsorted(start_s, moment_s - midnight_s, side="right")) - 1
     if period <= 0 and not streets.daily:
         return 0, _LONG_AGO_S
     if period < 0:
-        return len(start_s) - 1, midnight_s - _DAY_S + start_s[-1]
+        return len(start_s) - 1, midnight_s - DAY_S + start_s[-1]
     return period, midnight_s + start_s[period]
 
 
@@ -105,43 +110,53 @@ def drive_s(streets: StreetGraph, period: int, start: int, end: int) -> int:
 def row_to(streets: StreetGraph, period: int, end: int) -> int:
     """The row with the times to this end. It holds until the next search."""
     row = streets.row_of[period * len(streets.stop_only) + end]
-    return row if row != NOBODY else _search(streets, period, end)
+    return row if row != NOBODY else _new_row(streets, period, end)
 
 
 @compiled
-def _search(streets: StreetGraph, period: int, end: int) -> int:
-    """Fill the oldest row.
-
-    A node whose time falls is listed until its edges have been tried again, so the result is exact
-    in any order. Each round takes the nearer nodes only, which spares most second tries.
-    """
+def _new_row(streets: StreetGraph, period: int, end: int) -> int:
     row, key = streets.searches[0] % len(streets.to_end_ns), period * len(streets.stop_only) + end
     if streets.searched_for[row] != NOBODY:
         streets.row_of[streets.searched_for[row]] = NOBODY
     streets.searched_for[row], streets.row_of[key] = key, row
     streets.searches[0] += 1
+    search(streets, period, NOBODY, end, streets.to_end_ns[row])
+    return int(row)
 
-    to_end_ns, time_ns = streets.to_end_ns[row], streets.time_ns[period]
+
+@compiled
+def search(streets: StreetGraph, period: int, start: int, end: int, to_end_ns: Ints) -> None:
+    """Fill in the times to the end: of all nodes, or of those that are no farther than `start`.
+
+    A node whose time falls is listed until its edges have been tried again, so the result is exact
+    in any order. Each round takes the nearer nodes only, which spares most second tries.
+    """
+    time_ns = streets.time_ns[period]
     to_end_ns.fill(_NO_WAY_NS)
     listed, front, later = streets.listed, streets.lists[0], streets.lists[1]
     to_end_ns[end], front[0], count = 0, end, 1
     while count:
-        reach_ns, left = _NO_WAY_NS, 0
+        nearest_ns, left = _NO_WAY_NS, 0
         for node in front[:count]:
-            reach_ns = min(reach_ns, to_end_ns[node] + streets.stride_ns[period])
+            nearest_ns = min(nearest_ns, to_end_ns[node])
+        if start != NOBODY and nearest_ns > to_end_ns[start]:
+            break
+        reach_ns = nearest_ns + streets.stride_ns[period]
         for node in front[:count]:
-            if to_end_ns[node] > reach_ns:
+            node_ns = to_end_ns[node]
+            if node_ns > reach_ns:
                 later[left], left = node, left + 1
                 continue
             listed[node] = False
             for n in range(streets.first_in[node], streets.first_in[node + 1]):
-                tail, via_ns = streets.tail[n], to_end_ns[node] + time_ns[streets.edge_in[n]]
+                tail, via_ns = streets.tail[n], node_ns + time_ns[streets.edge_in[n]]
                 if via_ns < to_end_ns[tail]:
                     to_end_ns[tail] = via_ns
                     if not (listed[tail] or streets.stop_only[tail]):
                         later[left], left, listed[tail] = tail, left + 1, True
         front, later, count = later, front, left
-    return int(row)
+    for node in front[:count]:
+        listed[node] = False
 
 
 @compiled

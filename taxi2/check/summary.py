@@ -16,10 +16,6 @@ _REASONS = (
 def problems(record: Record, summary: object) -> Iterator[str]:
     """Compare the attributes of `summary` with what the record gives."""
     figures = dict(_figures(record))
-    shares = [vars(summary)[f"{kind}_service_pct"] for kind in ("booked", "walk_up")]
-    if not record.format.looks_ahead and shares == [None, None]:
-        # An older release did not count bookings apart.
-        figures |= dict(_by_booking(record, record.riders.clear()))
     for name, stated in vars(summary).items():
         if name not in figures:
             yield f"summary.json: {name} is a figure that the check does not know."

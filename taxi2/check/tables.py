@@ -1,27 +1,17 @@
 """Tables as named tuples of arrays."""
 
-from collections.abc import Iterator
 from typing import TypeVar
 
 import numpy as np
 
 from taxi2.base.arrays import NOBODY, Bools, Ints
+from taxi2.base.compiled import compiled, compiled_inner
 
 _Table = TypeVar("_Table", bound=tuple[Ints, ...])
 
 
-def take(table: _Table, which: Ints | Bools | int) -> _Table:
+def take(table: _Table, which: Ints | Bools | slice) -> _Table:
     return type(table)(*(values[which] for values in table))
-
-
-def joined(*tables: _Table) -> _Table:
-    return type(tables[0])(*map(np.concatenate, zip(*tables, strict=True)))
-
-
-def slices(count: int, step: int) -> Iterator[Ints]:
-    """The numbers below `count`, so many at a time."""
-    step = max(1, step)
-    return (np.arange(start, min(start + step, count)) for start in range(0, count, step))
 
 
 def find(asked: tuple[Ints, ...], known: tuple[Ints, ...]) -> Ints:
@@ -33,3 +23,22 @@ def find(asked: tuple[Ints, ...], known: tuple[Ints, ...]) -> Ints:
     order = np.append(np.argsort(keys), NOBODY)
     row = order[keys[order[:-1]].searchsorted(key)]
     return np.where(np.append(keys, -1)[row] == key, row, NOBODY)
+
+
+@compiled
+def with_room(rows: Ints, count: int) -> Ints:
+    """The rows, or a longer copy of them, with room for so many."""
+    if count <= len(rows):
+        return rows
+    longer = np.empty((2 * count, rows.shape[1]), np.int64)
+    for n, value in enumerate(rows.flat):
+        longer.flat[n] = value
+    return longer
+
+
+@compiled_inner
+def write_row(rows: Ints, n: int, values: tuple[int, ...]) -> int:
+    """Return the number of the next row."""
+    for column, value in enumerate(values):
+        rows[n, column] = value
+    return n + 1

@@ -1,210 +1,221 @@
-"""A window's columns as the paper has them, and those of vehicles that may turn for a rider.
-
-Riders are counted among those who wait, and vehicles within the fleet.
-"""
+"""A window's columns as the paper has them, and those of vehicles that may turn for a rider."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.base.arrays import NEVER, NOBODY, Bools, Ints
+from taxi2.base.arrays import NEVER, NOBODY, Ints
+from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.check.bounds import Block
+from taxi2.check.driving import (
+    DROP_OFF,
+    NO_LIMIT_S,
+    Errand,
+    Moment,
+    Place,
+    Table,
+    lateness_cost,
+    place_of,
+    ride_by_slack_s,
+)
 from taxi2.check.fleet import Replay
+from taxi2.check.phase_1 import TripFinder, TripList, drive_on, drive_trip, from_the_door
 from taxi2.check.record import require
 from taxi2.check.routes import passing_times_s
-from taxi2.check.tables import find, joined, slices, take
-from taxi2.check.timetable import DROP_OFF, NO_LIMIT_S, PaperMoment, PaperRiders, Places, Visits
+from taxi2.check.streets import drive_s
+from taxi2.check.tables import find, take, with_room, write_row
 
-# So many cells of a table, or so many routes, are worked on at once.
-_CELLS, _ROUTES = 2**20, 2**14
+# At most so many columns are listed at once.
+_COLUMNS_AT_ONCE = 2**22
 # Beside the two drop-off orders, 0 and 1: the rider joins the one on board, in either order.
 TURNS = 2
 
 
-class PaperColumns:
-    def __init__(self, fleet: Replay, waiting: Ints) -> None:
-        riders, vehicles, now_s = fleet.moment.riders, fleet.routes.vehicles, fleet.moment.now_s
-        asked = PaperRiders(*(riders[name] for name in PaperRiders._fields))
-        self._moment = moment = PaperMoment(
-            now_s, fleet.record.times.at(now_s), fleet.settings, asked
-        )
-        self._ends, self._riders = moment.ends(waiting), take(moment.riders, waiting)
-        self._horizon_s = moment.now_s + moment.settings.lookahead
+class _Window(NamedTuple):
+    moment: Moment
+    # The window's riders, and NOBODY after them.
+    riders: Ints
+    # Every vehicle, where and when it finishes its route.
+    vehicles: Table
+    largest: Table
 
-        # A vehicle takes part from where and when it finishes its route.
-        self._last = fleet.routes.stops[np.arange(len(vehicles)), vehicles["stops"] - 1]
-        place = Places(*(vehicles[name] for name in Places._fields))
-        after = place.after(Visits(*(self._last[name] for name in Visits._fields)))
-        place = Places(*np.where(vehicles["stops"] > 0, after, place))
-        self._is_free = (place.leaves_s <= self._horizon_s) & (moment.now_s < place.shift_end_s)
-        ready_s = np.maximum(place.leaves_s, moment.now_s)
-        self._free = place._replace(serves_s=ready_s, leaves_s=ready_s)
-        self._phase_1(int(place.seats.max()))
-        self._turns, self._turn_costs = self._joining(fleet)
+
+class _LastLegs(NamedTuple):
+    """The vehicles that may turn, their last stops, and where and when they can turn."""
+
+    vehicle: Ints
+    stop: Table
+    node: Ints
+    time_s: Ints
+
+
+class PaperColumns:
+    """Riders are counted among the window's, and vehicles within the fleet."""
+
+    def __init__(self, fleet: Replay, riders: Ints, finder: TripFinder) -> None:
+        moment, vehicles = fleet.moment, fleet.routes.vehicles.copy()
+        horizon_s = moment.now_s + fleet.settings.lookahead
+        self._window = _Window(moment, np.append(riders, NOBODY), vehicles, finder.largest)
+        self.trips = finder.trips(moment, riders)
+        # Whether only some of Phase 1's trips are on offer.
+        self._restricted = False
+
+        busy = np.flatnonzero(vehicles["stops"])
+        last = fleet.routes.stops[busy, vehicles["stops"][busy] - 1]
+        vehicles["node"][busy], vehicles["onboard"][busy] = last["node"], last["onboard"]
+        vehicles["leaves_s"][busy] = last["end_s"]
+        self._is_free = (vehicles["leaves_s"] <= horizon_s) & (
+            moment.now_s < vehicles["shift_end_s"]
+        )
+        vehicles["serves_s"] = vehicles["leaves_s"] = vehicles["leaves_s"].clip(moment.now_s)
+
+        # A vehicle may turn off a last leg that begins within the look-ahead and ends on time.
+        turns = np.zeros((0, 4), np.int64)
+        if fleet.settings.en_route:
+            may = (last["kind"] == DROP_OFF) & (last["depart_s"] <= horizon_s)
+            may &= last["start_s"] <= moment.riders["latest_arrival_s"][last["rider"]]
+            turns = self._joining(busy[may], last[may], fleet.next_nodes[busy[may]])
+        self._turn_costs = turns[:, 2:].T
+        nobody = np.full(len(turns), NOBODY)
+        self._turns = Block(turns[:, 0], turns[:, 1], nobody, self._turn_costs.min(axis=0))
         self.vehicles = len(np.union1d(np.flatnonzero(self._is_free), self._turns.vehicle))
 
-    def _phase_1(self, seats: int) -> None:
-        """Each rider alone, and each pair that could be on time from the first rider's door."""
-        riders, each = self._riders, np.arange(len(self._riders.origin))
-        ed, zero = riders.earliest_departure_s, 0 * each
-        door = Places(riders.origin, ed, ed, zero, zero + seats, zero + NO_LIMIT_S)
-        due_s = np.minimum(riders.latest_arrival_s, ed + riders.max_ride_s)
-        first, second = self._within_reach(door, riders.destination, due_s, riders.latest_arrival_s)
-        first, second = (
-            np.append(each, first[first != second]),
-            np.append(zero + NOBODY, second[first != second]),
-        )
-        # By rider, the least driving to the destination in any trip that the rider begins.
-        drive_s, self._least_ride_s = np.full((2, len(first)), NEVER), zero + NEVER
-        for order, some, stops in self._routes(first, second):
-            timed, keeps = self._moment.follow(take(door, first[some]), stops)
-            keeps &= (second[some] == NOBODY) | ~self._moment.late_s(timed).any(axis=0)
-            drive_s[order, some[keeps]] = timed.leg_s.sum(axis=0)[keeps]
-            ride_s = timed.leg_s[: 3 + order].sum(axis=0)
-            np.minimum.at(self._least_ride_s, first[some[keeps]], ride_s[keeps])
-        self._trips(first, second, drive_s, drive_s.min(axis=0) < NEVER)
+    def _joining(self, vehicle: Ints, legs: Table, next_node: Ints) -> Ints:
+        moment = self._window.moment
+        node = np.where(next_node == NOBODY, legs["node"], next_node)
+        node = np.where(legs["depart_s"] < moment.now_s, node, legs["from_node"])
+        time_s = passing_times_s(moment, legs, node)
+        on_way = (time_s < NO_LIMIT_S).all()
+        require(on_way, "a vehicle turns on a node that is not the next on its way")
+        return _turns(self._window, _LastLegs(vehicle, legs, node, time_s))
 
-    def _trips(self, first: Ints, second: Ints, drive_s: Ints, kept: Bools) -> None:
-        self.first, self.second, self._drive_s = first[kept], second[kept], drive_s[:, kept]
-        self.drive_s = self._drive_s.min(axis=0)
-        self.pairs = int((self.second != NOBODY).sum())
+    @property
+    def pairs(self) -> int:
+        return int((self.trips.second != NOBODY).sum())
 
     def only(self, trips: Ints) -> None:
         """Offer no trips but these."""
-        kept = np.isin(np.arange(len(self.first)), trips)
-        self._trips(self.first, self.second, self._drive_s, kept)
-        alone = np.isin(self._turns.first, self.first[self.second == NOBODY])
+        self.trips, self._restricted = take(self.trips, np.setdiff1d(trips, NOBODY)), True
+        alone = np.isin(self._turns.first, self.trips.first[self.trips.second == NOBODY])
         self._turns, self._turn_costs = take(self._turns, alone), self._turn_costs[:, alone]
 
     def trip_of(self, first: Ints, second: Ints) -> Ints:
         """The number of each of these trips, or NOBODY if it is not on offer."""
-        return find((first, second), (self.first, self.second))
+        return find((first, second), self.trips[:2])
 
     def costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
         """[way, column]: the cost in each drop-off order, without and with a turn; or NEVER."""
-        costs, trip = np.full((4, len(first)), NEVER), self.trip_of(first, second)
-        offered = (trip != NOBODY) & self._is_free[vehicle]
-        costs[:TURNS, offered] = self._phase_2(vehicle[offered], trip[offered])
+        costs, offered = np.full((4, len(first)), NEVER), self._is_free[vehicle] & (first != second)
+        if self._restricted:
+            offered &= self.trip_of(first, second) != NOBODY
+        columns = np.stack([vehicle, first, second], axis=1)
+        costs[:TURNS, offered] = _costs(self._window, columns[offered])
         turn = find((vehicle, first, second), self._turns[:3])
         costs[TURNS:, turn != NOBODY] = self._turn_costs[:, turn[turn != NOBODY]]
         return costs
 
-    def _phase_2(self, vehicle: Ints, trip: Ints) -> Ints:
-        """[order, column]: the driving from where the vehicle is free, and the lateness."""
-        moment, costs = self._moment, np.full((2, len(trip)), NEVER)
-        for order, some, stops in self._routes(self.first[trip], self.second[trip]):
-            timed, keeps = moment.follow(take(self._free, vehicle[some]), stops)
-            keeps &= self._drive_s[order, trip[some]] < NEVER
-            cost = (timed.leg_s + moment.lateness(moment.late_s(timed))).sum(axis=0)
-            costs[order, some[keeps]] = np.minimum(cost, NEVER)[keeps]
-        return costs
-
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
-        """As `AssignmentProblem.columns`.
-
-        A column costs at least its empty drive, its trip's driving and its first rider's lateness.
-        """
+        """As `AssignmentProblem.columns`."""
         yield self._turns
-        free, riders = np.flatnonzero(self._is_free), self._riders
-        reach_by_s = riders.latest_arrival_s - self._least_ride_s
-        room = by_rider[self.first] + by_rider[self.second] - self.drive_s
-        for some in slices(len(riders.origin), _CELLS // max(1, len(free))):
-            empty_s = self._moment.times.table(self._free.node[free], riders.origin[some])
-            late_s = self._free.leaves_s[free] + empty_s - reach_by_s[some, None]
-            approach = empty_s + self._moment.lateness(late_s) - by_vehicle[free]
-            trips = np.flatnonzero((some[0] <= self.first) & (self.first <= some[-1]))
-            nearest = approach.min(axis=1, initial=NO_LIMIT_S)
-            trips = trips[nearest[self.first[trips] - some[0]] < room[trips]]
-            for these in slices(len(trips), _CELLS // max(1, len(free))):
-                trip = trips[these]
-                row, at = np.nonzero(approach[self.first[trip] - some[0]] < room[trip, None])
-                vehicle, trip = free[at], trip[row]
-                cost = self._phase_2(vehicle, trip).min(axis=0)
-                block = Block(vehicle, self.first[trip], self.second[trip], cost)
-                yield take(block, block.cost < NEVER)
+        free = np.flatnonzero(self._is_free)
+        step = max(1, _COLUMNS_AT_ONCE // max(1, len(free)))
+        near = np.empty((len(free), 2), np.int64)
+        found = np.empty((min(step, len(self.trips.first)) * len(free), 4), np.int64)
+        for begin in range(0, len(self.trips.first), step):
+            trips = take(self.trips, slice(begin, begin + step))
+            room = by_rider[trips.first] + by_rider[trips.second] - trips.drive_s
+            count = _cheap(self._window, trips, room, free, by_vehicle[free], near, found)
+            yield Block(*found[:count].T.copy())
 
-    def _routes(self, first: Ints, second: Ints) -> Iterator[tuple[int, Ints, Visits]]:
-        """A drop-off order, some of these trips, and their stops in that order."""
-        for order, route in ((0, [0, 1]), (0, [0, 2, 1, 3]), (1, [0, 2, 3, 1])):
-            trips = np.flatnonzero((second == NOBODY) == (len(route) == 2))
-            for some in (trips[these] for these in slices(len(trips), _ROUTES)):
-                k, m = 2 * first[some], 2 * second[some]
-                yield order, some, take(self._ends, np.stack([k, k + 1, m, m + 1])[route])
 
-    def _within_reach(
-        self, start: Places, goal: Ints, due_s: Ints, own_due_s: Ints
-    ) -> tuple[Ints, Ints]:
-        """Each start with the riders who could share its way, if stops took no time.
+@compiled_inner
+def _cost(window: _Window, i: int, k: int, m: int, order: int) -> int:
+    """Phase 2: the driving from where the vehicle is free, and the lateness; or NEVER."""
+    moment, vehicle = window.moment, window.vehicles[i]
+    first, second = window.riders[k], window.riders[m]
+    if from_the_door(moment, window.largest[0], first, second, order).drive_s == NEVER:
+        return NEVER
+    driven = drive_trip(moment, vehicle, place_of(vehicle), first, second, order)
+    cost = driven.drive_s + lateness_cost(moment.rules, driven.first_late_s)
+    return min(cost + lateness_cost(moment.rules, driven.second_late_s), NEVER)
 
-        The goal must be reached by `due_s`, and each rider's destination by `own_due_s`.
-        """
-        riders, times, found = self._riders, self._moment.times, [np.zeros((2, 0), np.int64)]
-        ride_s = np.minimum(times.seconds(riders.origin, riders.destination), riders.direct_s)
-        earliest_s, latest_s = (
-            riders.earliest_departure_s,
-            np.minimum(riders.latest_pickup_s, own_due_s),
-        )
-        for some in slices(len(goal), _CELLS // len(ride_s)):
-            overlap = (earliest_s <= due_s[some].max()) & (start.serves_s[some].min() <= latest_s)
-            near = np.flatnonzero(overlap)
-            meet_s = start.serves_s[some] + times.table(start.node[some], riders.origin[near])
-            meet_s = np.maximum(meet_s, earliest_s[near, None])
-            rider, at = np.nonzero(meet_s <= np.minimum(due_s[some], latest_s[near, None]))
-            meet_s, rider, at = meet_s[rider, at], near[rider], some[at]
 
-            own, other = riders.destination[rider], goal[at]
-            first_s, own_s = (
-                meet_s + times.seconds(riders.origin[rider], other),
-                meet_s + ride_s[rider],
-            )
-            last = (first_s <= due_s[at]) & (
-                first_s + times.seconds(other, own) <= own_due_s[rider]
-            )
-            first = (own_s <= own_due_s[rider]) & (own_s + times.seconds(own, other) <= due_s[at])
-            found.append(np.stack([at, rider])[:, last | first])
-        at, rider = np.hstack(found)
-        return at, rider
+@compiled
+def _costs(window: _Window, columns: Ints) -> Ints:
+    costs = np.empty((2, len(columns)), np.int64)
+    for n, (i, k, m) in enumerate(columns):
+        for order in range(2):
+            costs[order, n] = _cost(window, i, k, m, order)
+    return costs
 
-    def _joining(self, fleet: Replay) -> tuple[Block, Ints]:
-        """The columns of turns, and their costs in each drop-off order.
 
-        A vehicle may turn off a last leg that begins within the look-ahead and ends on time.
-        """
-        moment = self._moment
-        vehicle = np.flatnonzero((fleet.routes.vehicles["stops"] > 0) & moment.settings.en_route)
-        legs = Visits(*(self._last[name][vehicle] for name in Visits._fields))
-        may = (
-            (legs.kind == DROP_OFF)
-            & (moment.late_s(legs) == 0)
-            & (legs.depart_s <= self._horizon_s)
-        )
-        vehicle, legs = vehicle[may], take(legs, may)
-        node = np.where(fleet.next_nodes[vehicle] == NOBODY, legs.node, fleet.next_nodes[vehicle])
-        node = np.where(legs.depart_s < moment.now_s, node, legs.from_node)
-        time_s = passing_times_s(fleet.moment, self._last[vehicle], node)
-        require(
-            (time_s < NO_LIMIT_S).all(), "a vehicle turns on a node that is not the next on its way"
-        )
-        carried = take(moment.riders, legs.rider)
-        start = Places(node, time_s, time_s, carried.party, *take(self._free, vehicle)[-2:])
-        due_s = np.minimum(carried.latest_arrival_s, legs.boarded_s + carried.max_ride_s)
-        # The leg stays as it was planned if the new rider boards where it begins.
-        due_s += np.maximum(moment.times.seconds(legs.from_node, legs.node) - legs.leg_s, 0)
-        due_s[node == legs.node] = -NO_LIMIT_S
-        any_time_s = np.full_like(self._riders.origin, NO_LIMIT_S)
-        turn, rider = self._within_reach(start, legs.node, due_s, any_time_s)
+@compiled_inner
+def _cheap(
+    window: _Window, trips: TripList, room: Ints, free: Ints, price: Ints, near: Ints, found: Ints
+) -> int:
+    """Write and count rows of vehicle, riders and cost, for columns cheaper than their prices.
 
-        stops = joined(self._ends, legs._replace(leave_s=np.full_like(node, -NO_LIMIT_S)))
-        on, off, old = 2 * rider, 2 * rider + 1, len(self._ends.node) + turn
-        spared_s, costs = legs.depart_s + legs.leg_s - time_s, np.full((2, len(turn)), NEVER)
-        for order, route in enumerate(([on, old, off], [on, off, old])):
-            for some in slices(len(turn), _ROUTES):
-                rows = np.stack([stop[some] for stop in route])
-                timed, keeps = moment.follow(take(start, turn[some]), take(stops, rows))
-                first, second = take(timed, 1 + order), take(timed, 2 - order)
-                keeps &= (moment.late_s(first) == 0) & ~moment.rides_too_long(second)
-                added_s = np.maximum(timed.leg_s.sum(axis=0) - spared_s[turn[some]], 0)
-                cost = np.minimum(added_s + moment.lateness(moment.late_s(second)), NEVER)
-                costs[order, some[keeps]] = cost[keeps]
-        turns = Block(vehicle[turn], rider, np.full_like(rider, NOBODY), costs.min(axis=0))
-        return take(turns, turns.cost < NEVER), costs[:, turns.cost < NEVER]
+    `room` is what each trip's riders' prices leave beyond its driving, and `price` each free
+    vehicle's. A column also costs at least its empty drive and its first rider's lateness.
+    """
+    moment, count, end = window.moment, 0, 0
+    while end < len(room):
+        # The trips of one first rider, and the vehicles that are near enough for any of them.
+        begin, k, most_room, ride_s, vehicles = end, trips.first[end], room[end], NEVER, 0
+        while end < len(room) and trips.first[end] == k:
+            most_room, ride_s = max(most_room, room[end]), min(ride_s, trips.ride_s[end])
+            end += 1
+        rider = moment.riders[window.riders[k]]
+        for n, i in enumerate(free):
+            vehicle = window.vehicles[i]
+            empty_s = drive_s(moment.streets, moment.period, vehicle.node, rider.origin)
+            if empty_s - price[n] < most_room:
+                late_s = vehicle.leaves_s + empty_s + ride_s - rider.latest_arrival_s
+                approach = empty_s - price[n] + lateness_cost(moment.rules, late_s)
+                vehicles = write_row(near, vehicles, (i, approach))
+
+        for trip in range(begin, end):
+            for n in range(vehicles):
+                if near[n, 1] < room[trip]:
+                    i, m, cost = near[n, 0], trips.second[trip], NEVER
+                    for order in range(2):
+                        cost = min(cost, _cost(window, i, k, m, order))
+                    if cost < NEVER:
+                        count = write_row(found, count, (i, k, m, cost))
+    return count
+
+
+@compiled
+def _turns(window: _Window, legs: _LastLegs) -> Ints:
+    """Rows of vehicle, rider and the cost in each order, where a vehicle can turn for a rider."""
+    found, count = np.empty((0, 4), np.int64), 0
+    for k in range(len(window.riders) - 1):
+        found = with_room(found, count + len(legs.vehicle))
+        count += _turns_for(window, legs, k, found[count:])
+    return found[:count]
+
+
+@compiled_inner
+def _turns_for(window: _Window, legs: _LastLegs, k: int, found: Ints) -> int:
+    moment, rider, count = window.moment, window.riders[k], 0
+    asked = moment.riders[rider]
+    for n, leg in enumerate(legs.stop):
+        carried, node, time_s = moment.riders[leg.rider], legs.node[n], legs.time_s[n]
+        meet_s = time_s + drive_s(moment.streets, moment.period, node, asked.origin)
+        if node == leg.node or meet_s > min(carried.latest_arrival_s, asked.latest_pickup_s):
+            continue
+        vehicle, spared_s = window.vehicles[legs.vehicle[n]], leg.depart_s + leg.leg_s - time_s
+        start = Place(node, time_s, time_s, carried.party, NOBODY, False)
+        off = Errand(DROP_OFF, leg.rider, leg.node, -NO_LIMIT_S, leg.from_node, leg.leg_s, 0)
+        costs = NEVER, NEVER
+        for order in range(2):
+            driven = drive_on(moment, vehicle, start, 0, off, leg.boarded_s, rider, order)
+            fits = driven.drive_s < NEVER and driven.first_late_s <= 0
+            if fits and driven.second_ride_s <= ride_by_slack_s(moment, rider):
+                added_s = max(driven.drive_s - spared_s, 0)
+                cost = min(added_s + lateness_cost(moment.rules, driven.second_late_s), NEVER)
+                costs = (costs[0], cost) if order else (cost, costs[1])
+        if min(costs) < NEVER:
+            count = write_row(found, count, (legs.vehicle[n], k, costs[0], costs[1]))
+    return count

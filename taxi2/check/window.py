@@ -11,6 +11,7 @@ from taxi2.check.driving import PICK_UP
 from taxi2.check.files import read_window, whole
 from taxi2.check.fleet import Replay
 from taxi2.check.insertions import InsertedColumns
+from taxi2.check.phase_1 import TripFinder
 from taxi2.check.record import require
 from taxi2.check.routes import can_give_up, changes_only
 from taxi2.check.tables import find
@@ -30,7 +31,12 @@ class Rebuilt:
     """
 
     def __init__(
-        self, fleet: Replay, row: dict[str, Any], proof: dict[str, Any], at_tick: Ints
+        self,
+        fleet: Replay,
+        row: dict[str, Any],
+        proof: dict[str, Any],
+        at_tick: Ints,
+        finder: TripFinder,
     ) -> None:
         record, settings = fleet.record, fleet.settings
         self._record, self._fleet, self._row, self._proof = record, fleet, row, proof
@@ -45,8 +51,12 @@ class Rebuilt:
             _may_move(fleet, self._waiting)
         else:
             require(np.isin(self._waiting, fleet.waiting).all(), "a window's rider does not wait")
-        make = InsertedColumns if settings.insert else PaperColumns
-        self._columns = columns = make(fleet, self._waiting)
+        riders = self._waiting
+        self._columns = columns = (
+            InsertedColumns(fleet, riders)
+            if settings.insert
+            else PaperColumns(fleet, riders, finder)
+        )
         require(columns.vehicles == row["vehicles"], "vehicles is not the number that take part")
 
         # A window that ran out of time may have missed some trips, and then stores no tree.
@@ -91,6 +101,8 @@ class Rebuilt:
         record, settings, riders = self._record, self._record.settings, self._waiting
         if self._row["purpose"] == "moves":
             return whole(self._proof["staying"], 0, NEVER).reshape(len(riders))
+        if "penalty" in record.own_parts:
+            return whole(stated.tolist(), 0, NEVER)
         penalty = np.full(len(riders), settings.penalty)
         is_last = self._fleet.gives_up_s[riders] < self._row["time_s"] + settings.window
         if not (record.format.looks_ahead and settings.dispatch == "lazy" and is_last.any()):
@@ -141,9 +153,11 @@ class Rebuilt:
     def _listed(self, program: Program) -> Block:
         """The columns of the .dzn, which must be some of the window's."""
         record, row = self._record, self._row
-        riders = record.riders["request_id"].gather(self._waiting)
+        riders = record.riders["request_id"].gather(self._waiting).to_list()
         names = [record.vehicle_in_dzn.get(quoted(name), NOBODY) for name in program.vehicle_ids]
-        same = [*map(quoted, program.rider_ids)] == [*map(quoted, riders)] and NOBODY not in names
+        # A .dzn cannot hold every character of an id.
+        ids = zip(program.rider_ids, riders, strict=True)
+        same = all(a == b or quoted(a) == quoted(b) for a, b in ids) and NOBODY not in names
         require(same, "a .dzn has other riders or vehicles than its window")
 
         vehicle = np.array(names, np.int64)[program.vehicle]
@@ -185,7 +199,7 @@ def _pair_first(columns: PaperColumns, riders: int, pairing: Any, *, optimal: bo
     chosen = columns.trip_of(np.append(first, alone), np.append(second, 0 * alone + NOBODY))
 
     # One vehicle, at every door, takes all the trips. No rider alone is as dear as the penalty.
-    trips = Block(0 * columns.first, columns.first, columns.second, columns.drive_s)
+    trips = Block(0 * columns.trips.first, *columns.trips[:3])
     penalty = int(trips.cost[trips.second == NOBODY].max(initial=0)) + 1
     choices = AssignmentProblem(riders, penalty, np.array([riders]), lambda *_: [trips])
     value = int(np.append(trips.cost, penalty)[chosen].sum())

@@ -11,27 +11,29 @@ from taxi2.errors import InputError
 if TYPE_CHECKING:
     from taxi2.check.run import Verification
 
-Proofs = Annotated[
-    bool, typer.Option(help="Build every window again and verify its proof: most of the time.")
-]
-
 
 def check(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run, or a sweep.")],
-    proofs: Proofs = True,
+    proofs: Annotated[
+        bool, typer.Option(help="Build every window again and verify its proof: most of the time.")
+    ] = True,
 ) -> None:
     """Verify a run's record and its proofs, with no solver and with code of its own."""
+    from taxi2.check.earlier import verify_and_keep
     from taxi2.check.run import Verification, verify_run
     from taxi2.studies.folder import is_sweep, open_sweep
 
+    def verify(run: Path) -> Verification:
+        return verify_and_keep(run) if proofs else verify_run(run, proofs=False)
+
     if not is_sweep(folder):
-        found = verify_run(folder, proofs=proofs)
+        found = verify(folder)
         _show(folder, found, whole=True)
         raise typer.Exit(1 if found.problems else 0)
     sweep, runs = open_sweep(folder), []
     for run in sweep.run_folders:
         try:
-            runs.append(verify_run(run, proofs=proofs))
+            runs.append(verify(run))
         except InputError as error:
             runs.append(Verification([str(error)]))
         _show(run, runs[-1])

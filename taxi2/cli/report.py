@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from taxi2.cli.check import Proofs
 from taxi2.cli.inputs import say
 
 
@@ -28,7 +27,12 @@ def report(
             metavar="PATH", help="An .html file or a folder for the page, in place of RUN."
         ),
     ] = None,
-    proofs: Proofs = True,
+    proofs: Annotated[
+        bool | None,
+        typer.Option(
+            help="Verify the proofs now, or leave them out. Default: show an earlier `taxi2 check`."
+        ),
+    ] = None,
 ) -> None:
     """Write RUN/report.html: figures and a replay on the map, or a sweep's runs compared."""
     from taxi2.report.writing import export_tables, save_figures, write_report

@@ -5,6 +5,7 @@ from pathlib import PureWindowsPath
 
 from matplotlib.figure import Figure
 
+from taxi2.check.earlier import earlier_check
 from taxi2.check.run import verify_run
 from taxi2.report.figures import FIGURES, has_figure
 from taxi2.report.markup import page
@@ -36,8 +37,9 @@ _CAPTIONS = {
 }
 
 
-def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
-    """The page of `run`, whose replay holds `period`. Its check verifies the `proofs` or not."""
+def run_page(run: Run, period: Period, *, proofs: bool | None) -> bytes:
+    """The page of `run`, whose replay holds `period`. `proofs` is as in `write_report`."""
+    earlier = earlier_check(run) if proofs is None else None
     settings, default = run.settings.as_mapping(), Settings().as_mapping()
     changed = [name for name, value in settings.items() if value != default[name]]
     # Any option may be a path, absolute or not. Windows' kind takes both slashes.
@@ -54,7 +56,8 @@ def run_page(run: Run, period: Period, *, proofs: bool) -> bytes:
         title=run.folder.resolve().name,
         run=run,
         inputs=run.manifest["inputs"],
-        check=verify_run(run, proofs=proofs),
+        check=earlier or verify_run(run, proofs=bool(proofs)),
+        checked_earlier=earlier is not None,
         headlines=compared(run),
         paper=applicable_row(run),
         part=_part(run, period),

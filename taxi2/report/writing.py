@@ -26,14 +26,15 @@ def write_report(
     *,
     out: str | Path | None = None,
     replay_from_s: int | None = None,
-    proofs: bool = True,
+    proofs: bool | None = None,
 ) -> Path:
     """Write the page of `source`, a run or a sweep or its folder, and return its path.
 
     `out` is an .html file, or a folder for report.html; by default, that of the run or sweep.
     `replay_from_s` is the second at which a run's replay starts. By default it holds the whole
-    run or, if that is too large, its busiest part. Without `proofs`, the run's check is quick and
-    leaves them unverified.
+    run or, if that is too large, its busiest part. The page shows the result of an earlier
+    `taxi2 check` of the same files, or else of a quick check that leaves the proofs unverified.
+    With `proofs` True or False, it is checked now, with the proofs or without.
     """
     opened = _open(source)
     if isinstance(opened, Sweep) and replay_from_s is not None:

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from polars import col, lit
 from typer.testing import CliRunner
 
-from taxi2 import InputError, Summary
+from taxi2 import InputError, Summary, open_run
+from taxi2.check.earlier import RESULT, earlier_check, verify_and_keep
 from taxi2.check.run import check_run, verify_run
 from taxi2.check.times import ShortestTimes
 from taxi2.cli.app import app
@@ -48,7 +49,7 @@ def test_runs_under_every_policy_pass(tmp_path, seed, policy):
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.data())
-def test_shortest_times_equal_brute_force_whatever_was_expected(data):
+def test_shortest_times_equal_brute_force_however_few_searches_are_kept(data):
     seconds = st.sampled_from([Fraction(0), Fraction(1, 3), Fraction(1, 10), Fraction(7)])
     node = st.integers(0, 7)
     edges = [(n, (n + 1) % 6, data.draw(seconds)) for n in range(6)]
@@ -57,12 +58,15 @@ def test_shortest_times_equal_brute_force_whatever_was_expected(data):
     exact = exact_times(8, edges, stop_only=(6, 7))
     ends = [(u, v) for u in range(8) for v in range(8)]
     drives = pl.DataFrame(
-        [(str(u), str(v), (u * v) % 9 - 2) for u, v in ends],
-        schema=["from_node", "to_node", "expected_s"],
-        orient="row",
+        [(str(u), str(v)) for u, v in ends], ["from_node", "to_node"], orient="row"
     )
-    found = ShortestTimes(timed_network(edges, stop_only=(6, 7))).between(drives)
-    assert found["shortest_s"].to_list() == [math.ceil(exact[u][v]) for u, v in ends]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("taxi2.check.streets._CELLS_KEPT", data.draw(st.sampled_from([8, 24, 64])))
+        times = ShortestTimes(timed_network(edges, stop_only=(6, 7)))
+    expected = [math.ceil(exact[u][v]) for u, v in ends]
+    # A single drive to an end gets a shorter search.
+    assert [times.between(drives[n])["shortest_s"].item() for n in range(0, 64, 7)] == expected[::7]
+    assert times.between(drives)["shortest_s"].to_list() == expected
 
 
 @pytest.fixture(scope="module")
@@ -248,3 +252,26 @@ def test_the_command_shows_problems_in_its_status(paper, tmp_path):
     assert r"'[red]\x1b[2J'" in failed.output
     with pytest.raises(InputError, match="not a run folder"):
         check_run(tmp_path)
+
+
+def test_a_kept_result_holds_only_for_the_very_same_files(paper, tmp_path):
+    run = open_run(folder := copy_of(paper, tmp_path))
+    assert earlier_check(run) is None
+    found = verify_and_keep(folder)
+    assert earlier_check(run) == found and found.proofs_verified == paper.summary.windows
+    for name in ("run.json", "legs.parquet", "windows/0002.dzn", "proofs/0002.json.gz", RESULT):
+        whole = (folder / name).read_bytes()
+        (folder / name).write_bytes(whole + b"x")
+        assert earlier_check(run) is None
+        (folder / name).write_bytes(whole)
+    assert earlier_check(run) == found
+
+
+def test_a_folder_that_cannot_take_the_result_is_checked_all_the_same(paper, tmp_path):
+    ((folder := copy_of(paper, tmp_path)) / RESULT).mkdir()
+    assert verify_and_keep(folder).proofs_verified == paper.summary.windows
+
+
+def test_room_for_two_searches_is_enough(best, monkeypatch):
+    monkeypatch.setattr("taxi2.check.streets._CELLS_KEPT", 2 * len(best.network))
+    assert verify_run(best).proofs_verified == best.summary.windows

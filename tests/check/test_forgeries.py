@@ -304,6 +304,12 @@ def test_a_filter_is_verified_where_it_did_not_matter_and_own_costs_nowhere():
     assert "only for the columns in the .dzn" in found.unverified[-1]
 
 
+def test_own_penalties_are_taken_from_the_dzn():
+    found = taxi2.verify_run(under_policy(penalty=2 * col("direct_s")))
+    assert (found.problems, found.proofs_verified) == ([], found.proofs)
+    assert "penalties, which are taken from the .dzn" in found.unverified[-1]
+
+
 def test_a_policys_false_optimum_is_refuted_by_its_own_dzn(monkeypatch):
     def one_less(selection, program, *_):
         chosen = selection.incumbent[1:]

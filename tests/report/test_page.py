@@ -91,8 +91,8 @@ def test_the_page_has_the_figures_and_keeps_names_as_text(run, report, visit):
     text = page.text_content("body")
     assert all(DEFINITIONS[name][1] in text for name in run.summary.applicable)
     assert f"{MARKUP}\\udcff.csv" in text
-    assert f"check passed, {run.summary.windows} of {run.summary.windows} proofs verified" in text
-    assert "as recorded" not in text and "no assignment costs less" in page.inner_text("#verified")
+    assert "check passed, 0 of" in text and "taxi2 check RUN verifies them" in text
+    assert "the summary's figures" in page.inner_text("#verified")
     assert page.inner_text("#credit") == "Generated streets, not a real map"
     assert page.locator("#made, h1 b, #paper, #left-out").count() == 0
     assert page.evaluate("[...document.images].map((image) => image.naturalWidth > 0)") == [1] * 9
@@ -315,6 +315,21 @@ def test_a_page_does_not_vouch_for_proofs_that_it_did_not_verify(run, tmp_path):
     page = write_report(run, out=tmp_path, proofs=False).read_text(encoding="utf-8")
     assert "proven optimal, as recorded" in page and "<li>check passed, 0 of" in page
     assert "Not verified: the proofs" in page and 'class="good"' not in page
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_page_shows_an_earlier_check_of_the_same_files_as_the_folders_word(run, tmp_path):
+    folder, count = shutil.copytree(run.folder, tmp_path / "run"), run.summary.windows
+    verified = f"check passed, {count} of {count} proofs verified"
+
+    def page(**options):
+        return write_report(folder, **options).read_text(encoding="utf-8")
+
+    assert CliRunner().invoke(app, ["check", str(folder)]).exit_code == 0
+    earlier, now = page(), page(proofs=True)
+    assert f"<li>earlier {verified}" in earlier and "the folder's own word" in earlier
+    assert 'class="good"' not in earlier
+    assert f'class="good">{verified}' in now and "own word" not in now
 
 
 def test_out_takes_the_page_of_a_run_that_cannot_be_written_to(run, tmp_path, monkeypatch):
