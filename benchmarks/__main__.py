@@ -10,14 +10,14 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import against_ridepy, scale, table1, targets, variants
+from benchmarks import against_ridepy, checks, scale, table1, targets, variants
 from benchmarks.workload import Workload
 from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.settings import Settings
 from taxi2.simulation.starting import start_engine
 
-_PARTS = "targets,hours,full,variants,ridepy,load,day,network,start"
+_PARTS = "targets,check,hours,full,variants,ridepy,load,day,network,start"
 
 
 def bench(
@@ -37,6 +37,7 @@ def bench(
         "targets": lambda workload: targets.targets(
             workload, street=street, day=day, load_minutes=load_minutes
         ),
+        "check": lambda workload: checks.checks(workload, street=street, load_minutes=load_minutes),
         "hours": table1.hours,
         "full": lambda workload: table1.full_windows(workload, per_slack=windows, cap_s=cap),
         "variants": variants.variants,

@@ -18,7 +18,7 @@ def targets(
     def rows() -> Iterator[list[object]]:
         hour, loosest = workload.hour(SLACKS[0]), SLACKS[-1]
         fleet = street.resolve().name if street else f"streets {_SLOWER} times as slow"
-        yield _times(f"A short fleet ({fleet}) / the hour", _short_fleet(workload, street), hour, 8)
+        yield _times(f"A short fleet ({fleet}) / the hour", short_fleet(workload, street), hour, 8)
         yield _times("`--preset best` / the hour", workload.hour(SLACKS[0], preset="best"), hour, 3)
 
         loose = workload.hour(loosest)
@@ -42,19 +42,23 @@ def targets(
     print_table(f"Targets, where the hour is Table 1's at {SLACKS[0]} slack", header, rows())
 
 
-def _short_fleet(workload: Workload, street: Path | None) -> Measured:
+def short_fleet(workload: Workload, street: Path | None) -> Measured:
     """Riders pile up, since the fleet of Table 1 cannot keep up on slow streets."""
     if street is None:
         return workload.hour(SLACKS[0], time_factor=_SLOWER, sample=_FEWER)
+    return workload.measure("street", [*street_flags(street), "--vehicles=2000"])
+
+
+def street_flags(street: Path) -> list[str]:
     network, trips = (str(street / name) for name in STREET_FILES)
-    return workload.measure("street", ["--network", network, "--trips", trips, "--vehicles=2000"])
+    return ["--network", network, "--trips", trips]
 
 
 def _proofs(hours: dict[str, Measured]) -> Iterator[list[object]]:
     """Each row is of the slack at which its ratio is worst."""
     checks = {slack: measured(hour.run.folder, ["check"]) for slack, hour in hours.items()}
     slack = max(hours, key=lambda slack: checks[slack].wall_s / hours[slack].wall_s)
-    yield _times(f"`taxi2 check` / the run, {slack} slack", checks[slack], hours[slack], 2)
+    yield _times(f"`taxi2 check` / the run, {slack} slack", checks[slack], hours[slack], 1.5)
 
     seconds, sizes = {}, {}
     for slack, hour in hours.items():

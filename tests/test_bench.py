@@ -2,7 +2,7 @@
 
 from typer.testing import CliRunner
 
-from benchmarks import scale, table1, targets
+from benchmarks import checks, scale, table1, targets
 from benchmarks import workload as workloads
 from benchmarks.workload import Measured, Workload
 from taxi2.cli.app import app
@@ -53,5 +53,25 @@ def test_targets_are_one_table_and_no_run_is_made_twice(tmp_path, capsys, monkey
     assert rows[0].startswith("| A short fleet (town) / the hour | 3 / 2 s | 1.5 | 2.25 | 8 |")
     assert "| 300 / 200 MB | 1.5 |  | 1.25 |" in rows[4]
     scale.load(workload, minutes=1)
-    assert targets._short_fleet(workload, None).run.summary.requests == 2
+    assert targets.short_fleet(workload, None).run.summary.requests == 2
     assert len(commands) == len(set(commands)) == 11
+
+
+def test_the_check_is_timed_against_each_run(tmp_path, capsys, monkeypatch):
+    def in_this_process(folder, arguments, env=None):
+        if arguments != ["report"]:
+            assert CliRunner().invoke(app, [*arguments, str(folder)]).exit_code == 0
+        size = 3.0 if arguments == ["check"] else 2.0
+        return Measured(Run(folder), wall_s=size, cpu_s=size**2, peak_mb=100)
+
+    for module in (checks, workloads):
+        monkeypatch.setattr(module, "measured", in_this_process)
+    for name in ("_GRID_SIDE", "_GRID_RIDERS", "_GRID_VEHICLES"):
+        monkeypatch.setattr(checks, name, 8)
+    workload = Workload(data_folder(tmp_path / "town", riders=2), tmp_path)
+    monkeypatch.setattr(scale, "_copies", lambda *_: workload.city.riders)
+    checks.checks(workload, street=None, load_minutes=1)
+    rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("| ")][1:]
+    proven = workload.hour("20%").proven
+    assert len(rows) == 5
+    assert rows[0] == f"| The Table 1 hour | 2 | 3 | 1.5 | 2.25 | {proven} | 2 | 2 |"
