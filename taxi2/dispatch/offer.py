@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -54,7 +55,8 @@ class Offer(ABC):
         """What the window's proof file holds."""
         if proof is None or not self.complete:
             return self.witnesses
-        return self.witnesses | proof.stored(np.split(self.vehicles, self.entry_starts[1:]))
+        edges = pairwise([*self.entry_starts.tolist(), len(self.vehicles)])
+        return self.witnesses | proof.stored([self.vehicles[begin:end] for begin, end in edges])
 
     @abstractmethod
     def assignments(self, entry: Ints, trip: Ints) -> Assignments:

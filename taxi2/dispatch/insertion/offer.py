@@ -79,11 +79,16 @@ class OfferInsertions:
 
     def _candidates(self, cost: Seconds) -> tuple[Ints, Ints]:
         """Each rider with its candidates, sorted by vehicle. Ties go to the earlier vehicle."""
+        is_offered = cost < NEVER
         if not 0 < self.candidates < len(cost):
-            vehicle, rider = np.nonzero(cost < NEVER)
+            vehicle, rider = np.nonzero(is_offered)
             return vehicle.copy(), rider.copy()
-        dearest = np.partition(cost, self.candidates - 1, axis=0)[self.candidates - 1]
-        vehicle, rider = np.nonzero(cost <= np.minimum(dearest, NEVER - 1))
+        # Sorting is slow, so a rider whom many vehicles could take first loses the dear ones.
+        many = np.flatnonzero(is_offered.sum(axis=0) > 10 * self.candidates)
+        costs = cost[:, many].T.copy()
+        dearest = np.partition(costs, self.candidates - 1)[:, self.candidates - 1]
+        is_offered[:, many] = (costs <= dearest[:, None]).T
+        vehicle, rider = np.divmod(np.flatnonzero(is_offered), cost.shape[1])
         order = np.lexsort((cost[vehicle, rider], rider))
         rank = np.arange(len(order)) - rider[order].searchsorted(rider[order])
         kept = np.sort(order[rank < self.candidates])
