@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import cache
 from itertools import combinations, permutations
 
 import numpy as np
@@ -69,9 +70,28 @@ class Window:
     def __init__(self, state, settings):
         self.state, self.settings, self.r = state, settings, state.requests
         self.w, self.waiting = lookup(state.times), state.waiting.tolist()
+        self.by_start = settings.insert and hasattr(state.timeline, "speeds")
+        self.in_period = cache(lambda period: lookup(state.timeline.in_period(period)))
 
     def node(self, stop):
         return (self.r.origin, self.r.destination)[stop[0]][stop[1]]
+
+    def leg_by_start(self, node, stop, ready, boarded):
+        """When a vehicle sets off, and how long it drives, if legs take the speeds of their start."""
+        (kind, k), r, goal = stop, self.r, self.node(stop)
+        due = r.earliest_departure_s[k]
+
+        def drive(moment):
+            return self.in_period(int(self.state.timeline.speeds.period_of(moment)))(node, goal)
+
+        if kind == ON and r.booking[k]:
+            ready = next((at for at in range(due, ready, -1) if at + drive(at) <= due), ready)
+        leg = drive(ready)
+        if kind == OFF and node == r.origin[k]:
+            longest = min(r.max_ride_s[k], r.slack_ride_s[k])
+            if ready + leg > min(r.latest_arrival_s[k], boarded + longest):
+                leg = min(leg, r.direct_s[k])
+        return ready, leg
 
     def follow(self, at, stops, *, seats=99, off_duty=math.inf, legs=(), boarded=()):
         """The driving and each stop's time, or None if a hard limit breaks.
@@ -90,6 +110,8 @@ class Window:
             if previous == (ON, k):
                 leg = min(leg, r.direct_s[k])
             leg = dict(legs).get((node, kind, k), leg)
+            if self.by_start and goal != node:
+                leaves, leg = self.leg_by_start(node, (kind, k), leaves, times.get((ON, k)))
             start = serves if goal == node else leaves + leg
             if kind == ON:
                 start, load = max(start, r.earliest_departure_s[k]), load + r.party[k]
@@ -156,6 +178,9 @@ class Window:
             "boarded": boarded,
         }
 
+        held = state.routes.stops[state.routes.stops.kind == OFF]
+        promised = dict(zip(held.rider, held.start_s, strict=True))
+
         def worth(k, times):
             delay = times[OFF, k] - r.earliest_departure_s[k] - r.direct_s[k]
             return price(delay, self.settings.time_price) + self.lateness(k, times)
@@ -185,21 +210,27 @@ class Window:
                         due - r.earliest_departure_s[k], r.direct_s[k] + self.settings.stop_time
                     )
                     broken = times[OFF, k] - times[ON, k] > allowed
+                    broken |= times[OFF, k] > max(due, promised.get(k, math.inf))
                 cost += math.inf if broken else worth(k, times)
             return cost
 
         return stops, added
 
-    def on_duty(self):
-        state = self.state
+    def on_duty(self, k):
+        """The vehicles that may take rider k. Those that hold one of the window's take no part."""
+        state, stops = self.state, self.state.routes.stops
         begun = state.shift_start_s <= state.now_s + self.settings.lookahead
-        return np.flatnonzero(begun & (state.now_s < state.routes.starts.off_duty_s)).tolist()
+        able = (begun | (self.r.booking[k] == 1)) & (state.now_s < state.routes.starts.off_duty_s)
+        able[stops.route[np.isin(stops.rider, self.waiting)]] = False
+        return np.flatnonzero(able).tolist()
 
     def insertion_columns(self):
-        vehicles, alone = {i: self.inserted(i) for i in self.on_duty()}, {}
+        vehicles, alone = {i: self.inserted(i) for i in range(len(self.state.routes))}, {}
         for k in self.waiting:
             costs = sorted(
-                (min(map(added, with_rider(stops, k))), i) for i, (stops, added) in vehicles.items()
+                (min(map(added, with_rider(stops, k))), i)
+                for i, (stops, added) in vehicles.items()
+                if i in self.on_duty(k)
             )
             alone |= {
                 (i, k): cost

@@ -100,7 +100,12 @@ def test_every_window_has_the_optimum_of_plain_enumeration(policy, seed, tmp_pat
             enumerate(c for c in plain_columns(state, run.settings, w) if c[2] < math.inf)
         )
         free = [1] * run.settings.vehicles
-        assert objective == optimum(state.waiting.tolist(), free, columns, 20_000)[0]
+        # Under lazy dispatch, a rider whom some vehicle could take counts for more at the last.
+        alone = [k for _, riders, _ in columns.values() for k in riders if len(riders) == 1]
+        is_last = state.requests.gives_up_s < state.now_s + run.settings.window
+        is_last &= np.isin(np.arange(36), alone) & (run.settings.dispatch == "lazy")
+        penalty = np.where(is_last, 200_000, 20_000)
+        assert objective == optimum(state.waiting.tolist(), free, columns, penalty)[0]
 
 
 def test_joint_is_never_worse_than_decoupled_within_a_window(tmp_path):

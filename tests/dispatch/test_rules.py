@@ -118,7 +118,7 @@ def test_greedy_insertion_takes_one_rider_after_another(case, tmp_path):
         value = 0
         for k in state.waiting.tolist():
             window, options = Window(state, run.settings), [(20_000, -1, 0, [])]
-            for i in window.on_duty():
+            for i in window.on_duty(k):
                 stops, added = window.inserted(i)
                 options += [(added(new), i, n, new) for n, new in enumerate(with_rider(stops, k))]
             cost, i, _, route = min(options)

@@ -14,6 +14,7 @@ from taxi2.check import terms
 from taxi2.check.record import Record
 from taxi2.city.speeds import Speeds
 from taxi2.errors import Taxi2Warning
+from tests import cautions
 from tests.runs.towns import grid_town, quick_run
 from tests.simulation.test_loop import STREET, legs, rides
 
@@ -169,10 +170,11 @@ def test_parties_take_their_seats(policy):
     assert sorted(run.legs["onboard"]) == [2, 4]
 
 
-def test_a_vehicle_fills_up_over_several_windows():
+def test_a_vehicle_fills_up_at_one_tick():
     city = street([(name, 0, 2, 9) for name in "abcde"], [0])
     run = served(city, insert=True, seats=4, max_wait=100, slack="none")
-    assert run.riders["decided_s"].sort().to_list() == [None, 0, 0, 30, 30]
+    assert run.riders["decided_s"].sort().to_list() == [None, 0, 0, 0, 0]
+    assert run.windows.filter(time_s=0)["purpose"].to_list() == ["riders", "left_out"]
     assert legs(run)[-1] == ("2", "9", 100, 450, 4)
 
 
@@ -213,6 +215,7 @@ def test_greedy_insertion_heeds_the_time_limit(monkeypatch):
 
 
 @POLICIES
+@cautions.unplanned_bookings
 def test_a_riders_own_booking_and_limits_stand_in_for_the_settings(policy):
     own = {"booking_time": [0, None], "latest_pickup": [None, 640], "latest_arrival": [700, None]}
     city = street([("ahead", 600, 9, 8), ("now", 610, 1, 2)], [0], own)
@@ -272,7 +275,7 @@ def test_a_leg_keeps_its_time_and_only_new_legs_are_slower():
     city = slower_from(street([("a", 0, 0, 6), ("b", 60, 6, 7)], [0]), 60)
     run = served(city, insert=True, max_wait=600, slack="none")
     assert legs(run) == [("0", "6", 0, 300, 1), ("6", "7", 300, 400, 1)]
-    assert run.legs["planned_s"].to_list() == [0, 60]
+    assert run.legs["planned_s"].to_list() == [0, 300]
     assert run.speeds.digest == city.speeds.digest
 
 
