@@ -1,6 +1,7 @@
 """Every figure of summary.json, worked out again in plain arithmetic."""
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator
 
@@ -42,6 +43,7 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     yield "warm_up_riders", sum(departure < end_s for departure in departures)
     yield from _of_riders(record, pl.col("earliest_departure_s") >= end_s)
     yield from _by_booking(record, record.riders.filter(pl.col("earliest_departure_s") >= end_s))
+    yield "idle_beside_unserved_pct", _idle_pct(record, end_s)
     yield from _of_legs(record.legs, end_s)
     yield from _of_windows(record)
 
@@ -83,6 +85,34 @@ def _by_booking(record: Record, riders: pl.DataFrame) -> Iterator[tuple[str, flo
         waits = (theirs["pickup_s"] - theirs["earliest_departure_s"]).drop_nulls().to_list()
         yield f"{kind}_service_pct", 100 * len(waits) / len(theirs) if len(theirs) else None
         yield f"{kind}_mean_wait_s", sum(waits) / len(waits) if waits else None
+
+
+def _idle_pct(record: Record, from_s: int) -> float | None:
+    wanting = ["patience", "deadline", "max_wait", "penalty", "limit", "policy"]
+    is_lost = pl.col("unserved_reason").is_in(wanting) & (pl.col("earliest_departure_s") >= from_s)
+    moments = sorted(record.riders.filter(is_lost)["gives_up_s"])
+    if not moments:
+        return None
+
+    def within(begin_s: int, end_s: int) -> int:
+        return max(0, bisect_left(moments, end_s) - bisect_left(moments, begin_s))
+
+    spans = record.legs.select("vehicle", "depart_s", "arrive_s").rows()
+    columns = "vehicle own_booked_s earliest_departure_s decided_s pickup_s arrival_s"
+    for vehicle, booked_s, due_s, decided_s, on_s, off_s in record.served[columns.split()].rows():
+        is_promise = record.settings.insert and booked_s is not None and booked_s < due_s
+        spans.append(
+            (vehicle, on_s if is_promise else decided_s, off_s + record.settings.stop_time)
+        )
+    busy, until_s = 0, defaultdict[str, int](lambda: -EVER)
+    for vehicle, begin_s, end_s in sorted(spans):
+        busy += within(max(begin_s, until_s[vehicle]), end_s)
+        until_s[vehicle] = max(until_s[vehicle], end_s)
+    shifts = record.fleet.select(
+        pl.col("shift_start_s").fill_null(-EVER), pl.col("shift_end_s").fill_null(EVER)
+    )
+    on_duty = sum(within(*shift) for shift in shifts.rows())
+    return 100 * max(on_duty - busy, 0) / on_duty if on_duty else None
 
 
 def _of_legs(legs: pl.DataFrame, from_s: int) -> Iterator[tuple[str, float | None]]:

@@ -30,7 +30,7 @@ class TickRules:
     promises: Promises | None
 
 
-class Asked(NamedTuple):
+class DueWindow(NamedTuple):
     """A window to decide. Its riders are those who wait in its `state`."""
 
     state: State
@@ -57,24 +57,24 @@ class Agenda:
             self._before, self._plan = self._before.after(self._plan), None
         return self._before
 
-    def __iter__(self) -> Iterator[Asked]:
+    def __iter__(self) -> Iterator[DueWindow]:
         promises, waiting = self._rules.promises, self._waiting
         is_booking = self.state.requests.booking[waiting] == 1
         walk_ups, bookings = waiting[~is_booking], waiting[is_booking]
 
         if promises is not None and (moves := promises.to_review(self.state)):
-            yield Asked(moves, "moves")
+            yield DueWindow(moves, "moves")
         yield from self._for_riders(walk_ups, self._due(bookings), "riders")
 
         if promises is None or self._budget.passed:
             return
         unserved, self._freed = np.setdiff1d(walk_ups, self._chosen), walk_ups[:0]
         if len(unserved) and (moves := promises.in_the_way(self.state, unserved)):
-            yield Asked(moves, "moves")
+            yield DueWindow(moves, "moves")
             if len(self._freed):
                 yield from self._for_riders(unserved, bookings[:0], "left_out")
 
-    def _for_riders(self, walk_ups: Ints, bookings: Ints, purpose: Purpose) -> Iterator[Asked]:
+    def _for_riders(self, walk_ups: Ints, bookings: Ints, purpose: Purpose) -> Iterator[DueWindow]:
         """A window for these riders, and more for as long as some are left who could still go."""
         while True:
             left_out = walk_ups[:0] if self._budget.passed else self._left_out
@@ -84,15 +84,15 @@ class Agenda:
             if not len(new) and not len(left_out):
                 return
             state = replace(self.state, waiting=np.union1d(new, left_out))
-            yield Asked(state, purpose if len(new) else "left_out")
+            yield DueWindow(state, purpose if len(new) else "left_out")
 
-    def is_needless(self, asked: Asked, offer: Offer) -> bool:
+    def is_needless(self, asked: DueWindow, offer: Offer) -> bool:
         """Whether the window is owed to no rider, and could change nothing at this tick."""
         if asked.purpose == "riders":
             return False
         return not self._could_go(offer, np.arange(offer.columns.riders)).any()
 
-    def note(self, asked: Asked, offer: Offer, chosen: Assignments, plan: Plan) -> None:
+    def note(self, asked: DueWindow, offer: Offer, chosen: Assignments, plan: Plan) -> None:
         self._plan = plan
         self._chosen = np.append(self._chosen, [chosen.first, chosen.second])
         if asked.purpose == "moves":
@@ -103,7 +103,7 @@ class Agenda:
             committed = chosen.vehicle[chosen.final == 1]
             self._left_out = riders[left[self._could_go(offer, left, committed)]]
 
-    def witness(self, asked: Asked) -> dict[str, Any]:
+    def witness(self, asked: DueWindow) -> dict[str, Any]:
         """For the window's proof file: its riders, unless they are all who waited at this tick."""
         riders, staying = asked.state.waiting, asked.state.staying
         if staying is not None:

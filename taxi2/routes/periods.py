@@ -19,7 +19,7 @@ from taxi2.routes.limits import LATE, LONG_RIDE, RIDE_OVER_SLACK, Leg, Position,
 from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, PICK_UP
 
 
-class Periods(NamedTuple):
+class PeriodSlots(NamedTuple):
     """As in `Speeds`. Times that never change have a single period."""
 
     start_s: Ints
@@ -62,13 +62,13 @@ class LoadedPeriods:
         periods = np.flatnonzero(self._loaded).tolist()
         return np.stack([table_of(self._times.in_period(period)) for period in periods])
 
-    def periods(self) -> Periods:
+    def periods(self) -> PeriodSlots:
         slot = np.where(self._loaded, self._loaded.cumsum() - 1, NOBODY)
         start_s = np.zeros(1, np.int64) if self._speeds is None else self._speeds.start_s.copy()
         daily = self._speeds is not None and bool(self._speeds.daily)
-        return Periods(start_s, daily, slot, np.zeros_like(self._loaded))
+        return PeriodSlots(start_s, daily, slot, np.zeros_like(self._loaded))
 
-    def load_missed(self, periods: Periods) -> bool:
+    def load_missed(self, periods: PeriodSlots) -> bool:
         """Whether the work missed any, and must be done again."""
         self._loaded |= periods.missed
         return bool(periods.missed.any())
@@ -83,7 +83,7 @@ class TimedStop(NamedTuple):
 
 @compiled
 def drive_to_stop(
-    periods: Periods,
+    periods: PeriodSlots,
     leg_by_slot: NDArray[Any],
     from_node: int,
     stop: Row,
@@ -116,7 +116,9 @@ def drive_to_stop(
 
 
 @compiled_inner
-def _last_departure(periods: Periods, leg_by_slot: NDArray[Any], ready_s: int, due_s: int) -> int:
+def _last_departure(
+    periods: PeriodSlots, leg_by_slot: NDArray[Any], ready_s: int, due_s: int
+) -> int:
     """The last moment to set off and arrive when due; or `ready_s`, if none is as late as that."""
     period_ends_s = due_s
     while period_ends_s >= ready_s:
@@ -129,7 +131,7 @@ def _last_departure(periods: Periods, leg_by_slot: NDArray[Any], ready_s: int, d
 
 
 @compiled_inner
-def _drive_from(periods: Periods, leg_by_slot: NDArray[Any], moment_s: int) -> tuple[int, int]:
+def _drive_from(periods: PeriodSlots, leg_by_slot: NDArray[Any], moment_s: int) -> tuple[int, int]:
     """How long the leg takes if it starts at that moment, and when that moment's period began."""
     start_s, daily, slot, missed = periods
     period, begins_s = 0, LONG_AGO_S - 1

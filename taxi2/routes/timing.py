@@ -10,7 +10,7 @@ from taxi2.base.compiled import compiled
 from taxi2.base.rows import Records, Rows
 from taxi2.city.times import TravelTimes
 from taxi2.routes.limits import position_at
-from taxi2.routes.periods import LoadedPeriods, Periods, drive_to_stop
+from taxi2.routes.periods import LoadedPeriods, PeriodSlots, drive_to_stop
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, previous
 
@@ -135,7 +135,7 @@ def _fixed_legs(
 
 @compiled
 def _drive(
-    stops: Records, periods: Periods, leg_s: Ints, starts: Records, requests: Records
+    stops: Records, periods: PeriodSlots, leg_s: Ints, starts: Records, requests: Records
 ) -> None:
     """Fill in the times of these rows of a `Timetable`. `leg_s` is by slot and stop."""
     position, driven_s, route_begins = position_at(0, 0, 0), 0, 0

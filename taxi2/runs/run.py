@@ -19,7 +19,8 @@ from taxi2.errors import InputError
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.extra_columns import EXTRA_FILES, with_extra
 from taxi2.runs.stops import made_stops
-from taxi2.runs.summary import Summary, summarise
+from taxi2.runs.summarising import summarise
+from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
 
 MANIFEST = "run.json"
@@ -123,7 +124,9 @@ class Run:
             # A figure that was added after the run was stored is worked out from its record.
             added = [field.name for field in fields(Summary) if field.default is not MISSING]
             if lacking := [name for name in added if name not in saved]:
-                tables = {name: getattr(self, name) for name in ("riders", "legs", "windows")}
+                tables = {
+                    name: getattr(self, name) for name in ("riders", "legs", "windows", "fleet")
+                }
                 dated = self.manifest["inputs"].get("clock_start") is not None
                 afresh = summarise(tables, self.settings, dated=dated)
                 saved |= {name: getattr(afresh, name) for name in lacking}

@@ -33,7 +33,7 @@ from taxi2.runs.run import (
     read_manifest,
     window_name,
 )
-from taxi2.runs.summary import summarise
+from taxi2.runs.summarising import summarise
 from taxi2.settings import Settings
 from taxi2.solvers.project import write_project
 from taxi2.window.dzn import write_dzn

@@ -1,19 +1,12 @@
-"""The figures of a run, computed from its record and from nothing else."""
+"""The figures of a run, each declared once. `summarising.py` computes them."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
-import polars as pl
-
-from taxi2.base.arrays import Ints
-from taxi2.base.forks import refuse_broken_fork
 from taxi2.base.text import figure_text
-from taxi2.errors import InputError
 from taxi2.runs.figures import figure, figures_of, never, unless_zero
-from taxi2.settings import Settings
 
-_RIDERS_SORTED_AT_ONCE = 65_536
+# The summary advises against a larger fleet from this share idle, and below this share served.
+_MUCH_IDLE_PCT, _NEARLY_ALL_PCT = 20, 99.5
 
 
 def _with_latest_arrivals(summary: "Summary", value: float | None) -> bool:
@@ -22,6 +15,10 @@ def _with_latest_arrivals(summary: "Summary", value: float | None) -> bool:
 
 def _with_bookings(summary: "Summary", value: float | None) -> bool:
     return summary.bookings > 0 and value is not None
+
+
+def _unless_none(summary: "Summary", value: float | None) -> bool:
+    return value is not None
 
 
 def _unless_greedy(summary: "Summary", value: float | None) -> bool:
@@ -249,6 +246,15 @@ class Summary:
         default=None,
         shown=_with_bookings,
     )
+    # None if no rider went unserved for want of a vehicle.
+    idle_beside_unserved_pct: float | None = figure(
+        "Idle meanwhile",
+        "%",
+        "vehicles on duty that stood idle when an unserved rider gave up",
+        default=None,
+        shown=_unless_none,
+        after="unserved_own_plan",
+    )
 
     @property
     def applicable(self) -> list[str]:
@@ -264,6 +270,12 @@ class Summary:
                 f"The warm-up, from second {self.warm_up_start_s} to {self.warm_up_end_s}, is left "
                 f"out: its {self.warm_up_riders:,} riders, and all driving until its end. The "
                 "figures of windows cover the whole run."
+            )
+        idle_pct = self.idle_beside_unserved_pct or 0
+        if idle_pct >= _MUCH_IDLE_PCT and self.service_pct < _NEARLY_ALL_PCT:
+            notes.append(
+                f"{idle_pct:.0f}% of the fleet stood idle while riders went unserved, so more vehicles "
+                "are the wrong remedy. Try --anticipate 3 or more, or looser limits."
             )
         if self.delayed_pct is None:
             notes.append("No rider has a latest arrival, so there are no figures of delay.")
@@ -290,138 +302,9 @@ class Summary:
 FIGURES = figures_of(Summary)
 # For each figure, its heading and its definition.
 DEFINITIONS = {name: (its.heading, its.meaning) for name, its in FIGURES.items()}
-_UNSERVED = [name for name in FIGURES if name.startswith("unserved_")]
 
 
 def _text(value: float | None) -> str:
     if value is None:
         return "unknown"
     return f"{value:,}" if isinstance(value, int) else figure_text(value, 2)
-
-
-def warm_up_span(departure_s: Ints, settings: Settings, *, dated: bool) -> tuple[int, int] | None:
-    """Its start and end: from second 0 of a dated clock, and else from the first rider."""
-    if not settings.warm_up:
-        return None
-    start_s = 0 if dated else int(departure_s.min())
-    if (last_s := int(departure_s.max())) < start_s + settings.warm_up:
-        raise InputError(
-            f"--warm-up {settings.warm_up} leaves no rider: it begins at second {start_s}, and the "
-            f"last rider departs at second {last_s}. Shorten it, or give trips that go on longer."
-        )
-    return start_s, start_s + settings.warm_up
-
-
-def summarise(
-    tables: Mapping[str, pl.DataFrame | pl.LazyFrame], settings: Settings, *, dated: bool
-) -> Summary:
-    """The figures that follow from the riders, legs and windows. A share of nothing is 0.
-
-    Each reads only the columns that it needs, so the tables may stay on disk.
-    """
-
-    def column(frame: pl.LazyFrame, expression: pl.Expr) -> pl.Series:
-        return frame.select(expression).collect(engine="streaming").to_series()
-
-    def scalar(frame: pl.LazyFrame, expression: pl.Expr) -> Any:
-        return column(frame, expression).item() or 0
-
-    def share(part: float, total: float) -> float:
-        return 100 * part / total if total else 0.0
-
-    refuse_broken_fork()
-    everyone, legs = tables["riders"].lazy(), tables["legs"].lazy()
-    windows = tables["windows"].lazy()
-    pickup, arrival = pl.col("pickup_s"), pl.col("arrival_s")
-    earliest, latest = pl.col("earliest_departure_s"), pl.col("latest_arrival_s")
-    driven, metres = pl.col("arrive_s") - pl.col("depart_s"), pl.col("length_m")
-    span, counts = (
-        warm_up_span(column(everyone, earliest).to_numpy(), settings, dated=dated),
-        pl.lit(True),
-    )
-    if span is not None:
-        counts = earliest >= span[1]
-        whole, driven = driven, (pl.col("arrive_s") - pl.col("depart_s").clip(span[1])).clip(0)
-        metres *= pl.when(pl.col("depart_s") >= span[1]).then(1).otherwise(driven / whole.clip(1))
-    riders = everyone.filter(counts)
-    served = riders.drop_nulls("arrival_s")
-    timed, late = served.drop_nulls("latest_arrival_s"), (arrival - latest).clip(lower_bound=0)
-    due, measured = (
-        scalar(riders, latest.count()),
-        not scalar(legs, pl.col("length_m").null_count()),
-    )
-    empty = pl.col("onboard") == 0
-    reasons = "unserved_" + column(riders, pl.col("unserved_reason").drop_nulls())
-    unproven = windows.filter(~pl.col("proven"))
-    unanswered = unproven.filter(pl.col("bound").is_null(), columns_kept=0)
-    gap = (pl.col("objective") - pl.col("bound")).abs() / pl.col("objective").abs().clip(1)
-    requests, arrived, decided = (scalar(rows, pl.len()) for rows in (riders, served, windows))
-
-    # In pick-up order, a ride is shared if it starts before an earlier one ends, or the reverse.
-    shared = (pickup < arrival.cum_max().shift()) | (pickup.shift(-1) < arrival)
-    paired, groups = 0, 1 + requests // _RIDERS_SORTED_AT_ONCE
-    for group in range(groups):
-        rides = everyone.drop_nulls("arrival_s").filter(pl.col("vehicle").hash() % groups == group)
-        rides = rides.sort("vehicle", pickup, arrival)
-        paired += scalar(rides, (shared.over("vehicle") & counts).sum())
-
-    # Fractions are added up in one piece, or the last digit would depend on the table's slices.
-    solve_ms = column(windows, pl.col("solve_ms")).rechunk().to_numpy()
-
-    def kilometres(which: pl.Expr) -> float | None:
-        each = column(legs, which).rechunk().to_frame()
-        return (each.select(pl.all().sum()).item() or 0) / 1000 if measured else None
-
-    is_booking = pl.lit(False)
-    if "own_booked_s" in everyone.collect_schema():
-        is_booking = (pl.col("own_booked_s") < earliest).fill_null(False)
-    by_kind: dict[str, Any] = {}
-    for kind, theirs in (
-        ("booked", riders.filter(is_booking)),
-        ("walk_up", riders.filter(~is_booking)),
-    ):
-        count, arrivals = scalar(theirs, pl.len()), scalar(theirs, arrival.count())
-        by_kind[f"{kind}_service_pct"] = share(arrivals, count) if count else None
-        by_kind[f"{kind}_mean_wait_s"] = (
-            scalar(theirs, (pickup - earliest).sum()) / arrivals if arrivals else None
-        )
-    at_once = pl.col("accepted_s") < pl.col("known_s") + settings.window
-
-    allowed_s, driven_s = scalar(timed, (latest - earliest).sum()), scalar(legs, driven.sum())
-    return Summary(
-        requests=requests,
-        served=arrived,
-        service_pct=share(arrived, requests),
-        delayed_pct=share(scalar(timed, (late > 0).sum()), scalar(timed, pl.len()))
-        if due
-        else None,
-        delay_pct=share(scalar(timed, late.sum()), allowed_s) if due else None,
-        worst_delay_s=scalar(timed, late.max()) if due else None,
-        mean_wait_s=float(scalar(served, (pickup - earliest).mean())),
-        vht_h=driven_s / 3600,
-        empty_vht_h=scalar(legs, driven.filter(empty).sum()) / 3600,
-        rebalancing_vht_h=scalar(legs, driven.filter(pl.col("rebalancing")).sum()) / 3600,
-        paired_pct=share(paired, arrived),
-        solve_ms_mean=float(solve_ms.sum()) / (decided or 1),
-        solve_ms_max=float(solve_ms.max(initial=0)),
-        solve_ms_total=float(solve_ms.sum()),
-        windows=decided,
-        windows_proven=decided - scalar(unproven, pl.len()),
-        windows_unanswered=scalar(unanswered, pl.len()) if settings.model else 0,
-        worst_gap_pct=(
-            None if scalar(unproven, gap.null_count()) else 100.0 * scalar(unproven, gap.max())
-        ),
-        passengers_served=scalar(served, pl.col("party").sum()),
-        mean_ride_s=float(scalar(served, (arrival - pickup).mean())),
-        occupancy=scalar(legs, (driven * pl.col("onboard")).sum()) / (driven_s or 1),
-        vkt_km=kilometres(metres),
-        empty_vkt_km=kilometres(metres.filter(empty)),
-        windows_greedy=decided * (settings.matching == "greedy"),
-        warm_up_riders=scalar(everyone, pl.len()) - requests,
-        warm_up_start_s=span[0] if span else None,
-        warm_up_end_s=span[1] if span else None,
-        bookings=scalar(riders.filter(is_booking), pl.len()),
-        bookings_accepted_at_once=scalar(riders.filter(is_booking), at_once.sum()),
-        **by_kind,
-        **{name: int((reasons == name).sum()) for name in _UNSERVED},
-    )

@@ -17,7 +17,7 @@ from taxi2.errors import InputError, Taxi2Warning
 from taxi2.inputs.load import City
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.own_data import supplied
-from taxi2.runs.summary import warm_up_span
+from taxi2.runs.summarising import warm_up_span
 from taxi2.settings import Settings
 from taxi2.simulation.cautions import cautions
 from taxi2.simulation.engine import Engine

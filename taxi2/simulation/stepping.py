@@ -20,7 +20,8 @@ from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_
 from taxi2.runs.lock import locked
 from taxi2.runs.run import Run
 from taxi2.runs.saving import in_temporary_folder, write_record, write_window
-from taxi2.runs.summary import Summary, summarise
+from taxi2.runs.summarising import summarise
+from taxi2.runs.summary import Summary
 from taxi2.settings import Settings
 from taxi2.simulation.own_plans import Stop, refuse_undrivable
 from taxi2.simulation.policy import Policy, described

@@ -67,7 +67,11 @@ def town(seed, riders, duration_s, *, one_way):
     demand = generate_demand(network, riders=riders, duration_s=duration_s, seed=seed)
     if one_way:
         across = np.argsort(network.lon)
-        demand = replace(demand, origin=across[demand.origin % 30], destination=across[70 + demand.destination % 30])
+        demand = replace(
+            demand,
+            origin=across[demand.origin % 30],
+            destination=across[70 + demand.destination % 30],
+        )
     return taxi2.City(network=network, riders=demand)
 
 

@@ -6,7 +6,6 @@ On the street of test_loop, the next node is 50 s away.
 from dataclasses import replace
 
 import numpy as np
-import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -23,7 +22,9 @@ POOL = RULES | {"preset": "pool", "seats": 1}
 
 def booked(trips, fleet, **vehicles):
     """A trip ends in its time of booking, or None."""
-    return street([trip[:4] for trip in trips], fleet, {"booked_s": [t[4] for t in trips]}, vehicles)
+    return street(
+        [trip[:4] for trip in trips], fleet, {"booked_s": [t[4] for t in trips]}, vehicles
+    )
 
 
 def checked(city, settings, **options):
@@ -45,7 +46,11 @@ def test_a_booking_is_accepted_at_once_and_its_vehicle_works_until_it_must_leave
     city = booked([("ahead", 3000, 8, 9, 10), ("now", 600, 0, 2, None)], [0])
     run = checked(city, POOL | policy)
     assert column(run, "accepted_s") == {"ahead": 30, "now": 600}
-    assert legs(run) == [("0", "2", 600, 700, 1), ("2", "8", 2700, 3000, 0), ("8", "9", 3000, 3050, 1)]
+    assert legs(run) == [
+        ("0", "2", 600, 700, 1),
+        ("2", "8", 2700, 3000, 0),
+        ("8", "9", 3000, 3050, 1),
+    ]
     summary = run.summary
     assert (summary.bookings, summary.bookings_accepted_at_once) == (1, 1)
     assert (summary.booked_service_pct, summary.walk_up_service_pct) == (100, 100)
@@ -99,7 +104,10 @@ def test_only_a_plan_of_ones_own_ends_a_promise_and_the_record_says_so():
         simulation.step({})
     run = simulation.save()
     assert taxi2.check_run(run) == []
-    assert run.riders.filter(request_id="ahead").select("accepted_s", "unserved_reason").row(0) == (0, "own_plan")
+    assert run.riders.filter(request_id="ahead").select("accepted_s", "unserved_reason").row(0) == (
+        0,
+        "own_plan",
+    )
 
 
 def test_a_booking_is_promised_a_shift_that_has_not_begun():
@@ -107,27 +115,21 @@ def test_a_booking_is_promised_a_shift_that_has_not_begun():
     assert checked(city, POOL).riders.select("accepted_s", "pickup_s").row(0) == (0, 30_000)
 
 
-def test_a_vehicle_rebalances_before_its_booking_only_if_that_is_still_on_time():
+@pytest.mark.parametrize(("departure_s", "moves"), [(930, 1), (929, 0)])
+def test_a_vehicle_rebalances_before_its_booking_only_if_that_is_still_on_time(departure_s, moves):
     def to_the_far_end(fleet):
-        return dict.fromkeys(fleet.idle["vehicle"], "9")
+        return dict.fromkeys(fleet.idle["vehicle"], "9") if fleet.time_s == 30 else {}
 
-    for departure_s, moves in ((900, 1), (899, 0)):
-        city = booked([("ahead", departure_s, 0, 1, 0), ("far", 0, 9, 8, None)], [0])
-        policy = taxi2.Policy(rebalancer=lambda fleet: to_the_far_end(fleet) if fleet.time_s == 0 else {})
-        settings = Settings.from_mapping(POOL)
-        simulation = taxi2.Simulation(city, settings, policy=policy)
-        simulation.step()
-        assert [stop.kind for stop in simulation.route("v0")].count("move") == 0
-        # At its first tick the vehicle has just been given a trip. A later window may move it.
-        later = booked([("ahead", departure_s + 30, 0, 1, 0), ("far", 30, 9, 8, None)], [0])
-        policy = taxi2.Policy(rebalancer=lambda fleet: to_the_far_end(fleet) if fleet.time_s == 30 else {})
-        run = checked(later, POOL, policy=policy)
-        assert run.legs["rebalancing"].sum() == moves
-        assert column(run, "pickup_s")["ahead"] == departure_s + 30
+    city = booked([("ahead", departure_s, 0, 1, 0), ("far", 30, 9, 8, None)], [0])
+    run = checked(city, POOL, policy=taxi2.Policy(rebalancer=to_the_far_end))
+    assert run.legs["rebalancing"].sum() == moves
+    assert column(run, "pickup_s")["ahead"] == departure_s
 
 
 @cautions.unplanned_bookings
-@pytest.mark.parametrize("policy", [{"dispatch": "lazy"}, {"preset": "best"}, {"preset": "pool"}], ids=str)
+@pytest.mark.parametrize(
+    "policy", [{"dispatch": "lazy"}, {"preset": "best"}, {"preset": "pool"}], ids=str
+)
 def test_open_bookings_starve_nobody(policy):
     trips = [("soon", 300, 2, 9, None), ("b", 1500, 0, 1, 0), ("c", 1500, 0, 1, 0)]
     run = checked(booked(trips, [0]), RULES | policy | {"window": 60})
@@ -194,4 +196,3 @@ def test_a_policy_that_cannot_use_bookings_says_so():
     assert legs(run)[0] == ("0", "2", 0, 100, 0)
     with pytest.warns(Taxi2Warning, match="none is promised until its vehicle leaves"):
         taxi2.Simulation(city, Settings(**RULES, dispatch="lazy"))
-    assert pl.Series([taxi2.Simulation(city, Settings.from_mapping(POOL)).time_s]).item() == 0

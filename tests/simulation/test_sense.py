@@ -32,7 +32,9 @@ def town(kind, seed, lead_s=0):
         first = np.arange(30) // 6 * 6
         origin, departure_s = riders.origin[first], riders.earliest_departure_s[first]
         destination = np.where(riders.destination == origin, riders.origin, riders.destination)
-        riders = replace(riders, origin=origin, destination=destination, earliest_departure_s=departure_s)
+        riders = replace(
+            riders, origin=origin, destination=destination, earliest_departure_s=departure_s
+        )
     if lead_s:
         riders = replace(riders, booked_s=riders.earliest_departure_s - lead_s)
     return taxi2.City(network=network, riders=riders)
@@ -63,7 +65,9 @@ def test_the_towns_are_short_of_seats_and_vehicles():
     assert 0.3 < served() / (30 * len(CASES)) < 0.8
 
 
-@pytest.mark.parametrize("change", [{"lead_s": 1200}, {"lead_s": 86_400}, {"seats": 3}, {"vehicles": 4}], ids=str)
+@pytest.mark.parametrize(
+    "change", [{"lead_s": 1200}, {"lead_s": 86_400}, {"seats": 3}, {"vehicles": 4}], ids=str
+)
 def test_booking_ahead_a_seat_and_a_vehicle_each_serve_more(change):
     assert served(**change) > served()
 
@@ -80,7 +84,9 @@ def test_no_rider_is_lost_whom_a_vehicle_that_stood_still_could_have_served(case
     riders = city.riders
     half = np.where(np.arange(30) % 2, riders.earliest_departure_s - 1500, -(2**62))
     could_have, standing = set(), 0
-    for engine in ticks(replace(city, riders=replace(riders, booked_s=half)), notice=notice, anticipate=0):
+    for engine in ticks(
+        replace(city, riders=replace(riders, booked_s=half)), notice=notice, anticipate=0
+    ):
         state, next_s = engine.state, engine.now_s + RULES["window"]
         stops = state.routes.stops
         moving = stops.route[(stops.depart_s < next_s) | (stops.onboard > 0)]
@@ -91,6 +97,10 @@ def test_no_rider_is_lost_whom_a_vehicle_that_stood_still_could_have_served(case
             # A rider is lost through this tick if the vehicle could still make it, but not later.
             later = Window(replace(state, now_s=next_s), engine.settings).inserted(vehicle)[1]
             for k in window.waiting:
-                if min(map(added, with_rider(route, k))) < np.inf == min(map(later, with_rider(route, k))):
+                if (
+                    min(map(added, with_rider(route, k)))
+                    < np.inf
+                    == min(map(later, with_rider(route, k)))
+                ):
                     could_have.add(k)
     assert standing and not could_have & set(np.flatnonzero(engine.vehicle_of < 0).tolist())

@@ -289,3 +289,13 @@ def test_vehicles_can_start_where_the_demand_is(tmp_path):
 def test_vehicles_do_not_start_at_the_doors_of_generated_riders(tmp_path):
     run = quick_run(grid_town(12), tmp_path, vehicles=12)
     assert len(set(run.fleet["node"]) & set(run.riders["origin"])) < 4
+
+
+def test_the_summary_gives_the_share_of_the_fleet_that_was_idle_beside_the_unserved():
+    # When b gives up, one vehicle carries a, two stand far away, and one is off duty.
+    shifts = {"shift_end": [None, None, None, 30]}
+    city = street([("a", 0, 0, 5), ("b", 30, 0, 1)], [0, 9, 9, 9], vehicles=shifts)
+    summary = served(city, max_wait=60).summary
+    assert summary.idle_beside_unserved_pct == pytest.approx(200 / 3)
+    assert summary.notes[0].startswith("67% of the fleet stood idle")
+    assert served(city, max_wait=600).summary.idle_beside_unserved_pct is None

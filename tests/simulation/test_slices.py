@@ -30,7 +30,7 @@ def test_slices_give_the_same_record_and_figures(town, settings, tmp_path, monke
     whole = quick_run(town(), tmp_path / "whole", **settings)
     for module in ("simulation.record", "runs.saving"):
         monkeypatch.setattr(f"taxi2.{module}.SLICE_ROWS", 12)
-    monkeypatch.setattr("taxi2.runs.summary._RIDERS_SORTED_AT_ONCE", 20)
+    monkeypatch.setattr("taxi2.runs.summarising._RIDERS_SORTED_AT_ONCE", 20)
     sliced = quick_run(town(), tmp_path / "[a]*=b", **settings)
     assert record(sliced.folder) == record(whole.folder)
     assert figures(sliced) == figures(whole)

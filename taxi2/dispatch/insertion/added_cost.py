@@ -11,7 +11,7 @@ from taxi2.base.compiled import compiled, compiled_inner
 from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD, RIDE_OVER_SLACK, Leg, make_stop, position_at
-from taxi2.routes.periods import LoadedPeriods, Periods, drive_to_stop
+from taxi2.routes.periods import LoadedPeriods, PeriodSlots, drive_to_stop
 from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP, Stops, solo_stops
 from taxi2.routes.timing import Starts, Timetable
 from taxi2.window.lateness import Lateness, lateness_cost, priced
@@ -64,7 +64,7 @@ class InsertionProblem(NamedTuple):
     # Of the whole run.
     requests: Records
     # [slot, point, new stop]: the drive from the point to the stop, and that back.
-    periods: Periods
+    periods: PeriodSlots
     to_new: Seconds
     from_new: Seconds
     # [slot, old stop]: the drive of the leg that it has now.

@@ -7,7 +7,7 @@ the driving against the riders. Only its first step is carried out, and then it 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import coo_array
 from scipy.special import pdtrc
 
@@ -70,15 +70,9 @@ def _cheapest_flow(
     shape = len(supply), len(arc)
     leaving = coo_array((np.ones(len(arc)), (tail, arc)), shape=shape)
     arriving = coo_array((np.ones(len(arc))[arrives], (head[arrives], arc[arrives])), shape=shape)
-    bounds = np.column_stack([np.zeros(len(arc)), capacity])
-    solved = linprog(
-        cost,
-        leaving - arriving,
-        supply,
-        bounds=bounds,
-        method="highs-ds",
-        options={"presolve": False},
-    )
+    rows = LinearConstraint((leaving - arriving).tocsc(), ub=supply)
+    # With no whole-number variable, this is HiGHS's simplex.
+    solved = milp(cost, constraints=rows, bounds=Bounds(0, capacity), options={"presolve": False})
     # Staying is always feasible, so only numerical trouble gives no answer.
     return np.zeros(len(arc)) if solved.x is None else np.asarray(solved.x)
 
@@ -97,4 +91,6 @@ def _needs(forecast: Forecast) -> _Needs:
     np.add.at(counts, (zone, step, power), 1)
     counts[:, :, 0] += forecast.bookings.astype(np.int64)
     zone, step, power = np.nonzero(counts)
-    return _Needs(zone, step, counts[zone, step, power], _CHANCE_RATIO**power)
+    return _Needs(
+        zone, step, counts[zone, step, power], np.power(_CHANCE_RATIO, power, dtype=float)
+    )

@@ -83,7 +83,8 @@ def _supply(recent: RecentRiders, chosen: Assignments, zones: ServiceZones, take
     # They end where vehicles lately came free. Before any has, all destinations count alike.
     weight = recent.state.past.left_empty[recent.riders] + 0.1
     ends = np.bincount(zones.reached_from(recent.requests.destination), weight, len(zones))
-    return supply + np.outer(ends / ends.sum(), unknown)
+    supply += np.outer(ends / ends.sum(), unknown)
+    return supply
 
 
 def _relative_waits(recent: RecentRiders, home: Ints, zones: int) -> Floats:

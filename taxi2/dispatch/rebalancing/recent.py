@@ -74,7 +74,7 @@ class RecentRiders:
         undecided = self.chosen[self.chosen.final == 0]
         is_decided = ~np.isin(self.riders, [undecided.first, undecided.second])
         age = (self.state.now_s - known_s) / self.span_s
-        return share, is_decided * np.exp(-age / _WAITS_FADE)
+        return share, np.where(is_decided, np.exp(-age / _WAITS_FADE), 0.0)
 
     def growth(self, horizon_s: float) -> float:
         """The coming demand over that of the span, by the trend between its halves."""
