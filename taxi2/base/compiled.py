@@ -148,7 +148,7 @@ def tell_of_compiling() -> None:
         if _has_cache
         else "No cache folder can be written, so every run does this. Set TAXI2_CACHE to one."
     )
-    NOTICES.warning(f"Compiling taxi2's inner loops, which takes up to half a minute. {later}")
+    NOTICES.warning(f"Compiling taxi2's inner loops, which takes up to a minute. {later}")
 
 
 class _Listener(event.Listener):

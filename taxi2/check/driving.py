@@ -124,6 +124,8 @@ def make_stop(
     if place.node == errand.node:
         # Riders on one node share a stop.
         ready_s = place.leaves_s if kind == MOVE else place.serves_s
+        if kind == PICK_UP and rider.booking:
+            ready_s = max(ready_s, rider.earliest_departure_s)
         depart_s, leg_s, planned_s = max(ready_s, errand.leave_s), 0, moment.now_s
     elif moment.rules.by_start:
         depart_s, leg_s, planned_s = _leg_by_start(moment, place, errand, boarded_s)

@@ -93,13 +93,16 @@ def drive_to_stop(
     boarded_s: int,
 ) -> TimedStop:
     """Set off for a row of `Stops`, drive at the speeds of that moment, and make the stop."""
+    is_booking = stop.kind == PICK_UP and rider.booking == 1
     if from_node == stop.node:
-        leg = Leg(False, 0, stop.leave_s)
+        # A vehicle that stands at a booking's door is free, too, until the rider is due.
+        leave_s = max(stop.leave_s, rider.earliest_departure_s) if is_booking else stop.leave_s
+        leg = Leg(False, 0, leave_s)
         visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
         return TimedStop(visit, 0, visit.depart_s)
 
     ready_s, depart_s = max(position.leaves_s, stop.leave_s), LONG_AGO_S
-    if stop.kind == PICK_UP and rider.booking:
+    if is_booking:
         depart_s = _last_departure(periods, leg_by_slot, ready_s, rider.earliest_departure_s)
     depart_s = max(depart_s, ready_s)
     drive_s, _ = _drive_from(periods, leg_by_slot, depart_s)

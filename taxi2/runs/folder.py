@@ -45,6 +45,7 @@ _OURS = (
     *(SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *EXTRA_FILES.values()),
     *(f"{table}.parquet" for table in TABLES),
 )
+_MADE_FROM_IT = ("report.html", "taxi2-check.json")
 _WINDOW_FILES = {WINDOWS: r"\d{4,}\.dzn", PROOFS: r"\d{4,}\.json\.gz"}
 
 
@@ -196,7 +197,7 @@ def refuse_any_run(folder: Path) -> None:
 def clear(folder: Path) -> None:
     """Remove a run and what was made from it, but no file that a user put beside it."""
     with writing(folder):
-        for path in (*_run_files(folder), folder / "report.html", folder / MANIFEST):
+        for path in (*_run_files(folder), *(folder / name for name in (*_MADE_FROM_IT, MANIFEST))):
             path.unlink(missing_ok=True)
 
 

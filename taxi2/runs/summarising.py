@@ -165,7 +165,7 @@ def _idle_pct(
         begun, ended = (np.searchsorted(edge, moments_s, "right") for edge in (begins_s, ends_s))
         return int((begun - ended).sum())
 
-    # A vehicle is busy while it drives, and from when it gets a rider. A booking frees it until then.
+    # A vehicle is busy while it drives, and from when it gets a rider or fetches a booking.
     rides = (
         tables["riders"]
         .lazy()

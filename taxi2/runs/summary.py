@@ -274,8 +274,8 @@ class Summary:
         idle_pct = self.idle_beside_unserved_pct or 0
         if idle_pct >= _MUCH_IDLE_PCT and self.service_pct < _NEARLY_ALL_PCT:
             notes.append(
-                f"{idle_pct:.0f}% of the fleet stood idle while riders went unserved, so more vehicles "
-                "are the wrong remedy. Try --anticipate 3 or more, or looser limits."
+                f"{idle_pct:.0f}% of the fleet stood idle while riders went unserved, so more "
+                "vehicles are the wrong remedy. Try --anticipate 3 or more, or looser limits."
             )
         if self.delayed_pct is None:
             notes.append("No rider has a latest arrival, so there are no figures of delay.")

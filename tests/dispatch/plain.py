@@ -77,7 +77,7 @@ class Window:
         return (self.r.origin, self.r.destination)[stop[0]][stop[1]]
 
     def leg_by_start(self, node, stop, ready, boarded):
-        """When a vehicle sets off, and how long it drives, if legs take the speeds of their start."""
+        """The departure and the drive, where legs take the speeds of their start."""
         (kind, k), r, goal = stop, self.r, self.node(stop)
         due = r.earliest_departure_s[k]
 

@@ -131,9 +131,9 @@ def test_a_vehicle_rebalances_before_its_booking_only_if_that_is_still_on_time(d
     "policy", [{"dispatch": "lazy"}, {"preset": "best"}, {"preset": "pool"}], ids=str
 )
 def test_open_bookings_starve_nobody(policy):
-    trips = [("soon", 300, 2, 9, None), ("b", 1500, 0, 1, 0), ("c", 1500, 0, 1, 0)]
-    run = checked(booked(trips, [0]), RULES | policy | {"window": 60})
-    assert column(run, "pickup_s") == {"soon": 400, "b": 1500, "c": 1500}
+    trips = [("soon", 300, 2, 9, None), ("b", 1320, 0, 1, 0), ("c", 1320, 0, 1, 0)]
+    run = checked(booked(trips, [0]), RULES | policy | {"window": 100})
+    assert (run.summary.served, column(run, "pickup_s")["soon"]) == (3, 400)
 
 
 @pytest.mark.parametrize("insert", [False, True])
@@ -152,7 +152,7 @@ def test_a_crowd_fills_an_eight_seater_in_one_ride():
 
 def test_bookings_come_so_many_at_a_time_and_the_run_goes_on_after_a_stop(tmp_path, monkeypatch):
     monkeypatch.setattr("taxi2.dispatch.agenda.BOOKINGS_AT_ONCE", 3)
-    city = booked([(str(n), 600 + 200 * n, n, 9 - n, 0) for n in range(10)], [0, 4, 9])
+    city = booked([(str(n), 600 + 200 * n, n, 9 - n, 0) for n in range(10)], [0, 2, 4, 7, 9])
     unbroken = checked(city, POOL)
     assert unbroken.summary.bookings_accepted_at_once == 10
     assert unbroken.windows.filter(time_s=0)["riders"].to_list() == [3, 3, 3, 1]

@@ -28,10 +28,11 @@ def town(kind, seed, lead_s=0):
     network = replace(network, time_s=slow * network.time_s)
     riders = generate_demand(network, riders=30, duration_s=duration_s, seed=seed)
     if kind == "crowds":
-        # Six at a time come off a train.
+        # Six at a time come off a train, for one of two places.
         first = np.arange(30) // 6 * 6
         origin, departure_s = riders.origin[first], riders.earliest_departure_s[first]
-        destination = np.where(riders.destination == origin, riders.origin, riders.destination)
+        destination = riders.destination[first + np.arange(30) % 2]
+        destination = np.where(destination == origin, riders.destination[first], destination)
         riders = replace(
             riders, origin=origin, destination=destination, earliest_departure_s=departure_s
         )

@@ -72,7 +72,13 @@ def test_the_tables(original):
         assert row["runs"] == 3 and row["vht_h_ci95"] > 0
         for name in DEFINITIONS:
             values = [summary[name] for summary in three]
-            if name in ("warm_up_start_s", "warm_up_end_s"):
+            if name in (
+                "warm_up_start_s",
+                "warm_up_end_s",
+                "booked_service_pct",
+                "booked_mean_wait_s",
+                "idle_beside_unserved_pct",
+            ):
                 assert row[name] is None
                 continue
             half = stats.t.ppf(0.975, 2) * statistics.stdev(values) / 3**0.5

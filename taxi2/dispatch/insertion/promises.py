@@ -13,7 +13,7 @@ from taxi2.dispatch.insertion.offer import OfferInsertions
 from taxi2.dispatch.rebalancing.matching import cheapest_matching
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD
-from taxi2.routes.stops import DROP_OFF, PICK_UP
+from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
 from taxi2.routes.timing import Timetable
 
 
@@ -63,6 +63,9 @@ class Promises:
         saving = self._costs(state, old) - self._costs(state, new)
         # An earlier pick-up can make a ride longer, if the vehicle then waits for another rider.
         is_worse = (new.broken & HARD > 0) | (new.late_s > stays.late_s.clip(0))
+        # Only before a booking is a move given up for a new rider, who would else be carried along.
+        follows_move = ~new.first & np.roll(new.first & (new.kind == MOVE), 1)
+        is_worse |= follows_move & (state.requests.booking[new.rider] == 0)
         saving[new.route[is_worse]] = -NEVER
         return saving[pick_ups.route]
 

@@ -17,7 +17,7 @@ HORIZON_RIDES, STEPS = 1.5, 5
 # A zone's mean counts so many riders at the mean of all zones, which steadies those with few.
 _PRIOR_RIDERS = 3
 # A mismatch is taken as real only beyond this many times what chance gives on average.
-_CHANCE_MARGIN = 1.5
+_CHANCE_MARGIN = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Forecast:
     supply: Floats
     # By zone: how long its riders have lately waited, over the mean of all zones.
     relative_wait: Floats
+    # The riders expected for each that was seen. The higher, the more one rider sways the forecast.
+    leverage: float = 0.0
 
     @classmethod
     def of(cls, recent: RecentRiders, chosen: Assignments, zones: ServiceZones) -> "Forecast":
@@ -45,7 +47,10 @@ class Forecast:
 
         taken = (walk_ups.sum() + bookings.sum()) / STEPS
         supply = _supply(recent, chosen, zones, taken)
-        return cls(step_s, walk_ups, bookings, supply, _relative_waits(recent, home, len(zones)))
+        relative_wait = _relative_waits(recent, home, len(zones))
+        return cls(
+            step_s, walk_ups, bookings, supply, relative_wait, step_s * STEPS / recent.span_s
+        )
 
     @property
     def certainty(self) -> float:
@@ -56,7 +61,7 @@ class Forecast:
         need, have = (self.walk_ups + self.bookings).sum(axis=1), self.supply.sum(axis=1)
         scale = need.sum() / max(have.sum(), 1)
         mismatch = np.sum((need - scale * have) ** 2)
-        by_chance = np.sum(need + scale**2 * have)
+        by_chance = np.sum(need + scale**2 * have) + self.leverage * self.walk_ups.sum()
         return float(max(0, 1 - _CHANCE_MARGIN * by_chance / mismatch)) if mismatch else 0.0
 
 
