@@ -84,18 +84,22 @@ class InsertedColumns:
 
         offers = _offers(self._fleet, gaps, has_begun, riders, settings.candidates or len(skipped))
         offers = offers[np.argsort(offers[:, 0], kind="stable")]
-        self._listed = listed = Block(*_columns(self._fleet, offers, riders).T)
-        self.vehicles = len(np.unique(listed.vehicle))
+        found = _columns(self._fleet, offers, riders).T
+        self.listed = listed = Block(*found[:4])
+        # The first rider's two places in each column's new route, and the second rider's.
+        self.places, self.starts, self.skipped = found[4:], self._fleet.starts, skipped
+        self.taking_part = np.unique(listed.vehicle)
+        self.vehicles = len(self.taking_part)
         pairs = (listed.first * len(riders) + listed.second)[listed.second != NOBODY]
         self.pairs = len(np.unique(pairs))
 
     def costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
         """[0, column]: the cost, or NEVER."""
-        row = find((vehicle, first, second), self._listed[:3])
-        return np.append(self._listed.cost, NEVER)[row][None]
+        row = find((vehicle, first, second), self.listed[:3])
+        return np.append(self.listed.cost, NEVER)[row][None]
 
     def cheap(self, by_rider: Ints, by_vehicle: Ints) -> Iterator[Block]:
-        yield self._listed
+        yield self.listed
 
     def planned_costs(self, vehicle: Ints, first: Ints, second: Ints) -> Ints:
         """What these columns' routes in the plan add; NEVER for one that is no such insertion."""
@@ -232,19 +236,32 @@ def _least_costs(fleet: _Fleet, gaps: Table, has_begun: Bools, rider: int, least
 
 @compiled
 def _columns(fleet: _Fleet, offers: Ints, riders: Ints) -> Ints:
-    """Rows of vehicle, first rider, second rider and cost. The offers are sorted by vehicle."""
-    columns, ways = [(0, 0, 0, 0)][:0], [[(0, 0, 0)]][:0]
+    """Rows of vehicle, both riders, cost and four places. The offers are sorted by vehicle."""
+    columns, ways = [(0, 0, 0, 0, 0, 0, 0, 0)][:0], [[(0, 0, 0)]][:0]
     for n, (i, m) in enumerate(offers):
         ways.append(_ways(fleet, i, riders[m]))
-        columns.append((i, m, NOBODY, min(ways[n])[0]))
+        cost, on_gap, off_gap = min(ways[n])
+        columns.append((i, m, NOBODY, cost, on_gap, off_gap + 1, NOBODY, NOBODY))
         for earlier in range(n - 1, -1, -1):
             if offers[earlier, 0] != i:
                 break
             k = offers[earlier, 1]
-            cost, first = _together(fleet, i, riders[k], ways[earlier], riders[m], ways[n])
+            cost, new = _together(fleet, i, riders[k], ways[earlier], riders[m], ways[n])
             if cost < NEVER:
-                columns.append((i, k, m, cost) if first == riders[k] else (i, m, k, cost))
-    return np.array(columns).reshape(-1, 4) if columns else np.empty((0, 4), np.int64)
+                first, second = (k, m) if new[0].rider == riders[k] else (m, k)
+                places = _places(new, riders[first]) + _places(new, riders[second])
+                columns.append((i, first, second, cost, *places))
+    return np.array(columns).reshape(-1, 8) if columns else np.empty((0, 8), np.int64)
+
+
+@compiled_inner
+def _places(new: _NewStops, rider: int) -> tuple[int, int]:
+    """The rider's pick-up and drop-off each follow the old and the new stops before them."""
+    on = off = NOBODY
+    for n in range(4):
+        if new[n].rider == rider:
+            on, off = off, new[n].gap + n
+    return on, off
 
 
 _Ways = list[tuple[int, int, int]]
@@ -267,12 +284,12 @@ def _ways(fleet: _Fleet, i: int, rider: int) -> _Ways:
 @compiled
 def _together(
     fleet: _Fleet, i: int, k: int, ways_of_k: _Ways, m: int, ways_of_m: _Ways
-) -> tuple[int, int]:
-    """The cheapest combination of a way for each rider, and who boards first in it.
+) -> tuple[int, _NewStops]:
+    """The cheapest combination of a way for each rider: its cost, and its stops in their order.
 
     Ties go to the first that is found.
     """
-    least, first = NEVER, NOBODY
+    least, best = NEVER, _alone(k, 0, 0)
     for _, k_on, k_off in ways_of_k:
         for _, m_on, m_off in ways_of_m:
             stops = _alone(k, k_on, k_off)[:2] + _alone(m, m_on, m_off)[:2]
@@ -281,8 +298,8 @@ def _together(
                 if new[0].gap <= new[1].gap <= new[2].gap <= new[3].gap:
                     cost = _added_cost(fleet, i, new, 4)
                     if cost < least:
-                        least, first = cost, new[0].rider
-    return least, first
+                        least, best = cost, new
+    return least, best
 
 
 @compiled

@@ -79,7 +79,8 @@ class PaperColumns:
         self._turn_costs = turns[:, 2:].T
         nobody = np.full(len(turns), NOBODY)
         self._turns = Block(turns[:, 0], turns[:, 1], nobody, self._turn_costs.min(axis=0))
-        self.vehicles = len(np.union1d(np.flatnonzero(self._is_free), self._turns.vehicle))
+        self.taking_part = np.union1d(np.flatnonzero(self._is_free), self._turns.vehicle)
+        self.vehicles = len(self.taking_part)
 
     def _joining(self, vehicle: Ints, legs: Table, next_node: Ints) -> Ints:
         moment = self._window.moment
