@@ -19,6 +19,7 @@ from taxi2.runs.run import (
     MANIFEST,
     MODEL_COPY,
     NETWORK,
+    POLICY_COLUMNS,
     PROOFS,
     SPEEDS,
     SUMMARY,
@@ -43,6 +44,7 @@ _MODEL_PARTS = ("included", "checker")
 # The mark of a finished run goes first, so a kill half-way leaves no run that passes for whole.
 _OURS = (
     *(SUMMARY, JOURNAL, NETWORK, SPEEDS, MODEL_COPY, *EXTRA_FILES.values()),
+    *POLICY_COLUMNS.values(),
     *(f"{table}.parquet" for table in TABLES),
 )
 _MADE_FROM_IT = ("report.html", "taxi2-check.json")
@@ -167,7 +169,8 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
         identity[role] = sorted([*identity.get(role, []), digest])
     identity["own plans"] = bool(manifest.get("own_plans"))
-    identity["the policy"] = manifest.get("policy") and {**manifest["policy"], "name": None}
+    unnamed = {"name": None, "code_sha256": None}
+    identity["the policy"] = manifest.get("policy") and {**manifest["policy"], **unnamed}
     identity["the travel times"] = inputs["network_sha256"]
     identity["the speeds"] = inputs.get("speeds_sha256")
     identity["the riders"] = inputs["riders_sha256"]

@@ -28,6 +28,8 @@ NETWORK = "network.npz"
 SPEEDS = "speeds.npz"
 # A changed model's files and the columns that it reads, as they were when the run began.
 MODEL_COPY = "model.zip"
+# Every column of the trips and of the fleet, as a policy's cost, filter or penalty saw them.
+POLICY_COLUMNS = {"riders": "riders_policy.parquet", "fleet": "fleet_policy.parquet"}
 JOURNAL = "journal.log"
 WINDOWS = "windows"
 PROOFS = "proofs"
@@ -257,6 +259,12 @@ class Run:
             refuse_oversized(path, cells * _CELL_BYTES)
             file.seek(0)
             return pl.read_parquet(file)
+
+
+def policy_columns(run: Run, table: str) -> pl.DataFrame:
+    """The user's own columns of the riders or the fleet, as the run's policy saw them."""
+    path = run.folder / POLICY_COLUMNS[table]
+    return run._table(path.stem) if path.exists() else pl.DataFrame()
 
 
 def open_run(folder: str | Path) -> Run:

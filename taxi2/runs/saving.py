@@ -17,12 +17,14 @@ import polars as pl
 from taxi2.base.budget import Stopwatch
 from taxi2.base.files import sha256, write_file, writing
 from taxi2.dispatch.decision import Decision
+from taxi2.errors import InputError
 from taxi2.inputs.load import City
 from taxi2.run_formats import RUN_FORMATS
 from taxi2.runs.extra_columns import EXTRA_FILES, extra_columns
 from taxi2.runs.folder import stored_model
 from taxi2.runs.run import (
     NETWORK,
+    POLICY_COLUMNS,
     PROOFS,
     SPEEDS,
     SUMMARY,
@@ -92,9 +94,24 @@ def complete(folder: Path, city: City) -> None:
     for table, cells in (("riders", city.rider_columns), ("fleet", city.vehicle_columns)):
         if (extra := extra_columns(cells)).width:
             write_file(folder / EXTRA_FILES[table], _packed(extra))
+    if read_manifest(folder).get("policy", {}).get("code_sha256"):
+        _write_policy_columns(folder, city, settings)
     windows = [window_name(number + 1) for number in range(summary.windows)]
     write_project(folder / WINDOWS, model=stored_model(folder), windows=windows)
     write_file(folder / SUMMARY, json.dumps(asdict(summary), indent=2) + "\n")
+
+
+def _write_policy_columns(folder: Path, city: City, settings: Settings) -> None:
+    """The check shows them to the policy again."""
+    fleet = city.vehicle_columns_for(settings.vehicles, settings.seed)
+    for table, cells in (("riders", city.rider_columns), ("fleet", fleet)):
+        try:
+            seen = pl.DataFrame(dict(cells.holding(cells)))
+        except InputError:
+            # The policy cannot have asked for this table either.
+            continue
+        if seen.width:
+            write_file(folder / POLICY_COLUMNS[table], _packed(seen))
 
 
 def _packed(table: pl.DataFrame) -> bytes:

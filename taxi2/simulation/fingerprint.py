@@ -124,10 +124,7 @@ def _globals_of(kind: type) -> Mapping[str, Any]:
 def is_users_module(module: object) -> bool:
     """Whether this is a file of Python that is not installed."""
     names = vars(module) if type(module) is ModuleType else {}
-    file = PurePath(str(names.get("__file__")))
-    # An environment may also draw on the packages of another.
-    is_installed = {"site-packages", "dist-packages"} & {*file.parts}
-    return file.suffix == ".py" and not is_installed and _is_users(names)
+    return PurePath(str(names.get("__file__"))).suffix == ".py" and _is_users(names)
 
 
 def _is_users(module: Mapping[str, Any]) -> bool:
@@ -137,5 +134,9 @@ def _is_users(module: Mapping[str, Any]) -> bool:
         return True
     if package == "taxi2" or package in sys.stdlib_module_names:
         return False
+    file = Path(module.get("__file__") or "")
+    # An environment may also draw on the packages of another.
+    if {"site-packages", "dist-packages"} & {*file.parts}:
+        return False
     installed = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("purelib"))
-    return not any(map(Path(module.get("__file__") or "").is_relative_to, installed))
+    return not any(map(file.is_relative_to, installed))

@@ -101,7 +101,18 @@ def described(
         digest = fingerprint([parts, *(dict(table.holding(table)) for table in cells)])
     name = policy.name or ", ".join(f"{part} {_title(given)}" for part, given in parts.items())
     version = None if policy.version is None else str(policy.version)
-    return {"policy": {"name": name, "parts": list(parts), "version": version, "sha256": digest}}
+    hashes = {"sha256": digest, "code_sha256": code_hash(policy)}
+    return {"policy": {"name": name, "parts": list(parts), "version": version, **hashes}}
+
+
+def code_hash(policy: Policy) -> str | None:
+    """Of the cost, the filter and the penalty, if there are any. The check knows them by it."""
+    parts = {part: given for part, given in _given(policy).items() if part != "rebalancer"}
+    try:
+        return fingerprint(parts) if parts else None
+    except RecursionError:
+        # A value that is too deep to hash should not keep the policy from running.
+        return None
 
 
 def own_parts(policy: Policy | None, city: City, settings: Settings, names: Names) -> OwnParts:
