@@ -20,6 +20,16 @@ LAYERS = (
 # These only pass on names under the modules that they were released in.
 RELEASED_HOMES = (("city", "load"), ("city", "generated"))
 LAYER = {name: n for n, names in enumerate(LAYERS.split()) for name in names.split(",")}
+# A user's model or policy is read with the code that the run read it with, as docs/proofs.md says.
+READERS_OF_OWN_RULES = {
+    "own_model": "modelling.model_inputs modelling.reading modelling.skeleton "
+    "modelling.whole_numbers solvers.driver solvers.model",
+    "model_bounds": "modelling.whole_numbers",
+    "own_policy": "simulation.policy simulation.policy_answers simulation.views",
+    # These two only name the type of their argument.
+    "run": "simulation.policy",
+    "earlier": "simulation.policy",
+}
 RELEASED = {
     "taxi2": "City InputError Progress Run Settings Solution SolverError Summary Sweep Taxi2Error "
     "build_window check_run export_tables export_window generated_city load_city open_run "
@@ -64,7 +74,18 @@ def test_the_check_trusts_only_the_file_readers():
                 imported[0] in ("check", "base")
                 or imported[0] not in LAYER
                 or imported[:2] in readers
-            )
+                or ".".join(imported[:2]) in READERS_OF_OWN_RULES.get(module[1], "").split()
+            ), (module, imported)
+
+
+def test_reading_a_model_needs_nothing_of_the_optimiser():
+    waiting = {("modelling", name) for name in ("reading", "model_inputs")}
+    seen = set()
+    while waiting:
+        seen.add(module := waiting.pop())
+        imported = {each[:2] for each in imports(TREES[module])}
+        assert "optimise" not in {package for package, _ in imported}, module
+        waiting |= {each for each in imported - seen if each[0] == "modelling"}
 
 
 def test_a_class_name_means_one_thing():

@@ -15,7 +15,7 @@ from taxi2.base.arrays import NOBODY, Bools, Ints
 from taxi2.check.files import whole
 
 # With costs under 2**30, these keep every sum for a column within 64 bits.
-_MOST_SCALE, _MOST_PRICE = 2**30, 2**59
+_MOST_SCALE, MOST_PRICE = 2**30, 2**59
 _COUNTS = ("unserved", "trips")
 
 
@@ -44,8 +44,8 @@ class AssignmentProblem(NamedTuple):
 
 def least_value(problem: AssignmentProblem, proof: dict[str, Any]) -> int:
     """The least of the branches' bounds. A malformed proof raises, usually ValueError."""
-    stored = {n: _Prices(problem, each) for n, each in enumerate(proof.get("prices", ()))}
-    by_number = stored | {None: _Prices(problem, {})}
+    stored = {n: BranchPrices(problem, each) for n, each in enumerate(proof.get("prices", ()))}
+    by_number = stored | {None: BranchPrices(problem, {})}
     leaves = _branches(problem.riders, proof.get("tree", [None]))
     branches = [(by_number[number], branch) for number, branch in leaves]
 
@@ -59,26 +59,18 @@ def least_value(problem: AssignmentProblem, proof: dict[str, Any]) -> int:
     gains = [np.minimum(prices.reduced_penalty, 0) for prices, _ in branches]
     for block in problem.columns(by_rider, by_vehicle):
         for (prices, branch), gain in zip(branches, gains, strict=True):
-            cheap, reduced = prices.with_reduced_costs(block)
-            allowed = branch.allows(cheap.first, cheap.second)
-            np.minimum.at(gain, cheap.first[allowed], reduced[allowed])
+            some, reduced = prices.reduced_costs(block)
+            allowed = branch.allows(block.first[some], block.second[some])
+            np.minimum.at(gain, block.first[some[allowed]], reduced[allowed])
 
-    def bound(prices: _Prices, branch: _Branch, gain: Ints) -> int:
-        total = prices.value + sum(gain.tolist())
-        for price, (low, high) in (
-            (prices.unserved, branch.unserved),
-            (prices.trips, branch.trips),
-        ):
-            total += min(price * low, price * high)
-        # Costs are whole numbers, so the bound rounds up.
-        return int(-(-total // prices.scale))
-
+    # Costs are whole numbers, so a bound rounds up.
     return min(
-        bound(prices, branch, gain) for (prices, branch), gain in zip(branches, gains, strict=True)
+        int(-(-prices.bound(branch, gain) // prices.scale))
+        for (prices, branch), gain in zip(branches, gains, strict=True)
     )
 
 
-class _Branch(NamedTuple):
+class BranchRules(NamedTuple):
     """The assignments with counts in these ranges, whose trips all pass the `rules`."""
 
     unserved: tuple[int, int]
@@ -91,7 +83,7 @@ class _Branch(NamedTuple):
             allowed &= rule(first, second)
         return allowed
 
-    def children(self, riders: int, kind: str, *at: int) -> list["_Branch"]:
+    def children(self, riders: int, kind: str, *at: int) -> list["BranchRules"]:
         """Two branches that together hold all of this one, since a rider is in one trip at most."""
         if kind in _COUNTS:
             (low, high), (count,) = getattr(self, kind), whole(at, 0, riders).tolist()
@@ -113,12 +105,12 @@ class _Branch(NamedTuple):
         return [self._replace(rules=(*self.rules, rule)) for rule in rules[kind]]
 
 
-def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branch]]:
+def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, BranchRules]]:
     """Each leaf's branch, after the number of its prices.
 
     The check makes both children of each split itself, so a proof cannot leave one out.
     """
-    waiting = [_Branch((0, riders), (0, riders))]
+    waiting = [BranchRules((0, riders), (0, riders))]
     for node in tree:
         branch = waiting.pop()
         if isinstance(node, list):
@@ -129,14 +121,14 @@ def _branches(riders: int, tree: list[Any]) -> Iterator[tuple[int | None, _Branc
         raise ValueError("its splits leave a branch without a bound")
 
 
-class _Prices:
+class BranchPrices:
     """One branch's prices, in units of 1 / `scale`. A price that is not stored is 0."""
 
     def __init__(self, problem: AssignmentProblem, stored: dict[str, Any]) -> None:
         riders, vehicles = problem.riders, len(problem.capacity)
 
-        def prices(values: list[int], *, least: int = -_MOST_PRICE) -> Ints:
-            return whole(values, least, _MOST_PRICE)
+        def prices(values: list[int], *, least: int = -MOST_PRICE) -> Ints:
+            return whole(values, least, MOST_PRICE)
 
         (self.scale,) = whole([stored.get("scale", 1)], 1, _MOST_SCALE).tolist()
         self.rider = np.append(prices(stored.get("riders", [0] * riders)).reshape(riders), 0)
@@ -171,14 +163,26 @@ class _Prices:
         rounded: Ints = -(-scaled // self.scale)
         return rounded
 
-    def with_reduced_costs(self, block: Block) -> tuple[Block, Ints]:
-        """The block's columns that may have a negative reduced cost, and their reduced costs."""
+    def bound(self, branch: BranchRules, gain: Ints) -> int:
+        """The branch's bound in these units, given each rider's gain."""
+        total: int = self.value + sum(gain.tolist())
+        for price, (low, high) in ((self.unserved, branch.unserved), (self.trips, branch.trips)):
+            total += min(price * low, price * high)
+        return total
+
+    def reduced_costs(
+        self, block: Block, added: Ints | int = 0, below: int = 0
+    ) -> tuple[Ints, Ints]:
+        """Which of the block's columns may have a reduced cost `below` that, and those costs.
+
+        `added` is what the prices of further rows add to each column.
+        """
         reduced = block.cost * self.scale - self.rider[block.first] - self.rider[block.second]
-        reduced += self.vehicle[block.vehicle] - self.trips
-        some = np.flatnonzero(reduced < 0)
+        reduced += self.vehicle[block.vehicle] - self.trips + added
+        some = np.flatnonzero(reduced < below)
         block, reduced = Block(*(values[some] for values in block)), reduced[some]
         if len(self.cut) and len(some):
             members = block.first, block.second, len(self.rider) - 1 + block.vehicle
             first, second, vehicle = (self._in_cut[rows] for rows in members)
             reduced += ((first + second + vehicle) >= 2).astype(np.int64) @ self.cut
-        return block, reduced
+        return some, reduced

@@ -5,6 +5,7 @@ import json
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from taxi2.base.files import sha256, write_file
 from taxi2.check.files import DAMAGE
@@ -14,6 +15,7 @@ from taxi2.runs.run import (
     MANIFEST,
     MODEL_COPY,
     NETWORK,
+    POLICY_COLUMNS,
     PROOFS,
     SPEEDS,
     SUMMARY,
@@ -23,13 +25,16 @@ from taxi2.runs.run import (
 )
 from taxi2.version import source_hash
 
+if TYPE_CHECKING:
+    from taxi2.simulation.policy import Policy
+
 RESULT = "taxi2-check.json"
 
 
-def verify_and_keep(folder: str | Path) -> Verification:
+def verify_and_keep(folder: str | Path, policy: "Policy | None" = None) -> Verification:
     """Check the run in full, and leave the result in its folder unless that is read-only."""
     run = Run(folder)
-    hashes, found = _hashes(run.folder), verify_run(run)
+    hashes, found = _hashes(run.folder), verify_run(run, policy=policy)
     with suppress(Taxi2Error):
         write_file(run.folder / RESULT, json.dumps(hashes | asdict(found), indent=2) + "\n")
     return found
@@ -55,7 +60,7 @@ def _hashes(folder: Path) -> dict[str, str]:
     names = MANIFEST, SUMMARY, NETWORK, SPEEDS, MODEL_COPY, *(f"{name}.parquet" for name in TABLES)
     windows = *folder.glob(f"{WINDOWS}/*.dzn"), *folder.glob(f"{PROOFS}/*.json.gz")
     digest = hashlib.sha256()
-    for path in (*(folder / name for name in names), *sorted(windows)):
+    for path in (*(folder / name for name in (*names, *POLICY_COLUMNS.values())), *sorted(windows)):
         with suppress(OSError):
             digest.update(f"{path.name!a} {sha256(path)}\n".encode())
     return {"files_sha256": digest.hexdigest(), "taxi2_source": source_hash()}

@@ -11,15 +11,15 @@ from taxi2.check.fleet import Replay
 from taxi2.check.phase_1 import TripFinder
 from taxi2.check.record import ContradictionError, Record, by_window, finding
 from taxi2.check.trips import TURNS
-from taxi2.check.window import Rebuilt
+from taxi2.check.window import OwnRules, Reached, Rebuilt
 
 
 def verify_windows(
-    record: Record, tell: Callable[[float], object], *, keeps_objective: bool
-) -> tuple[list[str], set[int]]:
-    """The problems, and the windows whose bounds were computed again over all their columns."""
+    record: Record, tell: Callable[[float], object], own: OwnRules
+) -> tuple[list[str], dict[int, Reached]]:
+    """The problems, and how far each of the other windows was verified."""
     windows = {(row["time_s"], row["window"]): row for row in record.windows.iter_rows(named=True)}
-    fleet, chosen, faults, verified = Replay(record), _chosen(record), dict[int, str](), set()
+    fleet, chosen, faults, verified = Replay(record), _chosen(record), dict[int, str](), {}
     tick_s, finder = None, TripFinder(int(fleet.routes.vehicles["seats"].max()))
     for now_s, number in sorted({*windows, *fleet.decisions}):
         if now_s != tick_s:
@@ -30,8 +30,7 @@ def verify_windows(
             its = chosen[slice(*chosen[:, 0].searchsorted([number, number + 1])), 1:]
             try:
                 window = Rebuilt(fleet, row, read_proof(record, number), at_tick, finder)
-                if window.verify(its, keeps_objective=keeps_objective):
-                    verified.add(number)
+                verified[number] = window.verify(its, own)
             except ContradictionError as error:
                 faults[number] = str(error)
             except DAMAGE as error:

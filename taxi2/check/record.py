@@ -13,6 +13,7 @@ import polars as pl
 
 from taxi2.base.forks import refuse_broken_fork
 from taxi2.check.times import ShortestTimes
+from taxi2.city.network import Network
 from taxi2.errors import InputError
 from taxi2.run_formats import RunFormat
 from taxi2.runs.run import MANIFEST, NETWORK, SPEEDS, Run, format_of
@@ -66,6 +67,10 @@ class ContradictionError(Exception):
     """A window cannot have been as the record says. The message is a clause that says why."""
 
 
+class UnverifiableError(Exception):
+    """It cannot be told whether a window is as recorded. The message follows "because"."""
+
+
 def require(holds: object, fault: str) -> None:
     if not holds:
         raise ContradictionError(fault)
@@ -85,6 +90,7 @@ class Record:
     dated: bool
     # Whether the seed placed the vehicles. Runs before format 3 do not say.
     fleet_drawn: bool
+    network: Network
     nodes: pl.Series
     settings: Settings
     times: ShortestTimes
@@ -120,6 +126,7 @@ class Record:
             run.policy["parts"] if run.policy else [],
             run.manifest["inputs"].get("clock_start") is not None,
             bool(run.manifest["inputs"].get("fleet_drawn")),
+            run.network,
             run.network.node_ids,
             run.settings,
             ShortestTimes(run.network, run.speeds),

@@ -1,19 +1,27 @@
 """Verify a run from its record alone, and say how far that got.
 
 This package shares no code with the simulator, its travel times, its optimiser or its summary, so
-a fault there cannot hide itself here.
+a fault there cannot hide itself here. Only a user's model or policy is read as the run read it.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from taxi2.base.progress import step
 from taxi2.check import agenda, decisions, drives, files, promises, reasons, summary, terms
 from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
+from taxi2.check.window import OwnRules, Reached
 from taxi2.errors import InputError
 from taxi2.runs.run import Run
+
+if TYPE_CHECKING:
+    from taxi2.check.own_model import StoredModel
+    from taxi2.check.own_policy import HandedPolicy
+    from taxi2.simulation.policy import Policy
 
 
 @dataclass(frozen=True)
@@ -44,14 +52,20 @@ def check_run(run: Run | str | Path) -> list[str]:
     return verify_run(run).problems
 
 
-def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
+def verify_run(
+    run: Run | str | Path, *, proofs: bool = True, policy: "Policy | None" = None
+) -> Verification:
     """Check a finished `run`, or its folder; any other folder raises `InputError`.
 
     Without `proofs`, no window is built again, which takes most of the time.
+
+    A run's own cost, filter or penalty is verified only if you give its `policy`, which is then
+    asked about every window again. One with another hash than the run's raises `InputError`.
     """
     # A Run keeps the tables that it has read, and it is the files that are checked.
     # It must outlive the check, since a temporary folder goes with it.
     opened = Run(run.folder if isinstance(run, Run) else run)
+    handed = _handed(opened, policy)
     if problems := list(malformed(opened)):
         return Verification(problems)
     record = Record.of(opened)
@@ -77,22 +91,42 @@ def verify_run(run: Run | str | Path, *, proofs: bool = True) -> Verification:
         return Verification([], len(proven), 0, tuple(verified), (*unverified, obstacle))
 
     try:
-        keeps_objective = files.keeps_objective(record)
+        own = OwnRules(_stored_model(opened), handed, files.keeps_objective(record))
     except InputError as error:
         return Verification([str(error)], len(proven))
     with step("Verifying the windows") as tell:
-        problems, bounds = verify_windows(record, tell, keeps_objective=keeps_objective)
+        problems, reached = verify_windows(record, tell, own)
     if problems:
         return Verification(problems, len(proven))
     verified.append("that each window's chosen trips are feasible, and its .dzn the one solved")
-    if keeps_objective and "cost" not in record.own_parts:
-        verified.append("that each objective is the cost of those trips")
+    verified += _own_verified(record, list(reached.values()), own)
+    bounds = {number for number, window in reached.items() if window.obstacle is None}
     if count := len(proven & bounds):
         verified.append(f"that no assignment costs less, in {_many(count, 'proven window')}")
     if bounded := len(bounds - proven):
         verified.append(f"the bound, in {_many(bounded, 'unproven window')}")
-    unverified += _own_limits(record, len(proven) - count, keeps_objective=keeps_objective)
+    unverified += _own_unverified(record, list(reached.values()), own)
+    for why, left in Counter(reached[n].obstacle for n in sorted(proven - bounds)).items():
+        unverified.append(f"{_many(left, 'proof')}, because {why}")
     return Verification([], len(proven), count, tuple(verified), tuple(unverified))
+
+
+def _handed(run: Run, policy: "Policy | None") -> "HandedPolicy | None":
+    if policy is None:
+        return None
+    # This import and the next are slow, and most runs need neither.
+    from taxi2.check.own_policy import HandedPolicy
+
+    handed = HandedPolicy(run, policy)
+    return handed if handed.is_known else None
+
+
+def _stored_model(run: Run) -> "StoredModel | None":
+    if run.settings.model is None:
+        return None
+    from taxi2.check.own_model import StoredModel
+
+    return StoredModel(run)
 
 
 def _record_problems(record: Record, run: Run) -> Iterator[str]:
@@ -121,29 +155,35 @@ def _obstacle(record: Record, *, proofs: bool) -> str | None:
     )
 
 
-def _own_limits(record: Record, left: int, *, keeps_objective: bool) -> Iterator[str]:
-    """What a user's choices keep from being verified, with `left` proofs unverified."""
-    settings, proofs = record.settings, f"{_many(left, 'proof')}, because"
-    if settings.model is not None:
-        what = "constraints" if keeps_objective else "objective and constraints"
-        yield f"your model's {what}, which only MiniZinc can read"
-    if "cost" in record.own_parts:
-        yield "your policy's costs, which are taken from the .dzn files"
-    if "penalty" in record.own_parts:
-        yield "your policy's penalties, which are taken from the .dzn files"
-    if "filter" in record.own_parts:
-        yield "that the chosen trips pass your policy's filter"
-    if not left:
-        return
-    if settings.prune == "none":
-        yield f"{proofs} --prune none stores none; only the solver's word is on record"
-    elif settings.model is not None:
-        yield f"{proofs} without your model no prices show the optimum"
-    else:
-        yield (
-            f"{proofs} your policy is known only for the columns in the .dzn files. For those, "
-            "the bounds hold"
-        )
+def _own_verified(record: Record, windows: list[Reached], own: OwnRules) -> Iterator[str]:
+    """What was verified of the objectives, and of a user's model and policy."""
+    knows_costs = "cost" not in record.own_parts or all(window.policy for window in windows)
+    if knows_costs and (own.keeps_objective or all(window.model for window in windows)):
+        yield "that each objective is the cost of those trips"
+    if count := sum(window.model for window in windows):
+        yield f"your model, as MiniZinc compiles it, over all columns of {_many(count, 'window')}"
+    if count := sum(window.policy for window in windows):
+        parts = " and ".join(part for part in record.own_parts if part != "rebalancer")
+        yield f"the {parts} of the policy that the check was given, in {_many(count, 'window')}"
+
+
+def _own_unverified(record: Record, windows: list[Reached], own: OwnRules) -> Iterator[str]:
+    """What of a user's model and policy was left out in some windows."""
+
+    def where(left: int) -> str:
+        return "" if left == len(windows) else f", in {_many(left, 'window')}"
+
+    if own.model and (left := sum(not window.model for window in windows)):
+        what = "constraints" if own.keeps_objective else "objective and constraints"
+        yield f"your model's {what}{where(left)}"
+    if left := sum(not window.policy for window in windows):
+        for part, what in (
+            ("cost", "your policy's costs, which are taken from the .dzn files"),
+            ("penalty", "your policy's penalties, which are taken from the .dzn files"),
+            ("filter", "that the chosen trips pass your policy's filter"),
+        ):
+            if part in record.own_parts:
+                yield f"{what}{where(left)}"
 
 
 def _many(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """`taxi2 check`."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -10,6 +11,7 @@ from taxi2.errors import InputError
 
 if TYPE_CHECKING:
     from taxi2.check.run import Verification
+    from taxi2.simulation.policy import Policy
 
 
 def check(
@@ -17,23 +19,36 @@ def check(
     proofs: Annotated[
         bool, typer.Option(help="Build every window again and verify its proof: most of the time.")
     ] = True,
+    policy: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE.py:NAME",
+            help="The run's policy, to verify its cost, filter and penalty. The file is run.",
+        ),
+    ] = None,
+    params: Annotated[
+        list[str] | None,
+        typer.Option("--param", metavar="NAME=VALUE", help="A parameter of that policy."),
+    ] = None,
 ) -> None:
     """Verify a run's record and its proofs, with no solver and with code of its own."""
     from taxi2.check.earlier import verify_and_keep
     from taxi2.check.run import Verification, verify_run
     from taxi2.studies.folder import is_sweep, open_sweep
 
-    def verify(run: Path) -> Verification:
-        return verify_and_keep(run) if proofs else verify_run(run, proofs=False)
+    def verify(run: Path, own: "Policy | None") -> Verification:
+        return verify_and_keep(run, own) if proofs else verify_run(run, proofs=False, policy=own)
 
+    own = _loaded(policy, params)
     if not is_sweep(folder):
-        found = verify(folder)
+        found = verify(folder, own)
         _show(folder, found, whole=True)
         raise typer.Exit(1 if found.problems else 0)
     sweep, runs = open_sweep(folder), []
+    its_runs = [] if own is None else _runs_under(own, list(sweep.run_folders))
     for run in sweep.run_folders:
         try:
-            runs.append(verify(run))
+            runs.append(verify(run, own if run in its_runs else None))
         except InputError as error:
             runs.append(Verification([str(error)]))
         _show(run, runs[-1])
@@ -44,6 +59,31 @@ def check(
     total = Verification([], sum(r.proofs for r in runs), sum(r.proofs_verified for r in runs))
     say(f"{passed} of {len(runs)} runs passed, {total.headline}.")
     raise typer.Exit(0 if passed == len(runs) else 1)
+
+
+def _loaded(policy: str | None, params: list[str] | None) -> "Policy | None":
+    if policy is None:
+        if params:
+            raise InputError("--param goes with --policy. A model's parameters are in the run.")
+        return None
+    from taxi2.studies.policies import PolicyLoader
+
+    return PolicyLoader().settings_and_policy({"params": params}, policy)[1]
+
+
+def _runs_under(policy: "Policy", runs: list[Path]) -> list[Path]:
+    """Those of a sweep's runs that have this policy. The others are checked without it."""
+    from taxi2.check.own_policy import is_policy_of
+    from taxi2.runs.run import Run
+
+    found = []
+    for run in runs:
+        # A damaged run is reported when its turn comes.
+        with suppress(InputError):
+            found += [run] * is_policy_of(Run(run), policy)
+    if not found:
+        raise InputError("No run of the sweep has this policy, with these parameters.")
+    return found
 
 
 def _show(folder: Path, found: "Verification", *, whole: bool = False) -> None:

@@ -11,18 +11,20 @@ import numpy as np
 from taxi2.base.arrays import Ints
 from taxi2.base.budget import Budget
 from taxi2.errors import Taxi2Warning
-from taxi2.modelling.flattening import SuspectModelError, flatten, linear_of
+from taxi2.modelling.flattening import SuspectModelError
 from taxi2.modelling.model_inputs import ModelDataSource, ModelInputs
-from taxi2.modelling.recosting import ModelColumns, RowError, model_columns
+from taxi2.modelling.reading import read_model
+from taxi2.modelling.recosting import ModelColumns, model_columns
 from taxi2.modelling.shortlist import incumbent_only, shortlisted
 from taxi2.modelling.skeleton import NotPrunableError, Skeleton
+from taxi2.modelling.whole_numbers import RowError
+from taxi2.optimise.closing import model_proof
 from taxi2.optimise.cuts import Cut
 from taxi2.optimise.pruning import Selection, prune
 from taxi2.settings import Settings
 from taxi2.solvers.answer import UnsolvedError, Verdict, attempt
 from taxi2.solvers.driver import minizinc
 from taxi2.solvers.through_minizinc import ModelRefusedError, ThroughMiniZinc
-from taxi2.window.dzn import literals
 from taxi2.window.program import Listing, Outcome, Program, Stamp
 from taxi2.window.size_limits import memory_bytes, refuse_large_full_window
 from taxi2.window.window import Window
@@ -177,10 +179,12 @@ class OwnWindow:
             if found <= value:
                 chosen, value = theirs, found
         bound = own.objective(min(kept.bound, value))
-        # The check knows only the shipped objective, so it can verify a proof of no other.
-        proof = kept.proof if skeleton.keeps_objective else None
-        proof = proof and replace(proof, unit=float(own.unit))
         proven = optimal and kept.bound >= value
+        # Only a proven window is worth a further search for a proof that can be stored.
+        most_splits = self.settings.search_limit if proven else 0
+        assert kept.proof is not None
+        proof = model_proof(kept.proof, min(kept.bound, value), budget.share(0.5), most_splits)
+        self.lap("proof_ms")
         return program, Verdict(chosen, own.objective(value), bound, proven, proof)
 
     def _model_columns(self, budget: Budget, *, traced: bool = False) -> ModelColumns:
@@ -195,18 +199,10 @@ class OwnWindow:
         if columns.count * _SECONDS_PER_COLUMN / 5 > budget.left_s:
             raise NotPrunableError("the time limit is too short to read its costs")
         vehicle, trip = columns.listed()
-        alone = int(trip.searchsorted(columns.riders))
-        sets = {"X": f"1..{alone}", "Y": f"1..{len(trip) - alone}"}
-        data = {name: value for name, value in sets.items() if name in skeleton.data}
-        data |= literals(self.window.program(vehicle, trip), skeleton.data)
-        data |= self.solver.inputs.for_window(self.model_data, vehicle, trip)
-        text = "".join(f"{name} = {value};\n" for name, value in data.items())
-
-        flat = flatten(self.solver.executable, skeleton, text, budget, traced=traced)
-        total_slot = columns.trips + columns.riders
-        slots = total_slot + 1 + len(trip) * skeleton.by_column
-        linear = linear_of(flat, skeleton, total_slot)
-        return model_columns(linear, columns, vehicle, trip, slots, skeleton.objective_place)
+        data = self.solver.inputs.for_window(self.model_data, vehicle, trip)
+        full = self.window.program(vehicle, trip)
+        model = read_model(self.solver.executable, skeleton, full, data, budget, traced=traced)
+        return model_columns(model, columns, vehicle, trip, skeleton.objective_place)
 
     def _unpruned(self, budget: Budget) -> tuple[Program, Verdict]:
         """Try ever shorter lists of columns until the solver finishes, and take the best answer."""

@@ -1,48 +1,38 @@
-"""Turn a model's linear objective and rows into whole costs and weights on a window's columns."""
+"""A window's columns under a model's costs and rows, in the form that pruning takes."""
 
 import math
-from collections import Counter
 from dataclasses import dataclass
-from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
 
-from taxi2.base.arrays import NOBODY, Floats, Ints
-from taxi2.modelling.linear import CONSTANT, LinearModel, LinearSum, with_slacks_from_zero
+from taxi2.base.arrays import Ints
 from taxi2.modelling.skeleton import NotPrunableError
+from taxi2.modelling.whole_numbers import LARGEST_COST, WholeModel
 from taxi2.optimise.columns import Columns, ListedColumns
 from taxi2.optimise.constrained import ConstrainedColumns
 from taxi2.optimise.greedy import Assignment
 
-# The search keeps costs in 32 bits, and its bounds are exact only well within a double's digits.
-LARGEST_COST = 10**8
-MOST_ROWS = 1000
-_MOST_ENTRIES = 20_000_000
-_MOST_SCALE = 10**6
 _LARGEST_VALUE = 10**12
-
-
-class RowError(NotPrunableError):
-    """One of the model's constraints cannot be put in whole numbers."""
 
 
 @dataclass(frozen=True, eq=False)
 class ModelColumns:
-    """The model's objective is `offset + unit * value`, for a value in these `columns`."""
+    """A value in these `columns` is a sum of the `model`'s whole costs."""
 
     columns: ListedColumns
-    unit: Fraction
-    offset: float
-    has_slacks: bool
+    model: WholeModel
+
+    @property
+    def has_slacks(self) -> bool:
+        return bool(len(self.model.slack_cost))
 
     def objective(self, value: int) -> float:
-        return float(f"{self.offset + float(self.unit * value):.13g}")
+        return self.model.objective(value)
 
     def agrees(self, value: int, objective: float) -> bool:
         """Whether a solver's `objective` is this value, but for the solver's rounding."""
         return math.isclose(
-            self.objective(value), objective, rel_tol=1e-12, abs_tol=self.unit / 1e3
+            self.objective(value), objective, rel_tol=1e-12, abs_tol=self.model.unit / 1e3
         )
 
     def value(self, vehicle: Ints, trip: Ints) -> int | None:
@@ -55,186 +45,24 @@ class ModelColumns:
 
 
 def model_columns(
-    linear: LinearModel,
-    columns: Columns,
-    vehicle: Ints,
-    trip: Ints,
-    slots: int,
-    objective_place: str | None,
+    model: WholeModel, columns: Columns, vehicle: Ints, trip: Ints, objective_place: str | None
 ) -> ModelColumns:
-    """The `columns` under the model's costs and constraints.
-
-    `vehicle` and `trip` list all the columns, and `slots` counts the slots before the totals.
-    """
-    trips, riders, count = columns.trips, columns.riders, len(trip)
-    if any(len(values) != count for values in linear.totals):
-        raise NotPrunableError("it takes a total of a list that is not over C")
-    linear, first_slack = with_slacks_from_zero(linear), slots + len(linear.totals)
-    lines = [linear.objective, *(row.terms for row in linear.rows)]
-    sums = _matrix(lines, first_slack + len(linear.slacks))
-    constant = np.array([line.get(CONSTANT, 0.0) for line in lines])
-
-    # In each matrix, line 0 is the objective and the other lines are the model's rows. total_s is
-    # treated as the total of our own costs, plus the penalties.
-    total_slot = trips + riders
-    by_total = sums[:, [total_slot, *range(slots, first_slack)]]
-    by_rider = sums[:, trips:total_slot] + sums[:, [total_slot]] @ sparse.csr_array(
-        columns.penalty[None, :]
-    )
-    totals = np.array([columns.cost(vehicle, trip), *linear.totals], float)
-    by_trip, by_column, by_slack = (
-        sums[:, :trips],
-        sums[:, total_slot + 1 : slots],
-        sums[:, first_slack:],
-    )
-
-    cost = by_total[[0]].toarray()[0] @ totals + by_trip[[0]].toarray()[0][trip]
-    if by_column.shape[1]:
-        cost += by_column[[0]].toarray()[0]
-
-    # The rows may hold only columns, so N[r] is replaced by 1 minus the trips that carry r.
-    by_trip = by_trip[1:] - by_rider[1:] @ _trips_of_riders(columns)
-    limits = -constant[1:] - by_rider[1:].sum(axis=1)
-    starts = np.searchsorted(trip, np.arange(trips + 1))
-    if np.diff(starts)[by_trip.indices].sum() + by_total[1:].nnz * count > _MOST_ENTRIES:
-        raise NotPrunableError(
-            "its constraints are too many for so many columns", _commonest_place(linear)
-        )
-    weights = by_trip @ sparse.csr_array((np.ones(count), np.arange(count), starts), (trips, count))
-    used = np.unique(by_total[1:].indices)
-    weights = weights + by_total[1:][:, used] @ sparse.csr_array(totals[used])
-    if by_column.shape[1]:
-        weights = weights + by_column[1:]
-    by_slack = sparse.csr_array(by_slack * _slack_units(linear, weights.tocsr(), limits))
-
-    costs = np.concatenate([cost, by_rider[[0]].toarray()[0], by_slack[[0]].toarray()[0]])
-    whole, unit = _in_whole_units(costs, "its costs", objective_place)
-    column_cost, penalty, slack_cost = np.split(whole, [count, count + riders])
-    least = np.full(trips, LARGEST_COST)
-    np.minimum.at(least, trip, column_cost)
+    """`vehicle` and `trip` list all the `columns`, in the model's order."""
+    least = np.full(columns.trips, LARGEST_COST)
+    np.minimum.at(least, trip, model.cost)
     listed = ListedColumns(
-        penalty=penalty,
+        penalty=model.penalty,
         alike=columns.alike,
         first=columns.first,
         second=columns.second,
         trip_cost=least,
         column_vehicle=vehicle,
         column_trip=trip,
-        column_cost=column_cost,
+        column_cost=model.cost,
     )
-    if linear.rows:
-        rows = sparse.hstack([weights, by_slack[1:]], format="csr")
-        listed = _constrained(listed, linear, rows, limits, slack_cost)
+    if len(model.limits):
+        listed = ConstrainedColumns.of(listed, model.weights, model.limits, model.slack_cost)
     if listed.slacks.most_cost > _LARGEST_VALUE:
         reason = f"its slack variables could cost over {_LARGEST_VALUE:,} units"
         raise NotPrunableError(reason, objective_place)
-    return ModelColumns(listed, unit, constant[0], bool(linear.slacks))
-
-
-def _slack_units(
-    linear: LinearModel, weights: "sparse.csr_array[np.float64]", limits: Floats
-) -> Floats:
-    """The unit in which each slack is counted, so that a float slack is a whole number too."""
-    units = np.ones(len(linear.slacks))
-    for number, (slot, slack) in enumerate(linear.slacks.items()):
-        if slack.integral:
-            continue
-        needs = [
-            np.append(weights.data[weights.indptr[n] : weights.indptr[n + 1]], limits[n]) / weight
-            for n, row in enumerate(linear.rows)
-            if (weight := row.terms.get(slot, 0.0)) < 0
-        ]
-        what = f"the constraints on {slack.name}"
-        units[number] = _in_whole_units(np.concatenate([[0.0], *needs]), what, slack.place)[1]
-    return units
-
-
-def _constrained(
-    listed: ListedColumns,
-    linear: LinearModel,
-    weights: "sparse.csr_array[np.float64]",
-    limits: Floats,
-    slack_cost: Ints,
-) -> ListedColumns:
-    """`weights` are [row, column], with the slacks as the last columns."""
-    # Rows that only forbid columns are merged into one, so there may be any number of them.
-    row = np.repeat(np.arange(len(limits)), np.diff(weights.indptr))
-    negative = np.bincount(row[weights.data < 0], minlength=len(limits)) > 0
-    forbidding = (limits == 0) & ~negative
-    largest = np.zeros(len(limits))
-    np.maximum.at(largest, row, weights.data)
-    ruled_out = np.zeros((1, weights.shape[1]))
-    ruled_out[0, weights.indices[forbidding[row] & (weights.data > 1e-14 * largest[row])]] = 1
-    others = np.flatnonzero(~forbidding)
-    if len(others) > MOST_ROWS:
-        reason = f"it has over {MOST_ROWS:,} constraints in a window"
-        raise NotPrunableError(reason, _commonest_place(linear))
-    weights = sparse.vstack([weights[others], sparse.csr_array(ruled_out)], format="csr")
-    places = [*(linear.rows[number].place for number in others), None]
-
-    data, whole_limits = np.zeros(weights.nnz, np.int64), []
-    for number, limit in enumerate([*limits[others].tolist(), 0.0]):
-        span = slice(weights.indptr[number], weights.indptr[number + 1])
-        try:
-            data[span], unit = _in_whole_units(
-                weights.data[span], "a constraint's coefficients", None
-            )
-        except NotPrunableError as error:
-            raise RowError(str(error), places[number]) from None
-        # The allowance keeps a product such as 0.29 * 100 from rounding down to 28.
-        scaled = min(max(limit / unit, -1e15), 1e15)
-        whole_limits.append(math.floor(scaled + 1e-9 + abs(scaled) * 1e-14))
-    rows = sparse.csr_array((data, weights.indices, weights.indptr), weights.shape)
-    return ConstrainedColumns.of(
-        listed, rows.T.tocsr(), np.array(whole_limits, np.int64), slack_cost
-    )
-
-
-def _commonest_place(linear: LinearModel) -> str | None:
-    """The place that gives the most rows."""
-    return Counter(row.place for row in linear.rows).most_common(1)[0][0]
-
-
-def _in_whole_units(values: Floats, what: str, place: str | None) -> tuple[Ints, Fraction]:
-    """The values as whole multiples of one unit, and that unit, up to floating-point error."""
-    largest = float(np.abs(values).max(initial=0))
-    # Values that are all tiny or all huge may still be simple multiples of the smallest.
-    smallest = float(np.abs(values)[np.abs(values) > 1e-12 * largest].min(initial=largest))
-    for base in (1.0, smallest):
-        if found := _as_fractions(values / base, largest / base):
-            return found[0], found[1] * Fraction(base)
-    raise NotPrunableError(
-        f"{what} cannot be scaled to whole numbers of at most {LARGEST_COST:,}; round them", place
-    )
-
-
-def _as_fractions(values: Floats, largest: float) -> tuple[Ints, Fraction] | None:
-    scale = 1
-    while largest * scale < 1e12:
-        scaled = values * scale
-        whole = np.rint(scaled)
-        off = np.abs(scaled - whole) > 1e-14 * largest * scale
-        if not off.any():
-            numbers = whole.astype(np.int64)
-            divisor = max(1, int(np.gcd.reduce(numbers)))
-            if largest * scale > LARGEST_COST * divisor:
-                return None
-            return numbers // divisor, Fraction(divisor, scale)
-        more = Fraction(scaled[off.argmax()]).limit_denominator(_MOST_SCALE).denominator
-        scale *= more
-        if more == 1 or scale > _MOST_SCALE:
-            return None
-    return None
-
-
-def _matrix(sums: list[LinearSum], slots: int) -> "sparse.csr_array[np.float64]":
-    entries = [(n, at, w) for n, row in enumerate(sums) for at, w in row.items() if at >= 0 and w]
-    row, slot, weight = np.array(entries, float).reshape(-1, 3).T
-    return sparse.csr_array((weight, (row.astype(int), slot.astype(int))), (len(sums), slots))
-
-
-def _trips_of_riders(columns: Columns) -> "sparse.csr_array[np.float64]":
-    pairs = np.flatnonzero(columns.second != NOBODY)
-    rider = np.append(columns.first, columns.second[pairs])
-    trip = np.append(np.arange(columns.trips), pairs)
-    return sparse.csr_array((np.ones(len(trip)), (rider, trip)), (columns.riders, columns.trips))
+    return ModelColumns(listed, model)

@@ -24,6 +24,8 @@ class ConstrainedColumns(ListedColumns):
     weights: "csr_array[np.int64]"
     row_limits: Ints
     row_slacks: Slacks
+    # Which of the rows that were given these are.
+    row_numbers: Ints
 
     @classmethod
     def of(
@@ -66,6 +68,7 @@ class ConstrainedColumns(ListedColumns):
             weights=kept[np.flatnonzero(usable)],
             row_limits=row_limits,
             row_slacks=Slacks(slack_cost, of_slacks, most),
+            row_numbers=np.array(rows, np.int64),
         )
 
     @property

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from taxi2.base.arrays import Bools, Floats, Ints
 from taxi2.errors import InputError, Taxi2Error
-from taxi2.modelling.recosting import LARGEST_COST
+from taxi2.modelling.whole_numbers import LARGEST_COST
 from taxi2.settings import nearest
 from taxi2.simulation.views import WindowView
 

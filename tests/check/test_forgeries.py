@@ -324,17 +324,11 @@ def under_model(model, **params):
     return quick_run(grid_town(20), None, model=model, params=params, **changes)
 
 
-def test_a_changed_objective_is_never_called_verified():
-    found = taxi2.verify_run(under_model(MODELS / "variants/waiting.mzn", wait_price=0))
-    assert (found.problems, found.proofs_verified) == ([], 0) and found.proofs
-    assert "your model's objective and constraints" in found.unverified[0]
-
-
-def test_a_further_constraint_is_verified_where_it_costs_nothing(tmp_path):
+def test_a_further_constraint_is_verified(tmp_path):
     model = tmp_path / "few.mzn"
     model.write_text('include "taxi2.mzn"; % We solve with one pair.\nconstraint sum(U) <= 1;')
     found = taxi2.verify_run(run := under_model(model))
-    assert found.problems == [] and 0 < found.proofs_verified < found.proofs
+    assert found.problems == [] and 0 < found.proofs_verified == found.proofs
     rewrite(run.folder, "windows", lambda rows: rows.with_columns(objective=1.0, bound=1.0))
     assert "the objective is not the chosen trips' cost" in failure(run)
 
