@@ -239,11 +239,16 @@ class FullWindow:
         courses["gap"] = gap
         for name, place in zip(("first_off", "second_on", "second_off"), places, strict=True):
             courses[name] = np.where(place == NOBODY, NOBODY, place - gap)
-        is_later, stops = gap > ours.skipped[vehicle], self.fleet.routes.stops
-        after = {"node": "node", "serves_s": "start_s", "leaves_s": "end_s", "onboard": "onboard"}
-        for name, of_stop in after.items():
-            before = stops[of_stop][vehicle, gap - 1]
-            courses[name] = np.where(is_later, before, ours.starts[name][vehicle])
+        is_later, before = gap > ours.skipped[vehicle], self.fleet.routes.stops[vehicle, gap - 1]
+        after = {
+            "node": before["node"],
+            # Riders on one node share a stop. Any other stop must be over first.
+            "serves_s": np.where(before["rider"] == NOBODY, before["end_s"], before["start_s"]),
+            "leaves_s": before["end_s"],
+            "onboard": before["onboard"],
+        }
+        for name, values in after.items():
+            courses[name] = np.where(is_later, values, ours.starts[name][vehicle])
 
     def is_shared(self) -> Bools:
         return self.trip >= len(self.riders)

@@ -6,6 +6,7 @@ policy's hash, the layout of a view, and the reading of the policy's answers. No
 
 from collections.abc import Iterable
 from functools import cached_property
+from typing import Any, NoReturn
 
 import numpy as np
 import polars as pl
@@ -93,6 +94,15 @@ class _View(WindowView):
         self._full, self._record, self._cells = full, full.fleet.record, cells
         self._known: dict[str, pl.Series] = {}
 
+    def __getattr__(self, name: str) -> Any:
+        if name in ("_state", "_offer"):
+            self._lacks("something of the window")
+        raise AttributeError(name)
+
+    def _lacks(self, what: str) -> NoReturn:
+        self._full.doubt = f"your policy reads {what} that the check does not work out"
+        raise InputError(f"It reads {what} that the check does not work out.")
+
     def __len__(self) -> int:
         return len(self._full.trip)
 
@@ -151,10 +161,10 @@ class _View(WindowView):
         elif array := ARRAYS.get(f"column_{name}"):
             values = np.array(array(full))
             return self._record.nodes.gather(values) if name == "end_node" else pl.Series(values)
-        if whose in ("first", "last"):
+        if whose in ("first", "last") and column in self.riders.columns:
             return self.riders[column].gather(full.rider(whose))
-        if whose != "vehicle":
-            raise InputError(f"A window's columns have no {name!r}.")
+        if whose != "vehicle" or column not in self._unplaced_vehicles.columns:
+            self._lacks(f"a column, {name},")
         table = self.vehicles if column in ("node", "time_s") else self._unplaced_vehicles
         return table[column].gather(full.entry)
 

@@ -23,6 +23,13 @@ if TYPE_CHECKING:
     from taxi2.check.own_policy import HandedPolicy
     from taxi2.simulation.policy import Policy
 
+# The parts of a policy that a proof depends on, with what stays unverified without each.
+_OWN_PARTS = {
+    "cost": "your policy's costs, which are taken from the .dzn files",
+    "penalty": "your policy's penalties, which are taken from the .dzn files",
+    "filter": "that the chosen trips pass your policy's filter",
+}
+
 
 @dataclass(frozen=True)
 class Verification:
@@ -163,7 +170,7 @@ def _own_verified(record: Record, windows: list[Reached], own: OwnRules) -> Iter
     if count := sum(window.model for window in windows):
         yield f"your model, as MiniZinc compiles it, over all columns of {_many(count, 'window')}"
     if count := sum(window.policy for window in windows):
-        parts = " and ".join(part for part in record.own_parts if part != "rebalancer")
+        parts = " and ".join(part for part in record.own_parts if part in _OWN_PARTS)
         yield f"the {parts} of the policy that the check was given, in {_many(count, 'window')}"
 
 
@@ -177,11 +184,7 @@ def _own_unverified(record: Record, windows: list[Reached], own: OwnRules) -> It
         what = "constraints" if own.keeps_objective else "objective and constraints"
         yield f"your model's {what}{where(left)}"
     if left := sum(not window.policy for window in windows):
-        for part, what in (
-            ("cost", "your policy's costs, which are taken from the .dzn files"),
-            ("penalty", "your policy's penalties, which are taken from the .dzn files"),
-            ("filter", "that the chosen trips pass your policy's filter"),
-        ):
+        for part, what in _OWN_PARTS.items():
             if part in record.own_parts:
                 yield f"{what}{where(left)}"
 

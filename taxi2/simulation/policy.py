@@ -35,6 +35,9 @@ from taxi2.simulation.views import FleetView, Tables, WindowBeforeColumns
 
 _PARTS = ("cost", "filter", "penalty", "rebalancer")
 
+# The parts that a window's proof depends on.
+_IN_WINDOWS = ("cost", "filter", "penalty")
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Policy:
@@ -107,7 +110,7 @@ def described(
 
 def code_hash(policy: Policy) -> str | None:
     """Of the cost, the filter and the penalty, if there are any. The check knows them by it."""
-    parts = {part: given for part, given in _given(policy).items() if part != "rebalancer"}
+    parts = {part: given for part, given in _given(policy).items() if part in _IN_WINDOWS}
     try:
         return fingerprint(parts) if parts else None
     except RecursionError:

@@ -141,6 +141,13 @@ def test_a_cost_that_depends_on_the_choice_of_path_is_not_called_wrong():
     assert "the choice among equally quick paths" in found.unverified[-1]
 
 
+def test_a_policy_that_reaches_into_the_simulator_is_not_called_verified():
+    policy = taxi2.Policy(cost=lambda window: col("cost") + window._state.now_s)
+    found = taxi2.verify_run(taxi2.run(grid_town(10), SETTINGS, policy=policy), policy=policy)
+    assert (found.problems, found.proofs_verified) == ([], 0)
+    assert "that the check does not work out" in found.unverified[-1]
+
+
 def test_the_command_takes_the_policy_and_keeps_only_what_it_verified(tmp_path):
     (file := tmp_path / "mine.py").write_text(FILE)
     run = taxi2.run(grid_town(40), SETTINGS, policy=priced(2), out=tmp_path / "run")
