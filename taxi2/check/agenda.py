@@ -28,9 +28,10 @@ def problems(record: Record) -> Iterator[str]:
         return
 
     # The first and the last tick that each rider waits for, counted in windows from second 0.
+    stays_until_s = pl.min_horizontal("gives_up_s", col("withdrawn_s") - 1)
     riders = record.riders.with_row_index("rider").with_columns(
         first=(col("known_s") + step - 1) // step,
-        last=col("accepted_s").fill_null(col("gives_up_s")) // step,
+        last=col("accepted_s").fill_null(stays_until_s) // step,
         is_booking=record.is_promised,
     )
     waits = riders.filter(col("first") <= col("last"), record.barred.is_null())

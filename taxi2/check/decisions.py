@@ -124,12 +124,13 @@ def _agreement(record: Record) -> Iterator[str]:
     final = record.last_offers.with_columns(decided_s="time_s")
     wrong = record.served.join(final, on=key, how="anti", maintain_order="left")
     yield from finding("riders", "a ride is in no final assignment", wrong, " ".join(key))
+    final = final.join(record.withdrawals, on="request_id", how="anti", maintain_order="left")
     wrong = final.join(record.served, on=key, how="anti", maintain_order="left")
     yield from finding("assignments", "a final trip is not in riders.parquet", wrong, _TRIP)
 
     moved = record.offers.filter(col("moved_in").is_not_null())
     trips = record.assignments.filter("final").join(moved, on=["window", "vehicle"], how="anti")
-    trips = _with_riders(record, trips.sort("window", maintain_order=True))
+    trips = _with_riders(record, record.as_chosen(trips).sort("window", maintain_order=True))
     off_1, off_2 = col("arrival_s_1"), col("arrival_s_2")
     in_order = pl.when("second_off_first").then(off_2 <= off_1).otherwise(off_1 <= off_2)
     on_first = col("pickup_s_1") <= col("pickup_s_2")
@@ -166,6 +167,9 @@ def _objectives(record: Record) -> Iterator[str]:
         wrong = record.windows.filter(col("objective") < 0)
         yield from finding("windows", "an objective is negative", wrong, "window objective")
     if own_costs or settings.en_route or settings.dispatch == "lazy":
+        return
+    # A wait adds driving that no window chose, and a mended route saves some that one did.
+    if len(record.waits) or len(record.changes):
         return
     # Neither a booking that moves nor rebalancing before one is an insertion.
     has_bookings = record.riders.select(record.is_promised.any()).item()

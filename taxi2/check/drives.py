@@ -40,13 +40,17 @@ def _planning(record: Record) -> Iterator[str]:
     """A leg takes the times of its start or of a plan that held, or those of a direct ride."""
     if record.plans is None:
         return
-    arrivals = record.riders.select("request_id", until_s="arrival_s")
+    # The way to a wait, or to a rider who withdraws, may be driven at any later time.
+    ever = pl.when(col("withdrawn_s").is_not_null()).then(EVER)
+    riders = record.riders.with_columns(until_s=col("arrival_s").fill_null(ever))
+    arrivals = riders.select("request_id", "until_s")
+    lasts = col("kind").is_in(["wait", "pass"]) | record.own_plans
     # A rebalancing move starts with its plan.
     plans = record.plans.join(arrivals, on="request_id", how="left").select(
         "vehicle",
         at="time_s",
         since_s="time_s",
-        until_s=pl.lit(EVER) if record.own_plans else col("until_s").fill_null(col("time_s")),
+        until_s=pl.when(lasts).then(EVER).otherwise(col("until_s").fill_null(col("time_s"))),
     )
     legs = _unmatched(record.legs, "planned_s", plans, "depart_s", "depart_s")
     if record.legs_by_start:
@@ -55,11 +59,12 @@ def _planning(record: Record) -> Iterator[str]:
     def start(node: str, moment: str) -> pl.Expr:
         return pl.format("{} {}", moment, node)
 
-    rides = record.served.select(
-        "vehicle",
-        at=start("origin", "earliest_departure_s"),
-        since_s="pickup_s",
-        until_s="arrival_s",
+    withdrawn = record.withdrawals.join(riders.drop("vehicle"), on="request_id")
+    rides = pl.concat(
+        rows.select(
+            "vehicle", at=start("origin", "earliest_departure_s"), since_s=since, until_s="until_s"
+        )
+        for rows, since in ((riders.drop_nulls("vehicle"), "pickup_s"), (withdrawn, "time_s"))
     )
     legs = legs.with_columns(start=start("from_node", "planned_s"))
     wrong = _unmatched(legs, "start", rides, "depart_s", "arrive_s")
@@ -118,15 +123,20 @@ def _places(record: Record) -> Iterator[str]:
             stops = record.served.with_columns(end_s=col(time) + stop_s)
             wrong = _unmatched(stops, node, stays, time, "end_s")
             yield from finding("riders", f"a vehicle does not stand while one {verb}", wrong, shown)
+    wrong = _unmatched(record.waits, "node", stays, "start_s", "end_s")
+    yield from finding("waits", "a vehicle does not stand there", wrong, "vehicle node start_s")
     # A later insertion, or a user's plan, may take the vehicle another way.
     final = record.assignments.filter("final", not (record.own_plans or record.settings.insert))
-    wrong = _unmatched(final, "from_node", stays, "depart_s", "depart_s")
+    wrong = _unmatched(record.as_chosen(final), "from_node", stays, "depart_s", "depart_s")
     shown = "window vehicle from_node depart_s"
     yield from finding("assignments", "a trip starts where its vehicle is not", wrong, shown)
 
 
 def _purposes(record: Record) -> Iterator[str]:
-    """Each drive fetches a rider who was given the vehicle by then, delivers one, or rebalances."""
+    """Each drive fetches a rider who was given the vehicle by then, delivers one, or rebalances.
+
+    Or it leads to a wait, or was for a rider who withdrew.
+    """
     served = record.served
     trips = record.assignments.filter("final")
     if record.settings.insert:
@@ -134,12 +144,19 @@ def _purposes(record: Record) -> Iterator[str]:
     else:
         boarded = served.select(since_s="pickup_s", first="request_id")
         turns = trips.filter("en_route").join(boarded, on="first")
+    # Passes and moves that a changed route keeps are made whenever their turn comes.
+    kept_on = record.changes.filter(col("kind").is_in(["pass", "move"])).select(
+        "vehicle", at="node", since_s=pl.lit(-EVER), until_s=pl.lit(EVER)
+    )
     errands = pl.concat(
         [
             served.select("vehicle", at="origin", since_s="decided_s", until_s="pickup_s"),
             served.select("vehicle", at="destination", since_s="pickup_s", until_s="arrival_s"),
             # A drive that was broken off for another rider.
             turns.select("vehicle", at="from_node", since_s="since_s", until_s="depart_s"),
+            record.waits.select("vehicle", at="node", since_s=pl.lit(-EVER), until_s="start_s"),
+            _broken_off(record),
+            kept_on,
         ]
     )
     legs = record.legs.filter(~col("rebalancing"))
@@ -156,9 +173,22 @@ def _purposes(record: Record) -> Iterator[str]:
     ):
         yield from finding("legs", "a vehicle rebalances in a run without that", moves, _LEG)
     wrong = moves.filter(~col("depart_s").is_in(record.windows["time_s"].implode()))
+    wrong = wrong.join(kept_on, on="vehicle", how="anti", maintain_order="left")
     yield from finding("legs", "rebalancing starts at no decision", wrong, _LEG)
     yield from finding(
         "legs", "rebalancing carries a rider", moves.filter(col("onboard") > 0), _LEG
+    )
+
+
+def _broken_off(record: Record) -> pl.DataFrame:
+    """As errands: the last drive that each vehicle had begun when it lost a rider."""
+    lost = record.withdrawals.drop_nulls("vehicle").select("vehicle", before_s=col("time_s") - 1)
+    legs = record.legs.sort("depart_s", maintain_order=True)
+    begun = lost.sort("before_s").join_asof(
+        legs, left_on="before_s", right_on="depart_s", by="vehicle", check_sortedness=False
+    )
+    return begun.drop_nulls("to_node").select(
+        "vehicle", at="to_node", since_s="depart_s", until_s="arrive_s"
     )
 
 

@@ -12,7 +12,7 @@ from taxi2.check.streets import StreetGraph, drive_s, period_at
 # An array whose rows have named whole numbers, and one such row.
 Table = NDArray[Any]
 Row = Any
-PICK_UP, DROP_OFF, MOVE = range(3)
+PICK_UP, DROP_OFF, MOVE, WAIT, PASS = range(5)
 # Stands for no time limit. Sums of it cannot overflow.
 NO_LIMIT_S = 2**40
 
@@ -31,8 +31,8 @@ VEHICLE = row_type("node serves_s leaves_s onboard seats shift_start_s shift_end
 # A stop as a plan has it, then the leg that leads to it, and then what comes of it. A drop-off has
 # when its rider boarded, and how many places further up the route that is.
 STOP = row_type(
-    "kind rider node leave_s from_node leg_s planned_s depart_s start_s end_s onboard "
-    "boarded_s boarded_before"
+    "kind rider node leave_s wait_s label from_node leg_s planned_s depart_s start_s end_s "
+    "onboard boarded_s boarded_before"
 )
 
 
@@ -77,6 +77,7 @@ class Errand(NamedTuple):
     rider: int
     node: int
     leave_s: int
+    wait_s: int
     from_node: int
     leg_s: int
     planned_s: int
@@ -98,13 +99,20 @@ def place_of(vehicle: Row) -> Place:
 
 @compiled_inner
 def place_after(stop: Row) -> Place:
-    return Place(stop.node, stop.start_s, stop.end_s, stop.onboard, NOBODY, False)
+    return Place(stop.node, stop.start_s + stop.wait_s, stop.end_s, stop.onboard, NOBODY, False)
 
 
 @compiled_inner
 def old_errand(stop: Row) -> Errand:
     return Errand(
-        stop.kind, stop.rider, stop.node, stop.leave_s, stop.from_node, stop.leg_s, stop.planned_s
+        stop.kind,
+        stop.rider,
+        stop.node,
+        stop.leave_s,
+        stop.wait_s,
+        stop.from_node,
+        stop.leg_s,
+        stop.planned_s,
     )
 
 
@@ -112,7 +120,7 @@ def old_errand(stop: Row) -> Errand:
 def new_errand(moment: Moment, kind: int, rider: int) -> Errand:
     asked = moment.riders[rider]
     node = asked.origin if kind == PICK_UP else asked.destination
-    return Errand(kind, rider, node, -NO_LIMIT_S, NOBODY, 0, 0)
+    return Errand(kind, rider, node, -NO_LIMIT_S, 0, NOBODY, 0, 0)
 
 
 @compiled_inner
@@ -121,9 +129,10 @@ def make_stop(
 ) -> MadeStop:
     """Drive to the stop and make it. `boarded_s` is for a drop-off."""
     rider, kind = moment.riders[errand.rider], errand.kind
+    has_rider = (kind == PICK_UP) | (kind == DROP_OFF)
     if place.node == errand.node:
         # Riders on one node share a stop.
-        ready_s = place.leaves_s if kind == MOVE else place.serves_s
+        ready_s = place.serves_s if has_rider else place.leaves_s
         if kind == PICK_UP and rider.booking:
             ready_s = max(ready_s, rider.earliest_departure_s)
         depart_s, leg_s, planned_s = max(ready_s, errand.leave_s), 0, moment.now_s
@@ -140,7 +149,10 @@ def make_stop(
     elif kind == DROP_OFF:
         onboard -= rider.party
         keeps = start_s - boarded_s <= rider.max_ride_s and not (shared and rider.own_alone == 1)
-    end_s = start_s if kind == MOVE else start_s + moment.rules.stop_s
+    else:
+        # Nobody is served until a wait is over.
+        start_s += errand.wait_s
+    end_s = start_s + moment.rules.stop_s if has_rider else start_s
     place = Place(errand.node, start_s, end_s, onboard, errand.rider, shared)
     return MadeStop(place, leg_s, planned_s, depart_s, keeps and end_s <= vehicle.shift_end_s)
 

@@ -16,6 +16,7 @@ from taxi2.check.driving import (
     MOVE,
     NO_LIMIT_S,
     PICK_UP,
+    WAIT,
     Moment,
     Table,
     arrival_cost,
@@ -29,7 +30,7 @@ from taxi2.check.driving import (
 )
 from taxi2.check.fleet import Replay
 from taxi2.check.record import require
-from taxi2.check.routes import FleetRoutes, is_same, is_under_way, passes_at_s, turning_place
+from taxi2.check.routes import FleetRoutes, is_unchanged, is_under_way, passes_at_s, turning_place
 from taxi2.check.streets import drive_s
 from taxi2.check.tables import find
 
@@ -125,7 +126,7 @@ def _gaps(fleet: _Fleet, vehicles: Ints, next_nodes: Ints) -> Table:
 
         closes_s = NO_LIMIT_S
         for n in range(len(route), fleet.skipped[i] - 1, -1):
-            if n < len(route) and route[n].kind != MOVE:
+            if n < len(route) and route[n].rider != NOBODY:
                 rider = moment.riders[route[n].rider]
                 closes_s = min(closes_s, routes.rides[route[n].rider].due_s)
                 ride_s = rider.max_ride_s if route[n].kind == DROP_OFF else 0
@@ -139,7 +140,7 @@ def _gaps(fleet: _Fleet, vehicles: Ints, next_nodes: Ints) -> Table:
 
 @compiled_inner
 def _rebalancing(moment: Moment, route: Table) -> int:
-    """All the moves of a route with no rider, or the one that an empty vehicle makes first."""
+    """All the moves of a route with no other stop, or the one that an empty vehicle makes first."""
     for stop in route:
         if stop.kind != MOVE:
             return int(_moves_before_booking(moment, route) and route[0].onboard == 0)
@@ -184,10 +185,12 @@ def _added_cost(fleet: _Fleet, i: int, new: _NewStops, count: int) -> int:
             keeps &= place.serves_s <= fleet.routes.rides[errand.rider].due_s
             if is_new:
                 keeps &= place.serves_s - boarded_s <= ride_by_slack_s(moment, errand.rider)
+        elif errand.kind == WAIT:
+            keeps &= visit.depart_s <= route[n - 1].depart_s
         if not keeps:
             return _BLOCKED if placed < count else NEVER
         # A vehicle that is empty and back on its old times makes the other stops as before.
-        on_old_times = not is_new and place.serves_s == route[n - 1].start_s
+        on_old_times = not is_new and place.serves_s == route[n - 1].start_s + errand.wait_s
         if on_old_times and placed == count and place.onboard == 0:
             break
     return added if added < NEVER // 2 else NEVER
@@ -315,7 +318,7 @@ def _planned_costs(fleet: _Fleet, plan: Table, columns: Ints) -> Ints:
         for stop in asked[leading : leading + size]:
             if stop.rider != NOBODY and stop.rider in (first, second):
                 new.append(_NewStop(stop.kind, stop.rider, gap))
-            elif gap < len(old) and is_same(stop, old[gap]) and stop.leave_s == old[gap].leave_s:
+            elif gap < len(old) and is_unchanged(stop, old[gap]):
                 gap += 1
         if len(new) == count and gap == len(old):
             costs[row] = _added_cost(fleet, i, (new[0], new[1], new[-2], new[-1]), count)

@@ -13,6 +13,7 @@ import polars as pl
 
 from taxi2.base.arrays import Ints, Seconds
 from taxi2.check.full_window import ARRAYS, FullWindow
+from taxi2.check.odometers import ODOMETERS, odometers
 from taxi2.errors import InputError
 from taxi2.runs.run import MANIFEST, Run, policy_columns
 from taxi2.simulation.policy import Policy, code_hash
@@ -129,6 +130,10 @@ class _View(WindowView):
         return self._unplaced_vehicles.with_columns(node=nodes, time_s=time_s)
 
     @cached_property
+    def odometers(self) -> pl.DataFrame:
+        return odometers(self._full)
+
+    @cached_property
     def _unplaced_vehicles(self) -> pl.DataFrame:
         """Where each is now takes a search, and may be in doubt, so it is left for `vehicles`."""
         full, fleet = self._full, self._record.fleet[self._full.vehicles]
@@ -166,6 +171,8 @@ class _View(WindowView):
         if whose != "vehicle" or column not in self._unplaced_vehicles.columns:
             self._lacks(f"a column, {name},")
         table = self.vehicles if column in ("node", "time_s") else self._unplaced_vehicles
+        if column in ODOMETERS and column not in table.columns:
+            table = self.odometers
         return table[column].gather(full.entry)
 
 

@@ -13,13 +13,14 @@ _ROUTE = ("window", "vehicle")
 def problems(record: Record) -> Iterator[str]:
     if record.plans is None:
         return
-    yield from _accepted(record, record.plans)
+    plans = record.plans.filter(col("cause").is_null())
+    yield from _accepted(record, plans)
     if not record.own_plans:
-        yield from _carried_out(record, record.plans)
+        yield from _carried_out(record, plans)
 
 
 def _accepted(record: Record, plans: pl.DataFrame) -> Iterator[str]:
-    """A rider is accepted by the first plan with the pick-up. Only a user's own plan ends that."""
+    """The first plan with the pick-up accepts a rider. Only the rider or a user ends that."""
     ticks = record.windows.select("window", tick_s="time_s")
     ours = col("time_s").eq_missing(col("tick_s"))
     fits = pl.when("own").then(col("window").is_null() & record.own_plans).otherwise(ours)
@@ -30,6 +31,7 @@ def _accepted(record: Record, plans: pl.DataFrame) -> Iterator[str]:
     first = plans.filter(kind="pick_up").group_by("request_id").agg(first_s=pl.min("time_s"))
     riders = record.riders.join(first, on="request_id", how="left", maintain_order="left")
     dropped = col("accepted_s").is_not_null() & col("vehicle").is_null()
+    dropped &= col("withdrawn_s").is_null()
     by_user = col("unserved_reason").eq_missing("own_plan")
     for fault, broken in (
         ("accepted_s is not that of the first plan", col("accepted_s").ne_missing(col("first_s"))),
@@ -44,12 +46,17 @@ def _carried_out(record: Record, plans: pl.DataFrame) -> Iterator[str]:
     riders = record.riders.rename({"vehicle": "carrier"}).join(
         given.rename({"window": "given_in"}).unique("request_id"), on="request_id", how="left"
     )
+    # Such a route's times do not follow from its riders' stops alone.
+    is_held = col("leave_s").is_not_null() | col("kind").is_in(["wait", "pass"])
+    is_held |= (col("kind") == "move") & ~pl.struct(_ROUTE).is_first_distinct()
+    plans = plans.with_columns(is_held=is_held.any().over(_ROUTE))
     stops = plans.join(riders, on="request_id", maintain_order="left").with_columns(
         made_s=pl.when(boards).then("pickup_s").otherwise("arrival_s")
     )
-    # What was planned for a booking before its last move is not carried out.
+    # What was planned for a booking before its last move is not carried out, nor a withdrawn ride.
     lasting = stops.filter(
-        ~(record.is_promised & (col("window") < col("given_in"))).fill_null(False)
+        col("withdrawn_s").is_null(),
+        ~(record.is_promised & (col("window") < col("given_in"))).fill_null(False),
     )
     place = pl.when(boards).then("origin").otherwise("destination")
     for fault, broken in (
@@ -64,7 +71,7 @@ def _carried_out(record: Record, plans: pl.DataFrame) -> Iterator[str]:
     yield from finding("riders", "a ride is not in its window's plan", wrong, "request_id")
     # The record does not say which period's times a leg had that was planned and never driven.
     if record.settings.insert and not record.times.changing:
-        yield from _made_late(record, stops.with_columns(boards=boards))
+        yield from _made_late(record, stops.filter(is_held=False).with_columns(boards=boards))
 
 
 def _made_late(record: Record, stops: pl.DataFrame) -> Iterator[str]:

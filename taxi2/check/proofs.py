@@ -40,9 +40,11 @@ def verify_windows(
             if not fleet.carry_out() and row and record.settings.insert:
                 faults[number] = "a plan breaks a limit, or makes a rider late, or later"
         except ContradictionError as error:
-            return [*by_window(faults), f"plans.parquet: at second {now_s}, {error}."], verified
+            last = f"plans.parquet: at second {now_s}, {error}."
+            return [*fleet.faults[:1], *by_window(faults), last], verified
     riders, vehicles = fleet.unlike_record()
     return [
+        *fleet.faults[:1],
         *by_window(faults),
         *finding("riders", "a rider's times do not follow from the plans", riders, "request_id"),
         *finding("legs", "a vehicle's drives do not follow from the plans", vehicles, "vehicle"),

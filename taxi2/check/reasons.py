@@ -8,6 +8,7 @@ import polars as pl
 from polars import col
 
 from taxi2.check.record import EVER, Record, finding
+from taxi2.check.waits import orders
 
 
 def problems(record: Record) -> Iterator[str]:
@@ -25,7 +26,9 @@ def problems(record: Record) -> Iterator[str]:
     if record.format.has_all_reasons:
         riders = riders.with_columns(last_s=col("gives_up_s") // step * step)
         unseen = pl.when(col("last_s") < col("known_s")).then(pl.lit("no_window"))
-        at_first = pl.coalesce(record.barred, unseen)
+        # Which of its two reasons a withdrawal has is checked with the withdrawals.
+        withdrew = pl.when(col("withdrawn_s").is_not_null()).then("unserved_reason")
+        at_first = pl.coalesce(record.barred, withdrew, unseen)
         seen = riders.filter(col("vehicle").is_null(), at_first.is_null())
         found = dict(_beside_idle(record, seen))
         beside_idle = pl.Series([found.get(name) for name in riders["request_id"]], dtype=pl.String)
@@ -96,6 +99,7 @@ def _idle(record: Record, now_s: int) -> pl.DataFrame:
             record.assignments.filter(time_s=now_s)["vehicle"],
             record.offers.filter(held)["vehicle"],
             record.legs.filter(moving)["vehicle"],
+            *_otherwise_busy(record, now_s),
         ]
     )
     # A drive that rebalances from this moment on was ordered after the window's trips.
@@ -107,3 +111,16 @@ def _idle(record: Record, now_s: int) -> pl.DataFrame:
         .with_columns(col("shift_end_s").fill_null(EVER))
         .filter(col("shift_start_s").fill_null(-EVER) <= now_s, col("shift_end_s") > now_s)
     )
+
+
+def _otherwise_busy(record: Record, now_s: int) -> Iterator[pl.Series]:
+    """The vehicles that have a rider who is yet to withdraw, or a wait that is not over."""
+    if len(record.withdrawals):
+        later = record.withdrawals.filter(col("time_s") > now_s)
+        given = record.last_offers.filter(col("time_s") <= now_s)
+        yield given.join(later, on="request_id", how="semi")["vehicle"]
+    if len(record.waits):
+        ordered = orders(record).filter(col("time_s") <= now_s).group_by("vehicle").len("ordered")
+        over = record.waits.filter(col("end_s") <= now_s).group_by("vehicle").len("over")
+        counts = ordered.join(over, on="vehicle", how="left")
+        yield counts.filter(col("ordered") > col("over").fill_null(0))["vehicle"]

@@ -28,7 +28,7 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         pl.Int64: "earliest_departure_s latest_arrival_s? direct_s gives_up_s known_s party "
         "latest_pickup_s? max_ride_s? accepted_s? decided_s? pickup_s? arrival_s? "
         "own_party? own_booked_s? own_latest_pickup_s? own_latest_arrival_s? own_max_ride_s? "
-        "own_alone?",
+        "own_alone? own_cancel_s?",
     },
     "legs": {
         pl.String: "vehicle from_node to_node",
@@ -54,13 +54,15 @@ _COLUMNS: dict[str, dict[type[pl.DataType], str]] = {
         "own_seats? own_shift_start_s? own_shift_end_s?",
     },
     "plans": {
-        pl.String: "vehicle? kind? request_id? node?",
-        pl.Int64: "time_s window? leave_s?",
+        pl.String: "vehicle? kind? request_id? node? label? cause? withdrawn?",
+        pl.Int64: "time_s window? leave_s? wait_s?",
         pl.Boolean: "own",
     },
+    "waits": {pl.String: "vehicle node label", pl.Int64: "start_s end_s"},
+    "withdrawals": {pl.String: "request_id reason vehicle?", pl.Int64: "time_s window?"},
 }
 # Each of these has a hash of its own. The other own_ columns of a table share one.
-_HASHED_APART = ("own_max_ride_s", "own_alone")
+_HASHED_APART = ("own_max_ride_s", "own_alone", "own_cancel_s")
 
 
 class ContradictionError(Exception):
@@ -84,7 +86,9 @@ class Record:
     format: RunFormat
     # Whether a user's own plans made it, which need only be drivable.
     own_plans: bool
-    # Which of cost, filter, penalty and rebalancer were a user's own, in Python.
+    # Whether a user cancelled riders by hand.
+    own_cancellations: bool
+    # The parts of the user's policy in Python, such as cost or accept.
     own_parts: list[str]
     # Whether second 0 has a date.
     dated: bool
@@ -94,6 +98,7 @@ class Record:
     nodes: pl.Series
     settings: Settings
     times: ShortestTimes
+    # With `withdrawn_s`, which is null unless the rider declined or cancelled.
     riders: pl.DataFrame
     legs: pl.DataFrame
     stops: pl.DataFrame
@@ -101,6 +106,8 @@ class Record:
     # With the `time_s` and the `purpose` of each row's window.
     assignments: pl.DataFrame
     fleet: pl.DataFrame
+    waits: pl.DataFrame
+    withdrawals: pl.DataFrame
     # None if its format has none.
     plans: pl.DataFrame | None = None
 
@@ -119,10 +126,13 @@ class Record:
             )
             .join(run.windows["window", "time_s", "purpose"], on="window", maintain_order="left")
         )
+        left = tables["withdrawals"].select("request_id", withdrawn_s="time_s")
+        tables["riders"] = tables["riders"].join(left, "request_id", "left", maintain_order="left")
         return cls(
             run.folder,
             format_of(run.manifest),
             run.own_plans,
+            bool(run.manifest.get("own_cancellations")),
             run.policy["parts"] if run.policy else [],
             run.manifest["inputs"].get("clock_start") is not None,
             bool(run.manifest["inputs"].get("fleet_drawn")),
@@ -188,6 +198,23 @@ class Record:
     def last_offers(self) -> pl.DataFrame:
         """The final offers that were carried out."""
         return self.offers.filter("final", pl.col("moved_in").is_null())
+
+    @cached_property
+    def changes(self) -> pl.DataFrame:
+        """The rows of the plans that order a wait, or mend a route."""
+        if self.plans is None:
+            return pl.DataFrame(schema={name: kind for name, kind, _ in _columns("plans")})
+        return self.plans.drop_nulls("cause")
+
+    def as_chosen(self, trips: pl.DataFrame) -> pl.DataFrame:
+        """Those of the assignments whose vehicles lost no rider until they were to set off."""
+        if self.withdrawals.is_empty():
+            return trips
+        lost = self.withdrawals.select("vehicle", lost_s="time_s")
+        mended = trips.join(lost, on="vehicle").filter(
+            pl.col("lost_s").is_between("time_s", "depart_s")
+        )
+        return trips.join(mended, on=["window", "vehicle"], how="anti", maintain_order="left")
 
     @cached_property
     def vehicle_in_dzn(self) -> dict[str, int]:
@@ -293,7 +320,8 @@ def _wrong_columns(run: Run) -> Iterator[str]:
 
 
 def _wrong_ids(run: Run) -> Iterator[str]:
-    for table, name in (("riders", "request_id"), ("fleet", "vehicle"), ("windows", "window")):
+    keys = {"riders": "request_id", "fleet": "vehicle", "windows": "window"}
+    for table, name in (keys | {"withdrawals": "request_id"}).items():
         frame = getattr(run, table)
         again = frame.filter(~pl.col(name).is_first_distinct())
         yield from finding(table, f"a {name} is listed twice", again, name)
@@ -312,7 +340,12 @@ def _wrong_ids(run: Run) -> Iterator[str]:
         ("plans", "window", ("windows.parquet", run.windows["window"])),
         ("plans", "node", nodes),
         ("plans", "vehicle", vehicles),
-        ("plans", "request_id", ("riders.parquet", run.riders["request_id"])),
+        ("plans", "request_id withdrawn", ("riders.parquet", run.riders["request_id"])),
+        ("waits", "node", nodes),
+        ("waits", "vehicle", vehicles),
+        ("withdrawals", "request_id", ("riders.parquet", run.riders["request_id"])),
+        ("withdrawals", "vehicle", vehicles),
+        ("withdrawals", "window", ("windows.parquet", run.windows["window"])),
     ):
         for name in names.split() if table in _tables(run) else ():
             unknown = getattr(run, table).filter(~pl.col(name).is_in(known.implode()))

@@ -11,6 +11,7 @@ from taxi2.check.driving import (
     MOVE,
     NO_LIMIT_S,
     PICK_UP,
+    WAIT,
     Errand,
     Moment,
     Place,
@@ -24,7 +25,7 @@ from taxi2.check.driving import (
 from taxi2.check.streets import passing_s, period_at
 
 # A row of plans.parquet, and one of legs.parquet.
-PLANNED = row_type("vehicle kind rider node leave_s")
+PLANNED = row_type("vehicle kind rider node leave_s wait_s label")
 LEG = row_type("from_node to_node depart_s arrive_s")
 # By rider: the vehicle that was given, or NOBODY; by when that must arrive if the rider is not to
 # become late, or later; and when the rider boarded and alighted.
@@ -156,10 +157,16 @@ def is_same(stop: Row, other: Row) -> bool:
 
 
 @compiled_inner
+def is_unchanged(stop: Row, other: Row) -> bool:
+    as_long = stop.wait_s == other.wait_s and stop.label == other.label
+    return bool(is_same(stop, other) and stop.leave_s == other.leave_s and as_long)
+
+
+@compiled_inner
 def _unchanged(old: Table, asked: Table) -> int:
     """Stops keep their times up to the first that a plan changes."""
     for n in range(min(len(old), len(asked))):
-        if not is_same(old[n], asked[n]) or old[n].leave_s != asked[n].leave_s:
+        if not is_unchanged(old[n], asked[n]):
             return n
     return min(len(old), len(asked))
 
@@ -187,11 +194,11 @@ def _time_route(
     place, keeps = place_after(old[kept - 1]) if kept else start, True
     for n in range(kept, len(asked)):
         stop, new = route[n], asked[n]
-        errand = Errand(new.kind, new.rider, new.node, new.leave_s, NOBODY, 0, 0)
+        errand = Errand(new.kind, new.rider, new.node, new.leave_s, new.wait_s, NOBODY, 0, 0)
         stop.boarded_s, stop.boarded_before = NOBODY, n + 1
         for was in old:
             if is_same(was, new):
-                errand = Errand(*errand[:4], was.from_node, was.leg_s, was.planned_s)
+                errand = Errand(*errand[:5], was.from_node, was.leg_s, was.planned_s)
                 stop.boarded_s = was.boarded_s
                 break
         for before in range(n if new.kind == DROP_OFF else 0):
@@ -199,11 +206,11 @@ def _time_route(
                 stop.boarded_s, stop.boarded_before = route[before].start_s, n - before
 
         visit = make_stop(moment, vehicle, place, errand, stop.boarded_s)
-        stop.kind, stop.rider, stop.node, stop.leave_s = errand[:4]
+        stop.kind, stop.rider, stop.node, stop.leave_s, stop.wait_s = errand[:5]
         stop.from_node, stop.leg_s, stop.planned_s = place.node, visit.leg_s, visit.planned_s
         place, keeps = visit.place, keeps and visit.keeps
-        stop.depart_s, stop.start_s, stop.end_s = visit.depart_s, place.serves_s, place.leaves_s
-        stop.onboard = place.onboard
+        stop.depart_s, stop.start_s = visit.depart_s, place.serves_s - new.wait_s
+        stop.end_s, stop.onboard, stop.label = place.leaves_s, place.onboard, new.label
     return keeps
 
 
@@ -218,9 +225,16 @@ def can_give_up(moment: Moment, routes: FleetRoutes, riders: Ints) -> bool:
         asked = old[old["rider"] != rider]
         start, route = turning_place(moment, vehicle, vehicle.node, vehicle.serves_s), asked.copy()
         keeps &= _time_route(moment, vehicle, start, old, asked, _unchanged(old, asked), route)
-        for stop in route:
+        for n, stop in enumerate(route):
             keeps &= stop.kind != DROP_OFF or stop.start_s <= routes.rides[stop.rider].due_s
+            keeps &= stop.kind != WAIT or stop.depart_s <= asked[n].depart_s
     return keeps
+
+
+@compiled_inner
+def _is_lasting(stop: Row) -> bool:
+    """Whether the row is a stop, and one that no window may drop."""
+    return bool((stop.kind != NOBODY) & (stop.kind != MOVE))
 
 
 @compiled
@@ -230,8 +244,8 @@ def changes_only(routes: FleetRoutes, plan: Table, riders: Ints) -> bool:
     for n in range(len(edges) - 1):
         i, asked = plan[edges[n]].vehicle, plan[edges[n] : edges[n + 1]]
         old = routes.stops[i, : routes.vehicles[i].stops]
-        before = [(s.kind, s.rider) for s in old if s.kind != MOVE and s.rider not in changed]
-        after = [(s.kind, s.rider) for s in asked if s.rider != NOBODY and s.rider not in changed]
+        before = [(s.kind, s.rider) for s in old if _is_lasting(s) and s.rider not in changed]
+        after = [(s.kind, s.rider) for s in asked if _is_lasting(s) and s.rider not in changed]
         if before != after:
             return False
     return True

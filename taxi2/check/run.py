@@ -11,12 +11,23 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taxi2.base.progress import step
-from taxi2.check import agenda, decisions, drives, files, promises, reasons, summary, terms
+from taxi2.check import (
+    agenda,
+    decisions,
+    drives,
+    files,
+    promises,
+    reasons,
+    summary,
+    terms,
+    waits,
+    withdrawals,
+)
 from taxi2.check.proofs import verify_windows
 from taxi2.check.record import Record, malformed
 from taxi2.check.window import OwnRules, Reached
 from taxi2.errors import InputError
-from taxi2.runs.run import Run
+from taxi2.runs.run import WINDOW_PARTS, Run
 
 if TYPE_CHECKING:
     from taxi2.check.own_model import StoredModel
@@ -89,6 +100,10 @@ def verify_run(
         verified.append("that the decisions keep the settings, and why riders are unserved")
     if record.legs["rebalancing"].any() and not record.own_plans:
         unverified.append("where idle vehicles were sent, for which no optimum is claimed")
+    if "accept" in record.own_parts:
+        unverified.append("that the riders who declined are those whom your policy names")
+    if "waits" in record.own_parts:
+        unverified.append("that the waits are those that your policy orders")
     if "moves" in record.windows["purpose"]:
         unverified.append(
             "which bookings were offered a move, and what their staying cost, for which no "
@@ -138,7 +153,7 @@ def _stored_model(run: Run) -> "StoredModel | None":
 
 def _record_problems(record: Record, run: Run) -> Iterator[str]:
     ours = () if record.own_plans else (reasons,)
-    for part in (terms, drives, agenda, decisions, promises, *ours):
+    for part in (terms, drives, agenda, decisions, promises, withdrawals, waits, *ours):
         yield from part.problems(record)
     try:
         yield from summary.problems(record, run.summary)
@@ -170,7 +185,7 @@ def _own_verified(record: Record, windows: list[Reached], own: OwnRules) -> Iter
     if count := sum(window.model for window in windows):
         yield f"your model, as MiniZinc compiles it, over all columns of {_many(count, 'window')}"
     if count := sum(window.policy for window in windows):
-        parts = " and ".join(part for part in record.own_parts if part in _OWN_PARTS)
+        parts = " and ".join(part for part in record.own_parts if part in WINDOW_PARTS)
         yield f"the {parts} of the policy that the check was given, in {_many(count, 'window')}"
 
 

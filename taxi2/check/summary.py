@@ -10,7 +10,8 @@ import polars as pl
 from taxi2.check.record import EVER, Record
 
 _REASONS = (
-    "patience deadline no_window penalty limit policy max_wait max_detour party shift own_plan"
+    "patience deadline no_window penalty limit policy max_wait max_detour party shift own_plan "
+    "declined cancelled"
 )
 
 
@@ -46,6 +47,10 @@ def _figures(record: Record) -> Iterator[tuple[str, float | None]]:
     yield "idle_beside_unserved_pct", _idle_pct(record, end_s)
     yield from _of_legs(record.legs, end_s)
     yield from _of_windows(record)
+    waits = record.waits.select("start_s", "end_s").rows()
+    off_road_s = [until_s - max(since_s, end_s) for since_s, until_s in waits if until_s > end_s]
+    yield "off_road_stops", len(off_road_s)
+    yield "off_road_h", sum(off_road_s) / 3600
 
 
 def _of_riders(record: Record, counted: pl.Expr) -> Iterator[tuple[str, float | None]]:
@@ -98,6 +103,10 @@ def _idle_pct(record: Record, from_s: int) -> float | None:
         return max(0, bisect_left(moments, end_s) - bisect_left(moments, begin_s))
 
     spans = record.legs.select("vehicle", "depart_s", "arrive_s").rows()
+    spans += record.waits.select("vehicle", "start_s", "end_s").rows()
+    walk_ups = record.riders.filter(~(record.is_booking & record.settings.insert)).drop("vehicle")
+    in_vain = record.withdrawals.join(walk_ups, on="request_id")
+    spans += in_vain.select("vehicle", "accepted_s", "time_s").drop_nulls().rows()
     columns = "vehicle own_booked_s earliest_departure_s decided_s pickup_s arrival_s"
     for vehicle, booked_s, due_s, decided_s, on_s, off_s in record.served[columns.split()].rows():
         is_promise = record.settings.insert and booked_s is not None and booked_s < due_s

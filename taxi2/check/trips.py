@@ -208,7 +208,7 @@ def _turns_for(window: _Window, legs: _LastLegs, k: int, found: Ints) -> int:
             continue
         vehicle, spared_s = window.vehicles[legs.vehicle[n]], leg.depart_s + leg.leg_s - time_s
         start = Place(node, time_s, time_s, carried.party, NOBODY, False)
-        off = Errand(DROP_OFF, leg.rider, leg.node, -NO_LIMIT_S, leg.from_node, leg.leg_s, 0)
+        off = Errand(DROP_OFF, leg.rider, leg.node, -NO_LIMIT_S, 0, leg.from_node, leg.leg_s, 0)
         costs = NEVER, NEVER
         for order in range(2):
             driven = drive_on(moment, vehicle, start, 0, off, leg.boarded_s, rider, order)

@@ -12,7 +12,7 @@ from taxi2.city.cells import Cells
 # The fields in which the trips may give a rider's own terms of service. The first four share one
 # hash, which must stay as it is. A new term joins the later ones, which older runs do not read.
 FIRST_TERMS = ("party", "booked_s", "latest_pickup_s", "latest_arrival_s")
-LATER_TERMS = ("max_ride_s", "alone")
+LATER_TERMS = ("max_ride_s", "alone", "cancel_s")
 OWN_TERMS = (*FIRST_TERMS, *LATER_TERMS)
 
 
@@ -45,9 +45,11 @@ class Riders:
     max_ride_s: Ints | None = None
     # 1 for a rider who shares with nobody.
     alone: Ints | None = None
+    # When the rider withdraws, if not on board by then. Only the engine may look at it.
+    cancel_s: Ints | None = None
     # The recorded time from pick-up to drop-off.
     duration_s: Ints | None = None
-    # Every column of the trips, for models and policies.
+    # Every column of the trips but that of `cancel_s`, for models and policies.
     columns: Cells = field(default_factory=lambda: Cells("trips"))
 
     def __len__(self) -> int:

@@ -117,6 +117,7 @@ def _print_trips(city: "City", reading: "TripReading | None") -> None:
         latest_pickup_s="Latest pick-up",
         latest_arrival_s="Latest arrival",
         max_ride_s="Longest ride",
+        cancel_s="Cancels",
         duration_s="Recorded ride",
     )
     for note in riders.notes:

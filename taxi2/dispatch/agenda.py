@@ -103,6 +103,10 @@ class Agenda:
             committed = chosen.vehicle[chosen.final == 1]
             self._left_out = riders[left[self._could_go(offer, left, committed)]]
 
+    def go_on_from(self, state: State) -> None:
+        """Take this for the fleet under the plans so far."""
+        self._before, self._plan = state, None
+
     def witness(self, asked: DueWindow) -> dict[str, Any]:
         """For the window's proof file: its riders, unless they are all who waited at this tick."""
         riders, staying = asked.state.waiting, asked.state.staying

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from taxi2.base.arrays import NOBODY
 from taxi2.dispatch.assignments import Assignments
 from taxi2.routes.stops import Plan
 from taxi2.window.program import Program
@@ -10,6 +11,8 @@ from taxi2.window.program import Program
 # What a window is for: riders who are owed one at its tick, those whom an earlier window of that
 # tick left out, or accepted bookings that might move to another vehicle.
 Purpose = Literal["riders", "left_out", "moves"]
+# What changes a route between the windows: a policy's waits, or a rider who withdraws.
+Cause = Literal["waits", "declined", "cancelled"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +47,7 @@ class WindowRecord:
 
 @dataclass(frozen=True, eq=False)
 class Decision:
-    """A plan, and the window that it came from. A user's own plan has none."""
+    """A plan, and the window that it came from. A user's own has none, nor has one with a cause."""
 
     plan: Plan
     record: WindowRecord | None = None
@@ -52,6 +55,13 @@ class Decision:
     # What the solver got. Neither it nor the proof is kept once it is written.
     program: Program | None = None
     proof: dict[str, Any] | None = None
+    cause: Cause | None = None
+    # The rider who declined or cancelled. The plan is then the mended route, if there was one.
+    withdrawn: int = NOBODY
+
+    @property
+    def is_own(self) -> bool:
+        return self.record is None and self.cause is None
 
     def followed_by(self, moves: Plan, phases_ms: dict[str, float]) -> "Decision":
         """The decision with these moves in its plan, and with the time that they took."""

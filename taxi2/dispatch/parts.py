@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from taxi2.dispatch.agenda import TickRules
 from taxi2.dispatch.assignments import Assignments
+from taxi2.dispatch.declines import Accept
 from taxi2.dispatch.decoupled import PairFirst
 from taxi2.dispatch.en_route import EnRoute
 from taxi2.dispatch.insertion.greedy import InsertGreedily
@@ -24,12 +25,14 @@ from taxi2.dispatch.solving import Solve, SolveOwnModel, SolveShippedModel
 from taxi2.dispatch.state import State
 from taxi2.dispatch.trip_offer import OfferTrips
 from taxi2.modelling.own_model import OwnModel, time_limit_of
+from taxi2.routes.stops import Plan
 from taxi2.run_formats import RunFormat
 from taxi2.settings import Settings
 from taxi2.solvers.base import Solver
 from taxi2.window.lateness import Lateness
 
 MakeFinal = Callable[[State, Assignments], Assignments]
+OrderWaits = Callable[[State], Plan]
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,8 @@ class OwnParts:
     costs: OwnCosts | None = None
     rebalancer: Rebalancer | None = None
     penalties: OwnPenalties | None = None
+    waits: OrderWaits | None = None
+    accept: Accept | None = None
 
 
 @dataclass(frozen=True)
@@ -56,6 +61,9 @@ class Parts:
     # When a tick has more than one window.
     tick: TickRules
     time_limit_s: float | None
+    # Only a user's policy takes vehicles off the road, or lets riders decline.
+    waits: OrderWaits | None = None
+    accept: Accept | None = None
 
     @classmethod
     def of(
@@ -79,7 +87,8 @@ class Parts:
             promises=_promises(settings, run_format),
         )
         move_idle = _move_idle(settings, own)
-        return cls(offer, solve, make_final, move_idle, tick, time_limit_of(settings))
+        time_limit_s = time_limit_of(settings)
+        return cls(offer, solve, make_final, move_idle, tick, time_limit_s, own.waits, own.accept)
 
 
 def offer_part(

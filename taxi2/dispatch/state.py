@@ -1,15 +1,16 @@
 """All that a decision may look at."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
 
-from taxi2.base.arrays import Bools, Ints
+from taxi2.base.arrays import Bools, Floats, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
 from taxi2.routes.routes import Routes
-from taxi2.routes.stops import PICK_UP, Plan
+from taxi2.routes.stops import PICK_UP, Labels, Plan
 
 # With less time than this before it must set off, a vehicle could make little of a move.
 _LONG_S = 600
@@ -22,11 +23,12 @@ class Ids:
     nodes: pl.Series
     riders: pl.Series
     vehicles: pl.Series
+    labels: Labels = field(default_factory=Labels)
 
 
 @dataclass(frozen=True, eq=False)
 class Past:
-    """By rider, what the stops made so far have shown. The engine fills it in as time passes."""
+    """What the run has shown so far, mostly by rider. The engine fills it in as time passes."""
 
     # NOT_GIVEN for one who has not boarded.
     pickup_s: Ints
@@ -34,6 +36,11 @@ class Past:
     boarded_empty: Bools
     # Whether it was empty after the drop-off; false until there is one.
     left_empty: Bools
+    # When the rider was first given a vehicle for good, or NOT_GIVEN.
+    accepted_s: Ints
+    # By vehicle, up to where it can next change course: the metres in all, and since its last wait.
+    # They take a search for each leg's path, so they are worked out only on a call.
+    metres: Callable[[], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from taxi2.base.arrays import Floats
 from taxi2.base.text import figure_text
 from taxi2.report import style
 from taxi2.report.late_map import plot_late_map as plot_late_map
-from taxi2.report.measures import WAITS_UNTIL, counted, fleet_states, mean_count, span_s
+from taxi2.report.measures import counted, fleet_states, mean_count, span_s, waits_until
 from taxi2.report.style import clock_axis, legend_above, say_instead, styled
 from taxi2.runs.run import Run, as_run
 
@@ -99,7 +99,7 @@ def plot_queue(run: Run | str | Path, ax: Axes | None = None) -> Axes:
     """Draw on `ax` how many riders of `run` stand at the kerb after their earliest departure."""
     run = as_run(run)
     ax, edges = styled(ax, "Riders at the kerb", _WIDE), _bins_s(run)
-    spans = counted(run).select("earliest_departure_s", WAITS_UNTIL, "vehicle")
+    spans = counted(run).select("earliest_departure_s", waits_until(run), "vehicle")
     served, below = pl.col("vehicle").is_not_null(), np.zeros(len(edges) - 1)
     for label, colour, rows in (
         ("Will be fetched", style.BLUE, spans.filter(served)),

@@ -8,10 +8,18 @@ from taxi2.base.arrays import Floats
 from taxi2.runs.run import Run
 from taxi2.settings import DAY_S
 
-# When a rider leaves the kerb: by boarding, or by giving up.
-WAITS_UNTIL = col("pickup_s").fill_null(col("gives_up_s").clip(col("earliest_departure_s")))
 # The state of a vehicle that carries so many people.
 LOADS = ("one", "two", "three", "four", "five", "six", "seven", "eight")
+
+
+def waits_until(run: Run) -> pl.Expr:
+    """When a rider of `run` leaves the kerb: by boarding, by withdrawing, or by giving up."""
+    riders, time_s = run.withdrawals.select("request_id", "time_s")
+    withdrawn_s = col("request_id").replace_strict(
+        riders, time_s, default=None, return_dtype=pl.Int64
+    )
+    leaves_s = withdrawn_s.fill_null(col("gives_up_s")).clip(col("earliest_departure_s"))
+    return col("pickup_s").fill_null(leaves_s)
 
 
 def rider_times(run: Run) -> pl.DataFrame:
@@ -33,10 +41,10 @@ def counted(run: Run) -> pl.DataFrame:
 
 def span_s(run: Run) -> tuple[int, int]:
     """From the first decision, rider or drive of `run` to the last thing that happens."""
-    riders = run.riders.select("earliest_departure_s", WAITS_UNTIL, "arrival_s")
+    riders = run.riders.select("earliest_departure_s", waits_until(run), "arrival_s")
     legs = run.legs.select("depart_s", "arrive_s")
     times = (
-        pl.concat([run.windows["time_s"], *riders, *legs, run.stops["end_s"]])
+        pl.concat([run.windows["time_s"], *riders, *legs, run.stops["end_s"], run.waits["end_s"]])
         .drop_nulls()
         .to_numpy()
     )
@@ -66,6 +74,7 @@ def stretches(run: Run) -> pl.DataFrame:
     spans = [
         ("stopping", run.stops, "start_s", "end_s", one),
         ("load", served, "pickup_s", "arrival_s", col("party")),
+        ("away", run.waits, "start_s", "end_s", one),
         ("empty", empty.filter(rebalancing=False), "depart_s", "arrive_s", one),
         ("rebalancing", empty.filter(rebalancing=True), "depart_s", "arrive_s", one),
         ("off", shifts.filter(col("shift_start_s") > first), "first", "shift_start_s", one),
@@ -98,7 +107,7 @@ def fleet_states(run: Run, edges_s: Floats) -> pl.DataFrame:
     states = pl.DataFrame(
         {
             state: mean_count(spans.filter(state=state).drop("state"), edges_s)
-            for state in (*LOADS, "stopping", "empty", "rebalancing", "off")
+            for state in (*LOADS, "stopping", "empty", "rebalancing", "away", "off")
         }
     )
     return states.with_columns(standing=len(run.fleet) - pl.sum_horizontal(pl.all()))

@@ -34,7 +34,8 @@ def has_papers_settings(settings: Settings) -> bool:
 def _has_own_rules(run: Run) -> bool:
     # Such columns of the trips or the fleet are rules that the paper does not have.
     terms = {name for name in (*run.riders.columns, *run.fleet.columns) if name.startswith("own_")}
-    return bool(run.own_plans or run.policy or has_own_fleet(run) or terms - {"own_party"})
+    by_hand = run.own_plans or len(run.withdrawals)
+    return bool(by_hand or run.policy or has_own_fleet(run) or terms - {"own_party"})
 
 
 def _has_papers_size(run: Run) -> bool:

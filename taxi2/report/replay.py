@@ -14,7 +14,7 @@ from polars import col
 
 from taxi2.base.arrays import Floats, Ints
 from taxi2.errors import InputError
-from taxi2.report.measures import WAITS_UNTIL, span_s
+from taxi2.report.measures import span_s, waits_until
 from taxi2.report.streets import driven_edges, in_metres, leg_periods, node_points
 from taxi2.report.style import STATES, clock_start
 from taxi2.runs.run import Run
@@ -63,7 +63,12 @@ def replay_data(run: Run, period: Period) -> str:
     windows = run.windows.filter(col("time_s").is_between(period.start_s, period.end_s))
     trips = run.assignments.join(windows, on="window", how="semi", maintain_order="left")
     riders = _riders(run, period, trips)
-    arrays = _streets(run) | _drives(run, period) | _people(run, period, riders, trips)
+    arrays = (
+        _streets(run)
+        | _drives(run, period)
+        | _waits(run, period)
+        | _people(run, period, riders, trips)
+    )
     start, name = clock_start(run), run.folder.resolve().name
     own_parts = run.policy["parts"] if run.policy else ()
     about = {
@@ -146,9 +151,18 @@ def _drives(run: Run, period: Period) -> dict[str, Ints]:
     }
 
 
+def _waits(run: Run, period: Period) -> dict[str, Ints]:
+    waits = run.waits.filter(col("end_s") > period.start_s, col("start_s") <= period.end_s)
+    return {
+        "awayVehicle": indices(run.fleet["vehicle"], waits["vehicle"]),
+        "awayFrom": waits["start_s"].to_numpy() - period.start_s,
+        "awayUntil": waits["end_s"].to_numpy() - period.start_s,
+    }
+
+
 def _riders(run: Run, period: Period, trips: pl.DataFrame) -> pl.DataFrame:
     """Those who wait or ride within the period, or whom one of its windows chose."""
-    riders = run.riders.with_columns(boards_s=WAITS_UNTIL).with_columns(
+    riders = run.riders.with_columns(boards_s=waits_until(run)).with_columns(
         leaves_s=col("arrival_s").fill_null(col("boards_s"))
     )
     present = (col("earliest_departure_s") <= period.end_s) & (

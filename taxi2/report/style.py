@@ -26,6 +26,7 @@ STATES = {
     "stopping": ("At a stop", "#8fe3ee"),
     "empty": ("Fetching", "#4a9df0"),
     "rebalancing": ("Rebalancing", "#19c296"),
+    "away": ("Off the road", "#c9b6f2"),
     "standing": ("Standing empty", "#aab3c0"),
     "off": ("Off duty", "#5b6675"),
 }
@@ -36,6 +37,9 @@ def states_of(run: Run) -> dict[str, tuple[str, str]]:
     """The label and the colour of each state that the record of `run` calls for."""
     found = {"one", "two", "empty", "standing", *stretches(run)["state"].unique()}
     states = {state: look for state, look in STATES.items() if state in found}
+    if "away" in states:
+        # Some empty drives lead to a wait, and fetch nobody.
+        states["empty"] = ("Driving empty", STATES["empty"][1])
     if run.settings.parties:
         for count, state in enumerate(LOADS, start=1):
             if state in states:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from taxi2.base.arrays import NEVER
 from taxi2.base.compiled import compiled_inner
 from taxi2.base.rows import Row
-from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
+from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, PICK_UP, WAIT
 
 # Each limit that a stop can break is one bit. No route may break a hard one.
 OVERFULL, LONG_WAIT, LONG_RIDE, OFF_DUTY, SHARED = 1, 2, 4, 8, 16
@@ -33,6 +33,7 @@ class Position(NamedTuple):
     """A vehicle on a node of its route."""
 
     # When its stop there starts. Another rider on that node can share the stop from then on.
+    # Nobody shares a wait, so after one this is its end.
     serves_s: int
     # When the stop ends, and how many people are on board then.
     leaves_s: int
@@ -57,7 +58,8 @@ class Visit(NamedTuple):
 
     position: Position
     depart_s: int
-    # For a drop-off, the arrival less the latest arrival; else -NEVER.
+    # For a drop-off, the arrival less the latest arrival. A wait was due long ago, so it is late by
+    # its departure. Else -NEVER. No change of ours to a route makes a stop late, or later.
     late_s: int
     broken: int
 
@@ -70,13 +72,21 @@ def position_at(serves_s: int, leaves_s: int, onboard: int) -> Position:
 
 @compiled_inner
 def make_stop(
-    position: Position, vehicle: Row, leg: Leg, kind: int, rider: Row, boarded_s: int
+    position: Position,
+    vehicle: Row,
+    leg: Leg,
+    kind: int,
+    rider: Row,
+    boarded_s: int,
+    wait_s: int = 0,
 ) -> Visit:
     """Drive the leg, wait for the rider if early, and let the rider board or alight.
 
-    `vehicle` is a row of `Starts` and `rider` one of `Requests`. `boarded_s` is for a drop-off.
+    `vehicle` is a row of `Starts` and `rider` one of `Requests`. `boarded_s` is for a drop-off,
+    and `wait_s` for a wait.
     """
-    shares_stop = not leg.moves and kind != MOVE
+    has_rider = (kind == PICK_UP) | (kind == DROP_OFF)
+    shares_stop = not leg.moves and has_rider
     depart_s = max(position.serves_s if shares_stop else position.leaves_s, leg.leave_s)
     start_s, onboard = depart_s + leg.drive_s, position.onboard
     shared, late_s, broken = position.shared, -NEVER, 0
@@ -94,7 +104,10 @@ def make_stop(
         broken += LONG_RIDE * (ride_s > rider.max_ride_s)
         broken += RIDE_OVER_SLACK * (ride_s > rider.slack_ride_s)
         broken += SHARED * (shared & (rider.alone == 1))
+    elif kind == WAIT:
+        start_s += wait_s
+        late_s = depart_s - LONG_AGO_S
 
-    end_s = start_s if kind == MOVE else start_s + rider.stop_s
+    end_s = start_s + rider.stop_s if has_rider else start_s
     broken += OFF_DUTY * (end_s > vehicle.off_duty_s)
     return Visit(Position(start_s, end_s, onboard, shared), depart_s, late_s, broken)

@@ -98,7 +98,7 @@ def drive_to_stop(
         # A vehicle that stands at a booking's door is free, too, until the rider is due.
         leave_s = max(stop.leave_s, rider.earliest_departure_s) if is_booking else stop.leave_s
         leg = Leg(False, 0, leave_s)
-        visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
+        visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s, stop.wait_s)
         return TimedStop(visit, 0, visit.depart_s)
 
     ready_s, depart_s = max(position.leaves_s, stop.leave_s), LONG_AGO_S
@@ -106,14 +106,15 @@ def drive_to_stop(
         depart_s = _last_departure(periods, leg_by_slot, ready_s, rider.earliest_departure_s)
     depart_s = max(depart_s, ready_s)
     drive_s, _ = _drive_from(periods, leg_by_slot, depart_s)
-    visit = make_stop(position, vehicle, Leg(True, drive_s, depart_s), stop.kind, rider, boarded_s)
+    leg = Leg(True, drive_s, depart_s)
+    visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s, stop.wait_s)
 
     # A rider's limits follow from the direct time, so slower streets must not forbid that ride.
     is_direct = stop.kind == DROP_OFF and from_node == rider.origin and len(periods.slot) > 1
     too_slow = visit.broken & (LATE | LONG_RIDE | RIDE_OVER_SLACK)
     if is_direct and too_slow and rider.direct_s < drive_s:
         leg = Leg(True, rider.direct_s, depart_s)
-        visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
+        visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s, stop.wait_s)
         return TimedStop(visit, rider.direct_s, rider.earliest_departure_s)
     return TimedStop(visit, drive_s, depart_s)
 

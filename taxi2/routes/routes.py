@@ -8,7 +8,7 @@ import numpy as np
 from taxi2.base.arrays import NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.city.times import TravelTimes
 from taxi2.routes.requests import Requests
-from taxi2.routes.stops import KINDS, MOVE, Plan, Stops, in_order
+from taxi2.routes.stops import KINDS, Plan, Stops, in_order
 from taxi2.routes.timing import Earlier, Starts, Timetable, time_routes
 
 
@@ -48,7 +48,7 @@ class Routes:
         begun = old[old.first & which[old.route] & (old.depart_s < now_s)]
         node, time_s = next_nodes(begun, now_s, timeline)
         times = dict.fromkeys(("arrive_s", "start_s", "end_s"), time_s)
-        driven = replace(begun, node=node, onboard_after=begun.onboard, **times)
+        driven = replace(begun, node=node, onboard_after=begun.onboard, wait_s=0 * node, **times)
         starts = after_stops(self.starts, driven)
         # A wait for a rider on the same node begins while the last stop still holds the vehicle.
         leaves_s = np.maximum(starts.time_s, self.starts.time_s).clip(now_s)
@@ -98,7 +98,7 @@ class Routes:
         both = np.flatnonzero(place < count[new.route])
         was = old.route.searchsorted(new.route[both]) + place[both]
         differs = np.zeros(len(both), np.bool_)
-        for name in ("kind", "rider", "node", "leave_s"):
+        for name in ("kind", "rider", "node", "leave_s", "wait_s", "label"):
             differs |= getattr(old, name)[was] != getattr(new, name)[both]
         np.minimum.at(same, new.route[both[differs]], place[both[differs]])
         return same
@@ -107,7 +107,7 @@ class Routes:
         """The row in which the same vehicle has each of these stops now, or NOBODY."""
 
         def key(stops: Stops) -> Ints:
-            target = np.where(stops.kind == MOVE, stops.node, stops.rider)
+            target = np.where(stops.rider == NOBODY, stops.node, stops.rider)
             key: Ints = (len(KINDS) * target + stops.kind) * len(self) + stops.route
             return key
 
@@ -144,7 +144,7 @@ def after_stops(starts: Starts, made: Timetable) -> Starts:
     changed = {
         "node": made.node,
         "time_s": made.end_s,
-        "serves_s": made.start_s,
+        "serves_s": made.serves_s,
         "onboard": made.onboard_after,
     }
     fields = {name: getattr(starts, name).copy() for name in changed}

@@ -1,5 +1,6 @@
 """A route is a list of stops. Many routes are held in one table, route after route."""
 
+import hashlib
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -9,10 +10,12 @@ from taxi2.base.arrays import NOBODY, Bools, Ints
 from taxi2.base.rows import Rows
 from taxi2.routes.requests import Requests
 
-# What a stop is for. A move has no rider.
-Kind = Literal["pick_up", "drop_off", "move"]
+# What a stop is for. Only the first two have a rider. A wait takes the vehicle off the road, and a
+# pass is what is left of a withdrawn rider's stop, where the vehicle keeps its old way.
+Kind = Literal["pick_up", "drop_off", "move", "wait", "pass"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-PICK_UP, DROP_OFF, MOVE = range(len(KINDS))
+PICK_UP, DROP_OFF, MOVE, WAIT, PASS = range(len(KINDS))
+NO_LABEL = 0
 LONG_AGO_S = -(2**40)
 
 # The two drop-off orders of a pair.
@@ -29,6 +32,13 @@ class Stops(Rows):
     node: Ints
     # The vehicle does not set off for the stop before this.
     leave_s: Ints
+    # For a wait, how long it takes, and the code of its label. Else 0 and NO_LABEL.
+    wait_s: Ints
+    label: Ints
+
+    @staticmethod
+    def without_waits(route: Ints, kind: Ints, rider: Ints, node: Ints, leave_s: Ints) -> "Stops":
+        return Stops(route, kind, rider, node, leave_s, np.zeros_like(node), np.zeros_like(node))
 
     @property
     def first(self) -> Bools:
@@ -63,6 +73,30 @@ class Plan:
             self.time_s, np.union1d(self.vehicle, later.vehicle), in_order(kept, later.stops)
         )
 
+    def sparing(self, vehicles: Ints) -> "Plan":
+        """This plan, but for these vehicles."""
+        kept = self.stops[~np.isin(self.stops.route, vehicles)]
+        return Plan(self.time_s, np.setdiff1d(self.vehicle, vehicles), kept)
+
+
+class Labels:
+    """The texts of waits. A code depends on its text alone, so copies of a run can share these."""
+
+    def __init__(self) -> None:
+        self._texts: dict[int, str] = {}
+
+    def code(self, text: str | None) -> int:
+        if text is None:
+            return NO_LABEL
+        code = 1 + int.from_bytes(hashlib.sha256(text.encode()).digest()[:7])
+        self._texts[code] = text
+        return code
+
+    @property
+    def texts(self) -> dict[int, str]:
+        """By code. NO_LABEL has none."""
+        return self._texts
+
 
 def previous(values: Ints) -> Ints:
     """The entry before each, and NOBODY before the first."""
@@ -79,7 +113,7 @@ def in_order(*parts: Stops) -> Stops:
 
 def moves(vehicle: Ints, node: Ints) -> Stops:
     kind, rider, leave_s = (np.full(len(node), value) for value in (MOVE, NOBODY, LONG_AGO_S))
-    return Stops(vehicle, kind, rider, node, leave_s)
+    return Stops.without_waits(vehicle, kind, rider, node, leave_s)
 
 
 def trip_stops(
@@ -94,7 +128,7 @@ def trip_stops(
     route, place = np.nonzero(riders != NOBODY)
     rider, kind = riders[route, place], np.array([PICK_UP, PICK_UP, DROP_OFF, DROP_OFF])[place]
     node = np.where(kind == PICK_UP, requests.origin[rider], requests.destination[rider])
-    return Stops(route, kind, rider, node, np.full(len(route), LONG_AGO_S))
+    return Stops.without_waits(route, kind, rider, node, np.full(len(route), LONG_AGO_S))
 
 
 def solo_stops(requests: Requests, rider: Ints) -> Stops:

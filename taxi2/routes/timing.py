@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Ints
+from taxi2.base.arrays import FOREVER_S, NEVER, NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.base.compiled import compiled
 from taxi2.base.rows import Records, Rows
 from taxi2.city.times import TravelTimes
-from taxi2.routes.limits import position_at
+from taxi2.routes.limits import HARD, position_at
 from taxi2.routes.periods import LoadedPeriods, PeriodSlots, drive_to_stop
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, previous
@@ -70,6 +70,15 @@ class Timetable(Stops):
     @property
     def leg_s(self) -> Ints:
         return self.arrive_s - self.depart_s
+
+    @property
+    def serves_s(self) -> Ints:
+        """As in `Position`."""
+        return self.start_s + self.wait_s
+
+    def worse_than(self, old: "Timetable") -> Bools:
+        """By stop, whether it breaks a limit, or is late and later than in these same stops."""
+        return (self.broken & HARD > 0) | (self.late_s > old.late_s.clip(0))
 
 
 class Earlier(NamedTuple):
@@ -155,7 +164,7 @@ def _drive(
         )
         driven_s += drive_s
         stop.depart_s, stop.arrive_s = visit.depart_s, visit.depart_s + drive_s
-        stop.start_s, stop.end_s = visit.position.serves_s, visit.position.leaves_s
+        stop.start_s, stop.end_s = visit.position.serves_s - stop.wait_s, visit.position.leaves_s
         stop.onboard, stop.onboard_after = position.onboard, visit.position.onboard
         stop.driven_s, stop.late_s, stop.broken = driven_s, visit.late_s, visit.broken
         position = visit.position

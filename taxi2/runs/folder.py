@@ -169,6 +169,7 @@ def _identity(manifest: Mapping[str, Any]) -> dict[str, Any]:
         digest = "shipped" if source["sha256"] in SHIPPED else source["sha256"]
         identity[role] = sorted([*identity.get(role, []), digest])
     identity["own plans"] = bool(manifest.get("own_plans"))
+    identity["own cancellations"] = bool(manifest.get("own_cancellations"))
     unnamed = {"name": None, "code_sha256": None}
     identity["the policy"] = manifest.get("policy") and {**manifest["policy"], **unnamed}
     identity["the travel times"] = inputs["network_sha256"]

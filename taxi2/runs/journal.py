@@ -9,24 +9,25 @@ from typing import Any
 
 import numpy as np
 
+from taxi2.base.arrays import NOBODY
 from taxi2.base.files import write_file, writing
 from taxi2.dispatch.assignments import Assignments, TripAssignments
 from taxi2.dispatch.decision import Decision, WindowRecord
-from taxi2.routes.stops import Plan, Stops
+from taxi2.routes.stops import Labels, Plan, Stops
 
 
 class Journal:
     """A line is a checksum and JSON, so a line that was cut short is never taken for whole."""
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, labels: Labels) -> None:
+        self.path, self._labels = path, labels
 
     def append(self, tick: list[Decision]) -> None:
         with writing(self.path), self.path.open("ab") as file:
-            file.write(_line(tick))
+            file.write(_line(tick, self._labels))
 
     def rewrite(self, ticks: Iterable[list[Decision]]) -> None:
-        write_file(self.path, b"".join(map(_line, ticks)))
+        write_file(self.path, b"".join(_line(tick, self._labels) for tick in ticks))
 
     def mend(self) -> None:
         """Cut off whatever follows the last whole line, so that new lines can follow it."""
@@ -37,6 +38,8 @@ class Journal:
     def __iter__(self) -> Iterator[list[Decision]]:
         """The decisions of each tick. A line of an older run holds its tick's only one."""
         for saved in self.entries():
+            for text in saved.get("labels", ()):
+                self._labels.code(text)
             yield [_decision(window) for window in saved.get("windows", [saved])]
 
     def entries(self) -> Iterator[dict[str, Any]]:
@@ -54,15 +57,27 @@ class Journal:
 
 def _decision(saved: dict[str, Any]) -> Decision:
     plan, trips = saved["plan"], saved["assignments"]
-    vehicle, stops = np.array(plan["vehicle"], np.int64), Stops.of_columns(plan["stops"])
+    no_waits = dict.fromkeys(("wait_s", "label"), [0] * len(plan["stops"]["route"]))
+    vehicle, stops = np.array(plan["vehicle"], np.int64), Stops.of_columns(no_waits | plan["stops"])
     chosen = (TripAssignments if "en_route" in trips else Assignments).of_columns(trips)
-    return Decision(Plan(plan["time_s"], vehicle, stops), WindowRecord(**saved["record"]), chosen)
+    return Decision(
+        Plan(plan["time_s"], vehicle, stops),
+        saved["record"] and WindowRecord(**saved["record"]),
+        chosen,
+        cause=saved.get("cause"),
+        withdrawn=saved.get("withdrawn", NOBODY),
+    )
 
 
-def _line(tick: list[Decision]) -> bytes:
+def _line(tick: list[Decision], labels: Labels) -> bytes:
     def plain(value: object) -> object:
         return value.tolist() if isinstance(value, np.ndarray) else vars(value)
 
     windows = [replace(decision, program=None, proof=None) for decision in tick]
-    text = json.dumps({"windows": windows}, default=plain, separators=(",", ":")).encode()
+    # In a run into a folder, every wait begins with a policy's order.
+    codes = {code for made in tick if made.cause == "waits" for code in made.plan.stops.label}
+    texts = sorted(labels.texts[code] for code in codes if code in labels.texts)
+    text = json.dumps(
+        {"windows": windows, "labels": texts}, default=plain, separators=(",", ":")
+    ).encode()
     return b"%08x %s\n" % (zlib.crc32(text), text)

@@ -35,7 +35,46 @@ WINDOWS = "windows"
 PROOFS = "proofs"
 # Written last, so a folder that has it holds a whole run.
 SUMMARY = "summary.json"
-TABLES = ("riders", "legs", "stops", "windows", "assignments", "plans", "fleet")
+TABLES = (
+    "riders",
+    "legs",
+    "stops",
+    "windows",
+    "assignments",
+    "plans",
+    "fleet",
+    "waits",
+    "withdrawals",
+)
+# A run without one of these files has none of its rows.
+SCHEMAS = {
+    "waits": pl.Schema(
+        {
+            "vehicle": pl.String,
+            "node": pl.String,
+            "start_s": pl.Int64,
+            "end_s": pl.Int64,
+            "label": pl.String,
+        }
+    ),
+    "withdrawals": pl.Schema(
+        {
+            "request_id": pl.String,
+            "time_s": pl.Int64,
+            "reason": pl.String,
+            "vehicle": pl.String,
+            "window": pl.Int64,
+        }
+    ),
+}
+_LATER_IN_PLANS = {
+    "wait_s": pl.Int64,
+    "label": pl.String,
+    "cause": pl.String,
+    "withdrawn": pl.String,
+}
+# The parts of a user's policy that change a window. What the others decide is in the record.
+WINDOW_PARTS = ("cost", "filter", "penalty")
 _CELL_BYTES = 8
 _NONE = pl.lit(None, pl.Int64)
 
@@ -126,9 +165,8 @@ class Run:
             # A figure that was added after the run was stored is worked out from its record.
             added = [field.name for field in fields(Summary) if field.default is not MISSING]
             if lacking := [name for name in added if name not in saved]:
-                tables = {
-                    name: getattr(self, name) for name in ("riders", "legs", "windows", "fleet")
-                }
+                needed = ("riders", "legs", "windows", "fleet", *SCHEMAS)
+                tables = {name: getattr(self, name) for name in needed}
                 dated = self.manifest["inputs"].get("clock_start") is not None
                 afresh = summarise(tables, self.settings, dated=dated)
                 saved |= {name: getattr(afresh, name) for name in lacking}
@@ -214,12 +252,26 @@ class Run:
     def plans(self) -> pl.DataFrame:
         """A row for each stop of each route that a decision changed. Format 1 has no such table."""
         plans = self._table("plans")
-        if "window" in plans.columns or self._format.looks_ahead:
-            return plans
-        # Such a run has one window at a tick.
-        with _reading(self.folder / "plans.parquet"):
-            numbers = self.windows.select("time_s", "window")
-            return plans.join(numbers, on="time_s", how="left", maintain_order="left")
+        if not ("window" in plans.columns or self._format.looks_ahead):
+            # Such a run has one window at a tick.
+            with _reading(self.folder / "plans.parquet"):
+                numbers = self.windows.select("time_s", "window")
+                plans = plans.join(numbers, on="time_s", how="left", maintain_order="left")
+        return plans.with_columns(
+            pl.lit(None, kind).alias(name)
+            for name, kind in _LATER_IN_PLANS.items()
+            if name not in plans.columns
+        )
+
+    @cached_property
+    def waits(self) -> pl.DataFrame:
+        """A row for each `Stop.wait` that a vehicle made, by vehicle and then by time."""
+        return self._table_or_empty("waits")
+
+    @cached_property
+    def withdrawals(self) -> pl.DataFrame:
+        """A row for each rider who declined or cancelled, in the order in which they did."""
+        return self._table_or_empty("withdrawals")
 
     @property
     def own_plans(self) -> bool:
@@ -249,6 +301,11 @@ class Run:
             if len(extra) != len(ours):
                 raise ValueError(f"it has {len(extra):,} rows, and {table}.parquet {len(ours):,}")
             return with_extra(ours, extra)
+
+    def _table_or_empty(self, name: str) -> pl.DataFrame:
+        refuse_broken_fork()
+        is_there = (self.folder / f"{name}.parquet").exists()
+        return self._table(name) if is_there else pl.DataFrame(schema=SCHEMAS[name])
 
     def _table(self, name: str) -> pl.DataFrame:
         refuse_broken_fork()

@@ -107,6 +107,10 @@ def summarise(
         )
     at_once = pl.col("accepted_s") < pl.col("known_s") + settings.window
 
+    counts_from_s = span[1] if span else -_EVER_S
+    waits = tables["waits"].lazy().filter(pl.col("end_s") > counts_from_s)
+    off_road_s = pl.col("end_s") - pl.col("start_s").clip(counts_from_s)
+
     allowed_s, driven_s = scalar(timed, (latest - earliest).sum()), scalar(legs, driven.sum())
     return Summary(
         requests=requests,
@@ -144,6 +148,8 @@ def summarise(
         bookings_accepted_at_once=scalar(riders.filter(is_booking), at_once.sum()),
         **by_kind,
         idle_beside_unserved_pct=_idle_pct(tables, riders, is_booking, settings),
+        off_road_stops=scalar(waits, pl.len()),
+        off_road_h=scalar(waits, off_road_s.sum()) / 3600,
         **{name: int((reasons == name).sum()) for name in _UNSERVED},
     )
 
@@ -165,7 +171,8 @@ def _idle_pct(
         begun, ended = (np.searchsorted(edge, moments_s, "right") for edge in (begins_s, ends_s))
         return int((begun - ended).sum())
 
-    # A vehicle is busy while it drives, and from when it gets a rider or fetches a booking.
+    # A vehicle is busy while it drives or is off the road, and from when it gets a rider or fetches
+    # a booking.
     rides = (
         tables["riders"]
         .lazy()
@@ -177,7 +184,20 @@ def _idle_pct(
         )
     )
     drives = tables["legs"].lazy().select("vehicle", begin="depart_s", end="arrive_s")
-    spans = pl.concat([rides, drives]).filter(pl.col("end") > moments_s.min()).sort("begin")
+    waits = tables["waits"].lazy().select("vehicle", begin="start_s", end="end_s")
+    walk_ups = tables["riders"].lazy().filter(~(is_booking & settings.insert))
+    in_vain = (
+        tables["withdrawals"]
+        .lazy()
+        .drop_nulls("vehicle")
+        .join(walk_ups.select("request_id", "accepted_s"), on="request_id")
+        .select("vehicle", begin="accepted_s", end="time_s")
+    )
+    spans = (
+        pl.concat([rides, drives, waits, in_vain])
+        .filter(pl.col("end") > moments_s.min())
+        .sort("begin")
+    )
     # Each span begins only where the vehicle's earlier ones end, so that none is counted twice.
     later = pl.max_horizontal("begin", pl.col("end").cum_max().shift().over("vehicle"))
     busy = holding(spans.with_columns(begin=later).filter(pl.col("begin") < pl.col("end")))

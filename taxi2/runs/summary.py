@@ -255,6 +255,32 @@ class Summary:
         shown=_unless_none,
         after="unserved_own_plan",
     )
+    unserved_declined: int = figure(
+        "Unserved: declined",
+        None,
+        "were offered a ride, and did not take it",
+        default=0,
+        shown=unless_zero,
+        after="unserved_own_plan",
+    )
+    unserved_cancelled: int = figure(
+        "Unserved: cancelled", None, "withdrew before boarding", default=0, shown=unless_zero
+    )
+    off_road_stops: int = figure(
+        "Stops off the road",
+        None,
+        "waits that vehicles made, as for a charge or a break",
+        default=0,
+        shown=unless_zero,
+        after="rebalancing_vht_h",
+    )
+    off_road_h: float = figure(
+        "Off the road",
+        "h",
+        "hours of those waits, without the drives to them",
+        default=0.0,
+        shown=unless_zero,
+    )
 
     @property
     def applicable(self) -> list[str]:

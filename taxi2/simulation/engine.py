@@ -1,13 +1,11 @@
 """The clock and the fleet: plans are applied, and what the vehicles do is recorded."""
 
 import copy
-from array import array
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from taxi2.base.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Ints
 from taxi2.city.fleet import Fleet
@@ -15,19 +13,16 @@ from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
 from taxi2.dispatch.decision import Decision
 from taxi2.dispatch.state import Ids, Past, State
+from taxi2.routes.mending import mended
 from taxi2.routes.requests import Requests, given_or
 from taxi2.routes.routes import Routes
-from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, MOVE, PICK_UP, Plan
+from taxi2.routes.stops import DROP_OFF, LONG_AGO_S, PICK_UP, WAIT, Plan, Stops
 from taxi2.routes.timing import Starts, Timetable
 from taxi2.run_formats import RunFormat
 from taxi2.settings import Settings
 from taxi2.simulation import unserved
+from taxi2.simulation.logbook import Logbook
 from taxi2.simulation.unserved import UnservedReason
-
-LEG_FIELDS = (
-    *("vehicle", "from_node", "to_node", "depart_s", "arrive_s"),
-    *("onboard", "rebalancing", "planned_s"),
-)
 
 
 def starts_of(fleet: Fleet, settings: Settings) -> Starts:
@@ -76,21 +71,32 @@ class Engine:
         self.accepted_s = np.full(len(riders), NOT_GIVEN)
         if not run_format.has_all_reasons:
             self.reason = unserved.without_vehicle(self.requests, settings)
-        # This is all that grows with the run, so it takes 32 bits for as long as they will do.
-        self._legs = array("i")
+        self.logbook = Logbook(len(fleet))
+
+        # Who has declined or cancelled. A cancellation is part of no tick, so it is kept here.
+        self.withdrawn = np.zeros(len(riders), np.bool_)
+        self.cancellations: list[Decision] = []
+        # The moment and the rider of each that is to come, with the next one last.
+        self._to_cancel: list[tuple[int, int]] = []
+        if riders.cancel_s is not None:
+            some = coming[riders.cancel_s[coming] != NOT_GIVEN]
+            moments = zip(riders.cancel_s[some].tolist(), some.tolist(), strict=True)
+            self._to_cancel = sorted(moments, reverse=True)
         # Whether a user's policy gives the costs, so that ours explain nothing.
         self.own_costs = False
 
     def copy(self) -> "Engine":
-        """An engine that goes on by itself. Only its arrays are ever changed in place."""
+        """An engine that goes on by itself. Its other parts are never changed in place."""
         twin = copy.copy(self)
         for name, value in vars(self).items():
-            if isinstance(value, np.ndarray | array):
+            if isinstance(value, np.ndarray | list):
                 setattr(twin, name, copy.copy(value))
+        twin.logbook = copy.deepcopy(self.logbook)
         return twin
 
     @property
     def state(self) -> State:
+        metres = partial(self.logbook.metres, self._routes, self.now_s, self._timeline)
         return State(
             self.now_s,
             self.requests,
@@ -99,13 +105,10 @@ class Engine:
             shift_start_s=self.starts.time_s,
             timeline=self._timeline,
             ids=self.ids,
-            past=Past(self.pickup_s, self._boarded_empty, self._left_empty),
+            past=Past(
+                self.pickup_s, self._boarded_empty, self._left_empty, self.accepted_s, metres
+            ),
         )
-
-    @property
-    def legs(self) -> NDArray[Any]:
-        """Of a finished run: a row of LEG_FIELDS for each drive, in the order of time."""
-        return np.frombuffer(self._legs, self._legs.typecode).reshape(-1, len(LEG_FIELDS))
 
     @property
     def settled(self) -> int:
@@ -132,7 +135,7 @@ class Engine:
                 tick_s = min(tick_s, -(-int(self._known_s[self._known]) // step) * step)
             if tick_s < FOREVER_S:
                 self.visit(tick_s)
-            to_come, to_arrive = self._known < riders, (self._routes.stops.kind != MOVE).any()
+            to_come, to_arrive = self._known < riders, (self._routes.stops.rider != NOBODY).any()
             if (
                 self.has_waiting
                 or self.now_s == review_s
@@ -140,6 +143,7 @@ class Engine:
             ):
                 return
             if not to_come and review_s == FOREVER_S:
+                self._cancel_until(FOREVER_S)
                 self._drive_until(int(self._routes.stops.start_s.max(initial=self.now_s)))
                 self.finished = True
                 return
@@ -153,30 +157,63 @@ class Engine:
 
     def visit(self, now_s: int) -> None:
         """Put the clock at any later moment, and decide nothing on the way."""
-        # The windows of one tick may change each other's stops, also those that begin at once.
-        if now_s != self._visited_s:
-            self._drive_until(now_s)
-        self._visited_s = now_s
+        self._cancel_until(now_s)
+        self._drive_on_to(now_s)
         known = int(np.searchsorted(self._known_s, now_s, side="right"))
         waiting = np.sort(np.append(self._waiting, self._coming[self._known : known]))
-        self._waiting = waiting[now_s <= self.requests.gives_up_s[waiting]]
+        self._waiting = waiting[
+            (now_s <= self.requests.gives_up_s[waiting]) & ~self.withdrawn[waiting]
+        ]
         self.now_s, self._known = now_s, known
 
     def apply(self, decisions: Sequence[Decision]) -> None:
         """Give the vehicles their new routes, from the decisions of one tick."""
         for decision in decisions:
             self.visit(decision.plan.time_s)
-            before = self.state
-            self._issue(decision.plan)
-        waiting = self._waiting
+            if decision.cause is None:
+                before = self.state
+            if decision.withdrawn == NOBODY:
+                self._issue(decision.plan)
+            else:
+                reason = UnservedReason[str(decision.cause).upper()]
+                self._withdraw(decision.withdrawn, self.now_s, reason)
+        decisions, waiting = [made for made in decisions if made.cause is None], self._waiting
         leaving = waiting[self.requests.gives_up_s[waiting] < self.now_s + self.settings.window]
         if decisions and len(leaving) and self.run_format.has_all_reasons:
             self.reason[leaving] = self._reasons(before, decisions, leaving)
 
+    def cancel(self, rider: int, moment_s: int) -> None:
+        """Withdraw a rider who has not boarded. The fleet must have driven up to that moment."""
+        plan = self._withdraw(rider, moment_s, UnservedReason.CANCELLED)
+        self.cancellations.append(Decision(plan, cause="cancelled", withdrawn=rider))
+
+    def _cancel_until(self, moment_s: int) -> None:
+        """A rider with a `cancel_s` leaves at that very second, also between two ticks."""
+        while self._to_cancel and self._to_cancel[-1][0] <= moment_s:
+            cancel_s, rider = self._to_cancel.pop()
+            if self.vehicle_of[rider] == NOBODY:
+                is_there = cancel_s <= self.requests.gives_up_s[rider] and not self.withdrawn[rider]
+            else:
+                self._drive_on_to(cancel_s)
+                is_there = self.pickup_s[rider] == NOT_GIVEN
+            if is_there:
+                self.cancel(rider, cancel_s)
+
+    def _withdraw(self, rider: int, moment_s: int, reason: UnservedReason) -> Plan:
+        plan = Plan(moment_s, self._waiting[:0], Stops.joined())
+        if self.vehicle_of[rider] != NOBODY:
+            self._routes, plan, broken_off = mended(
+                self._routes, rider, moment_s, self.requests, self._timeline
+            )
+            self.logbook.add_legs(broken_off)
+        self.withdrawn[rider], self.reason[rider], self.vehicle_of[rider] = True, reason, NOBODY
+        self._waiting = self._waiting[self._waiting != rider]
+        return plan
+
     def _issue(self, plan: Plan) -> None:
         old = self._routes.stops
         self._routes, broken_off = self._routes.after(plan, self.requests, self._timeline)
-        self._record_legs(broken_off)
+        self.logbook.add_legs(broken_off)
 
         released = old.rider[(old.kind == PICK_UP) & np.isin(old.route, plan.vehicle)]
         given = plan.stops[plan.stops.kind == PICK_UP]
@@ -199,20 +236,19 @@ class Engine:
         blamed = off_duty & self.run_format.blames_shifts
         return np.where(blamed, UnservedReason.SHIFT, unserved.without_vehicle(riders, settings))
 
+    def _drive_on_to(self, moment_s: int) -> None:
+        # The plans of one moment may change each other's stops, also those that begin at once.
+        if moment_s != self._visited_s:
+            self._drive_until(moment_s)
+        self._visited_s = moment_s
+
     def _drive_until(self, moment_s: int) -> None:
         if (self._routes.stops.start_s <= moment_s).any():
             self._routes, made = self._routes.until(moment_s)
-            self._record_legs(made)
+            self.logbook.add_legs(made)
+            if (made.kind == WAIT).any():
+                self.logbook.add_waits(made[made.kind == WAIT])
             on, off = made[made.kind == PICK_UP], made[made.kind == DROP_OFF]
             self.pickup_s[on.rider], self.arrival_s[off.rider] = on.start_s, off.start_s
             self._boarded_empty[on.rider] = on.onboard == 0
             self._left_empty[off.rider] = off.onboard_after == 0
-
-    def _record_legs(self, made: Timetable) -> None:
-        rebalancing = (made.kind == MOVE) & (made.onboard == 0)
-        places, times = (made.from_node, made.node), (made.depart_s, made.arrive_s)
-        legs = np.array([made.route, *places, *times, made.onboard, rebalancing, made.planned_s])
-        legs = legs.T[made.from_node != made.node]
-        if (legs.astype(self._legs.typecode) != legs).any():
-            self._legs = array("q", self._legs)
-        self._legs.frombytes(legs.astype(self._legs.typecode).tobytes())

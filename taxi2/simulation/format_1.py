@@ -11,7 +11,8 @@ from taxi2.dispatch.decision import Decision, WindowRecord
 from taxi2.routes.stops import moves
 from taxi2.runs.run import Run
 from taxi2.simulation.engine import Engine
-from taxi2.simulation.record import indices, recorded_windows
+from taxi2.simulation.record import indices
+from taxi2.simulation.recorded import recorded_windows
 
 
 def is_entry(saved: dict[str, Any]) -> bool:

@@ -26,7 +26,16 @@ from taxi2.modelling.skeleton import open_names, refuse_unused_objective
 from taxi2.run_formats import FORMAT_VERSION, RUN_FORMATS, RunFormat
 from taxi2.runs.folder import stored_model
 from taxi2.runs.own_data import supplied
-from taxi2.runs.run import MANIFEST, MODEL_COPY, WINDOWS, Run, as_run, format_of, window_name
+from taxi2.runs.run import (
+    MANIFEST,
+    MODEL_COPY,
+    WINDOW_PARTS,
+    WINDOWS,
+    Run,
+    as_run,
+    format_of,
+    window_name,
+)
 from taxi2.settings import SETTING_OPTIONS, Settings, SolverOptions, option_texts, python_value
 from taxi2.simulation.own_plans import Names
 from taxi2.simulation.policy import Policy, checked, own_parts
@@ -202,7 +211,7 @@ def export_window(
 
 def rebuilder(run: Run, settings: Settings) -> Callable[[State], Program]:
     """What makes the full window of a replayed state of `run`, for the model of `settings`."""
-    if run.policy and run.policy["parts"] != ["rebalancer"]:
+    if run.policy and {*WINDOW_PARTS} & {*run.policy["parts"]}:
         raise InputError(
             f"{run.folder} had a penalty, cost or filter in Python, which it does not hold, so "
             "its windows cannot be built again. Leave out --full to get them as they were solved, "

@@ -12,18 +12,34 @@ from taxi2.base.arrays import NOBODY
 from taxi2.dispatch.state import Ids, State
 from taxi2.errors import PlanError
 from taxi2.routes.limits import FAULTS, LATE
-from taxi2.routes.stops import DROP_OFF, KINDS, LONG_AGO_S, MOVE, PICK_UP, Kind, Plan, Stops
+from taxi2.routes.stops import (
+    DROP_OFF,
+    KINDS,
+    LONG_AGO_S,
+    NO_LABEL,
+    PICK_UP,
+    WAIT,
+    Kind,
+    Plan,
+    Stops,
+)
+
+# Over a hundred days, and still far from what stands for a time that cannot be kept.
+_LONGEST_WAIT_S = 10_000_000
 
 
 @dataclass(frozen=True)
 class Stop:
-    """One stop of a vehicle. Make it with `pick_up`, `drop_off` or `move`."""
+    """One stop of a vehicle. Make it with `pick_up`, `drop_off`, `move` or `wait`."""
 
     kind: Kind
-    # The id of the rider, or for a move that of the node.
+    # The id of the rider, or for any other stop that of the node.
     target: str
     # The vehicle does not set off for the stop before this second.
     leave_s: int | None = None
+    # Only a wait has these.
+    seconds: int = 0
+    label: str | None = None
 
     @classmethod
     def pick_up(cls, rider: object, *, leave_s: int | None = None) -> "Stop":
@@ -39,6 +55,13 @@ class Stop:
     def move(cls, node: object, *, leave_s: int | None = None) -> "Stop":
         """Drive to this node."""
         return cls("move", str(node), leave_s)
+
+    @classmethod
+    def wait(
+        cls, node: object, seconds: int, label: str = "wait", *, leave_s: int | None = None
+    ) -> "Stop":
+        """Drive to this node, and stay off the road there: for a charge, a break or a depot."""
+        return cls("wait", str(node), leave_s, seconds, label)
 
 
 class Names:
@@ -57,11 +80,12 @@ class Names:
         """Each of these vehicles with its stops."""
         ids = self._ids
         routes: dict[int, list[Stop]] = {vehicle: [] for vehicle in vehicles}
-        table = np.stack([stops.route, stops.kind, stops.rider, stops.node, stops.leave_s], axis=1)
-        for vehicle, kind, rider, node, leave_s in table.tolist():
-            target = ids.nodes[node] if kind == MOVE else ids.riders[rider]
+        table = np.stack([getattr(stops, name) for name in Stops.__dataclass_fields__], axis=1)
+        for vehicle, kind, rider, node, leave_s, wait_s, label in table.tolist():
+            target = ids.nodes[node] if rider == NOBODY else ids.riders[rider]
+            leave_s = None if leave_s == LONG_AGO_S else leave_s
             routes[vehicle].append(
-                Stop(KINDS[kind], target, None if leave_s == LONG_AGO_S else leave_s)
+                Stop(KINDS[kind], target, leave_s, wait_s, ids.labels.texts.get(label))
             )
         return {ids.vehicles[vehicle]: route for vehicle, route in routes.items()}
 
@@ -76,27 +100,49 @@ class Names:
             route = listed[vehicle]
             for stop in route if isinstance(route, Iterable) else [None]:
                 rows.append((vehicle, *self._row(stop, state)))
-        stops = Stops(*np.array(rows, np.int64).reshape(-1, 5).T.copy())
+        stops = Stops(
+            *np.array(rows, np.int64).reshape(-1, len(Stops.__dataclass_fields__)).T.copy()
+        )
         return Plan(state.now_s, np.array(sorted(listed), np.int64), stops)
 
-    def _row(self, stop: object, state: State) -> tuple[int, int, int, int]:
+    def _row(self, stop: object, state: State) -> tuple[int, ...]:
         if not isinstance(stop, Stop) or stop.kind not in KINDS:
-            raise PlanError("A route is a list of Stop.pick_up, Stop.drop_off and Stop.move.")
+            raise PlanError(
+                "A route is a list of Stop.pick_up, Stop.drop_off, Stop.move and Stop.wait."
+            )
         leave_s = LONG_AGO_S if stop.leave_s is None else stop.leave_s
-        if isinstance(leave_s, bool) or not isinstance(leave_s, Integral) or abs(leave_s) > 2**40:
+        if not _is_whole(leave_s, -(2**40), 2**40):
             raise PlanError(f"leave_s must be a whole second of the run's clock, not {leave_s!r}.")
         kind = KINDS.index(stop.kind)
-        if kind == MOVE:
-            return kind, NOBODY, self.index("nodes", stop.target), leave_s
+        if kind not in (PICK_UP, DROP_OFF):
+            wait = self._wait(stop) if kind == WAIT else (0, NO_LABEL)
+            return kind, NOBODY, self.index("nodes", stop.target), leave_s, *wait
         rider = self.index("riders", stop.target)
         ends = state.requests.origin if kind == PICK_UP else state.requests.destination
-        return kind, rider, ends[rider], leave_s
+        return kind, rider, ends[rider], leave_s, 0, NO_LABEL
+
+    def _wait(self, stop: Stop) -> tuple[int, int]:
+        if not _is_whole(stop.seconds, 1, _LONGEST_WAIT_S):
+            raise PlanError(
+                f"A wait takes a whole number of seconds from 1 to {_LONGEST_WAIT_S:,}, not "
+                f"{stop.seconds!r}."
+            )
+        if not (isinstance(stop.label, str) and stop.label.isprintable()):
+            raise PlanError(f"A wait's label must be a line of text, not {stop.label!r}.")
+        return stop.seconds, self._ids.labels.code(stop.label)
 
     @cached_property
     def _indices(self) -> dict[str, dict[str, int]]:
         return {
-            what: {name: n for n, name in enumerate(ids)} for what, ids in vars(self._ids).items()
+            what: {name: n for n, name in enumerate(getattr(self._ids, what))}
+            for what in ("nodes", "riders", "vehicles")
         }
+
+
+def _is_whole(value: object, least: int, most: int) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        return False
+    return least <= int(value) <= most
 
 
 def refuse_undrivable(plan: Plan, state: State, *, strict: bool) -> None:

@@ -1,4 +1,4 @@
-"""The public `Policy`: a user's cost, filter, penalty and rebalancer, as parts of dispatch."""
+"""The public `Policy`: a user's expressions and functions, as parts of dispatch."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -12,31 +12,33 @@ from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.parts import OwnParts
 from taxi2.dispatch.state import State
+from taxi2.dispatch.waits import with_waits
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
-from taxi2.routes.stops import Stops, moves
+from taxi2.routes.stops import Plan, Stops, moves
 from taxi2.runs.own_data import drawn_columns
+from taxi2.runs.run import WINDOW_PARTS
 from taxi2.settings import Settings
 from taxi2.simulation.drawn_columns import DrawnColumns, WatchedWindow, written_names
 from taxi2.simulation.fingerprint import fingerprint
-from taxi2.simulation.own_plans import Names
+from taxi2.simulation.own_plans import Names, Stop
 from taxi2.simulation.policy_answers import (
     OverColumns,
+    OverOffers,
+    accepted,
     blaming,
     checked_costs,
     checked_filter,
     checked_moves,
     checked_penalties,
+    checked_waits,
     column_values,
     kind_of,
     rider_values,
 )
 from taxi2.simulation.views import FleetView, Tables, WindowBeforeColumns
 
-_PARTS = ("cost", "filter", "penalty", "rebalancer")
-
-# The parts that a window's proof depends on.
-_IN_WINDOWS = ("cost", "filter", "penalty")
+_PARTS = (*WINDOW_PARTS, "rebalancer", "accept", "waits")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,6 +50,10 @@ class Policy:
     series or an array. `penalty` likewise gives each of the window's riders the cost of going
     unserved. `rebalancer` is a function of the fleet that returns {vehicle: node}.
 
+    `accept` says which riders take the ride that they are offered. It is an expression over the
+    offers, or a function of that frame. `waits` is a function of the fleet that returns
+    {vehicle: Stop.wait(...)}, for those that it takes off the road.
+
     A run's folder is resumed or reused only under the same `version`: change that whenever the
     functions could answer differently. The report shows the `name`.
     """
@@ -56,12 +62,14 @@ class Policy:
     filter: OverColumns | None = None
     penalty: OverColumns | None = None
     rebalancer: Callable[[FleetView], Mapping[Any, Any] | pl.DataFrame] | None = None
+    accept: OverOffers | None = None
+    waits: Callable[[FleetView], Mapping[Any, Stop]] | None = None
     name: str | None = None
     version: str | int | None = None
 
     def __post_init__(self) -> None:
         for part, given in _given(self).items():
-            over_columns = part != "rebalancer"
+            over_columns = part not in ("rebalancer", "waits")
             if not (callable(given) or (over_columns and isinstance(given, pl.Expr))):
                 wanted = "a function" + " or a Polars expression" * over_columns
                 raise InputError(f"A policy's {part} must be {wanted}, not {kind_of(given)}.")
@@ -87,7 +95,7 @@ def checked(policy: object, settings: Settings) -> Policy | None:
     ):
         raise InputError(
             "A policy's penalty, cost or filter cannot go with matching='greedy', which has no "
-            "columns. Use matching='joint', or give only a rebalancer."
+            "columns. Use matching='joint', or give only a rebalancer, accept or waits."
         )
     return policy
 
@@ -110,7 +118,7 @@ def described(
 
 def code_hash(policy: Policy) -> str | None:
     """Of the cost, the filter and the penalty, if there are any. The check knows them by it."""
-    parts = {part: given for part, given in _given(policy).items() if part in _IN_WINDOWS}
+    parts = {part: given for part, given in _given(policy).items() if part in WINDOW_PARTS}
     try:
         return fingerprint(parts) if parts else None
     except RecursionError:
@@ -130,6 +138,8 @@ def own_parts(policy: Policy | None, city: City, settings: Settings, names: Name
         costs=caller.filter_and_cost if _has_cost_or_filter(policy) else None,
         rebalancer=None if policy.rebalancer is None else caller.rebalance,
         penalties=None if policy.penalty is None else caller.penalties,
+        waits=None if policy.waits is None else caller.waits,
+        accept=None if policy.accept is None else caller.accept,
     )
 
 
@@ -158,6 +168,18 @@ class _PolicyCaller:
         window = WindowBeforeColumns(offer, self.tables)
         with blaming("penalty", window.time_s):
             return checked_penalties(rider_values(self.policy.penalty, window), window)
+
+    def accept(self, state: State, riders: Ints) -> Bools:
+        assert self.policy.accept is not None
+        with blaming("accept", state.now_s):
+            return accepted(self.policy.accept, self.tables.offers(state, riders))
+
+    def waits(self, state: State) -> Plan:
+        assert self.policy.waits is not None
+        fleet = FleetView(state, Assignments.joined(), np.flatnonzero(state.spare), self.tables)
+        with blaming("waits", state.now_s):
+            asked = self.tables.names.plan(checked_waits(self.policy.waits(fleet)), state)
+            return with_waits(state, asked.stops)
 
     def rebalance(self, state: State, chosen: Assignments) -> Stops:
         assert self.policy.rebalancer is not None

@@ -12,10 +12,13 @@ from taxi2.base.arrays import Bools, Floats, Ints
 from taxi2.errors import InputError, Taxi2Error
 from taxi2.modelling.whole_numbers import LARGEST_COST
 from taxi2.settings import nearest
+from taxi2.simulation.own_plans import Stop
 from taxi2.simulation.views import WindowView
 
 # A cost, a filter or a penalty. A function returns an expression, or the values themselves.
 OverColumns = pl.Expr | Callable[[WindowView], pl.Expr | pl.Series | pl.DataFrame | ArrayLike]
+# Who takes the ride, likewise. A function gets the frame of the offers.
+OverOffers = pl.Expr | Callable[[pl.DataFrame], pl.Expr | pl.Series | pl.DataFrame | ArrayLike]
 # As for --penalty.
 _LARGEST_PENALTY = 1_000_000
 
@@ -46,16 +49,29 @@ def column_values(given: OverColumns, window: WindowView) -> pl.Series:
 
 def rider_values(given: OverColumns, window: WindowView) -> pl.Series:
     """One value for each of the window's riders, likewise."""
-    answer: Any = given if isinstance(given, pl.Expr) else given(window)
-    riders = window.riders
+    answer = given if isinstance(given, pl.Expr) else given(window)
+    return _by_rider(answer, window.riders, "riders")
+
+
+def accepted(given: OverOffers, offers: pl.DataFrame) -> Bools:
+    """For each of the offers, whether its rider takes it."""
+    answer = given if isinstance(given, pl.Expr) else given(offers)
+    values = _by_rider(answer, offers, "offers")
+    if values.has_nulls():
+        rider = offers["request_id"].filter(values.is_null())[0]
+        raise InputError(f"It gave no answer for rider {rider!r}. Use fill_null.")
+    return _truths(values)
+
+
+def _by_rider(answer: Any, riders: pl.DataFrame, things: str) -> pl.Series:
     if isinstance(answer, pl.Expr):
         for name in answer.meta.root_names():
             if name not in riders.columns:
                 hint = nearest(name, riders.columns)
-                raise InputError(f"A window's riders have no {name!r}. {hint}")
+                raise InputError(f"A window's {things} have no {name!r}. {hint}")
         # Beside a whole column, a constant is repeated.
         answer = riders.select(pl.col("request_id").alias(""), answer).drop("")
-    return _one_each(answer, len(riders), "riders")
+    return _one_each(answer, len(riders), things)
 
 
 def _one_each(answer: Any, count: int, things: str) -> pl.Series:
@@ -78,6 +94,10 @@ def _one_each(answer: Any, count: int, things: str) -> pl.Series:
 
 def checked_filter(values: pl.Series, window: WindowView) -> Bools:
     _refuse(values.is_null().to_numpy(), values, window, "no answer", "Use fill_null.")
+    return _truths(values)
+
+
+def _truths(values: pl.Series) -> Bools:
     if values.dtype != pl.Boolean:
         raise InputError(f"It gave values of type {values.dtype}, but must give true or false.")
     return values.to_numpy()
@@ -132,6 +152,17 @@ def checked_moves(answer: object) -> list[tuple[Any, ...]]:
         f"It gave {kind_of(answer)}, but must give a dict {{vehicle: node}}, which may be empty, "
         "or a Polars frame with the columns vehicle and node."
     )
+
+
+def checked_waits(answer: object) -> dict[Any, list[Stop]]:
+    """Each wait as a route of its own."""
+    wanted = "must give a dict {vehicle: Stop.wait(...)}, which may be empty."
+    if not isinstance(answer, Mapping):
+        raise InputError(f"It gave {kind_of(answer)}, but {wanted}")
+    for vehicle, stop in answer.items():
+        if not (isinstance(stop, Stop) and stop.kind == "wait"):
+            raise InputError(f"It gave no wait for vehicle {vehicle!r}, but {wanted}")
+    return {vehicle: [stop] for vehicle, stop in answer.items()}
 
 
 def kind_of(value: object) -> str:

@@ -1,5 +1,6 @@
-"""The record of a run as tables under the user's own ids, and back again."""
+"""The record of a run as tables under the user's own ids."""
 
+import heapq
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import fields
@@ -12,15 +13,16 @@ from taxi2.base.arrays import FOREVER_S, NOBODY, NOT_GIVEN, Bools, Ints
 from taxi2.base.forks import refuse_broken_fork
 from taxi2.city.riders import OWN_TERMS
 from taxi2.city.times.lengths import path_lengths
-from taxi2.dispatch.assignments import Assignments, TripAssignments
+from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.decision import Decision, Purpose, WindowRecord
 from taxi2.dispatch.state import Ids
 from taxi2.routes.requests import Requests
 from taxi2.routes.stops import KINDS, LONG_AGO_S, Plan, Stops
-from taxi2.runs.run import Run
+from taxi2.runs.run import SCHEMAS
 from taxi2.runs.saving import SLICE_ROWS, Tables
 from taxi2.runs.stops import by_id, made_stops
-from taxi2.simulation.engine import LEG_FIELDS, Engine
+from taxi2.simulation.engine import Engine
+from taxi2.simulation.logbook import LEG_FIELDS, WAIT_FIELDS
 from taxi2.simulation.unserved import UnservedReason
 
 # A decision's own arrays take the memory of about so many rows.
@@ -74,14 +76,27 @@ def record_slices(engine: Engine, decisions: Iterable[Decision]) -> Iterator[Tab
     yield from ({"riders": _riders(engine, rows)} for rows in _sliced(np.arange(len(ids.riders))))
     yield from ({"stops": stops} for stops in _stops(engine))
     yield from ({"legs": legs} for legs in _legs(engine))
-    some, rows, windows = [], 0, 0
-    for decision in decisions:
-        some.append(decision)
+    yield {"waits": _waits(engine)}
+    # A rider who cancels at a tick does so before its decisions.
+    in_order = heapq.merge(engine.cancellations, decisions, key=lambda made: made.plan.time_s)
+    some, rows = [], 0
+    for number, decision in _numbered(in_order):
+        some.append((number, decision))
         rows += _ROWS_OF_DECISION + len(decision.plan.stops) + len(decision.assignments)
         if rows >= SLICE_ROWS:
-            yield (tables := _decision_tables(some, ids, windows))
-            some, rows, windows = [], 0, windows + len(tables["windows"])
-    yield _decision_tables(some, ids, windows)
+            yield _decision_tables(some, ids)
+            some, rows = [], 0
+    yield _decision_tables(some, ids)
+
+
+def _numbered(decisions: Iterable[Decision]) -> Iterator[tuple[int, Decision]]:
+    """Each after the number of its window, or of the one whose offer was declined; or NOBODY."""
+    windows, number = 0, NOBODY
+    for decision in decisions:
+        windows += decision.record is not None
+        if decision.cause != "declined":
+            number = NOBODY if decision.record is None else windows
+        yield number, decision
 
 
 def _sliced(rows: Ints, at_once: int = 1) -> list[Ints]:
@@ -122,8 +137,10 @@ def stops_table(stops: Stops, ids: Ids) -> pl.DataFrame:
 
 def _riders(engine: Engine, rows: Ints) -> pl.DataFrame:
     served, was_accepted = pl.col("vehicle").is_not_null(), engine.accepted_s[rows] != NOT_GIVEN
-    # Nothing else takes a vehicle from a rider who was given one.
-    reason = np.where(was_accepted, UnservedReason.OWN_PLAN, engine.reason[rows])
+    # Nothing else takes a vehicle from a rider who was given one, and still wants it.
+    reason = np.where(
+        was_accepted & ~engine.withdrawn[rows], UnservedReason.OWN_PLAN, engine.reason[rows]
+    )
     return (
         requests_table(engine.requests, rows, engine.ids)
         .with_columns(
@@ -165,7 +182,7 @@ def _given_columns(
 
 
 def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
-    ids, legs, timeline, metres = engine.ids, engine.legs, engine.state.timeline, None
+    ids, legs, timeline, metres = engine.ids, engine.logbook.legs, engine.state.timeline, None
 
     def columns(rows: Ints) -> dict[str, Ints]:
         return dict(zip(LEG_FIELDS, legs[rows].T.astype(np.int64, order="C"), strict=True))
@@ -187,15 +204,27 @@ def _legs(engine: Engine) -> Iterator[pl.DataFrame]:
         )
 
 
-def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: int) -> Tables:
-    records, choices, plans, ticks = [], [], [], []
-    for decision in decisions:
-        if decision.record is not None:
-            records.append(vars(decision.record))
-            choices.append(decision.assignments)
-        plans.append(_rows_of(decision.plan, own=decision.record is None))
-        ticks.append((decision.plan.time_s, decision.record is None, windows_before + len(records)))
-    number = windows_before + np.arange(1, len(records) + 1)
+def _waits(engine: Engine) -> pl.DataFrame:
+    ids, rows = engine.ids, engine.logbook.waits
+    rows = rows[np.argsort(rows[:, WAIT_FIELDS.index("vehicle")], kind="stable")]
+    waits = dict(zip(WAIT_FIELDS, rows.T.copy(), strict=True))
+    return pl.DataFrame(waits).with_columns(
+        vehicle=named(ids.vehicles, waits["vehicle"]),
+        node=named(ids.nodes, waits["node"]),
+        label=_label_texts(waits["label"], ids),
+    )
+
+
+def _label_texts(codes: Ints, ids: Ids) -> pl.Series:
+    if not codes.any():
+        return pl.repeat(None, len(codes), dtype=pl.String, eager=True)
+    return pl.Series(codes).replace_strict(ids.labels.texts, default=None, return_dtype=pl.String)
+
+
+def _decision_tables(decisions: list[tuple[int, Decision]], ids: Ids) -> Tables:
+    held = [(n, vars(made.record), made.assignments) for n, made in decisions if made.record]
+    number = np.array([n for n, _, _ in held], np.int64)
+    records, choices = [record for _, record, _ in held], [chosen for _, _, chosen in held]
     windows = pl.DataFrame(records, schema=_WINDOW_TYPES).insert_column(
         0, pl.Series("window", number)
     )
@@ -215,14 +244,45 @@ def _decision_tables(decisions: Iterable[Decision], ids: Ids, windows_before: in
             "second_open": _flag(choices, "second_open"),
         }
     )
-    sizes = [len(plan) for plan in plans]
-    time_s, own, window = np.array(ticks, np.int64).reshape(-1, 3).repeat(sizes, axis=0).T
-    table = (
+    return {
+        "windows": windows,
+        "assignments": assignments,
+        "plans": _plans(decisions, ids),
+        "withdrawals": _withdrawals(decisions, ids),
+    }
+
+
+def _plans(decisions: list[tuple[int, Decision]], ids: Ids) -> pl.DataFrame:
+    plans = [_rows_of(made.plan, own=made.is_own) for _, made in decisions]
+    stops, its = Stops.joined(plans), np.arange(len(plans)).repeat([len(plan) for plan in plans])
+    facts = [(made.plan.time_s, made.is_own, n, made.withdrawn) for n, made in decisions]
+    time_s, own, window, withdrawn = np.array(facts, np.int64).reshape(-1, 4)[its].T.copy()
+    return (
         pl.DataFrame({"time_s": time_s, "own": own == 1})
-        .hstack(stops_table(Stops.joined(plans), ids))
-        .with_columns(window=pl.when(~pl.col("own")).then(pl.Series(window)))
+        .hstack(stops_table(stops, ids))
+        .with_columns(
+            window=pl.Series(window).replace(NOBODY, None),
+            wait_s=pl.Series(stops.wait_s).replace(0, None),
+            label=_label_texts(stops.label, ids),
+            cause=pl.Series([made.cause for _, made in decisions], dtype=pl.String).gather(its),
+            withdrawn=named(ids.riders, withdrawn),
+        )
     )
-    return {"windows": windows, "assignments": assignments, "plans": table}
+
+
+def _withdrawals(decisions: list[tuple[int, Decision]], ids: Ids) -> pl.DataFrame:
+    rows = [
+        (
+            ids.riders[made.withdrawn],
+            made.plan.time_s,
+            made.cause,
+            ids.vehicles[int(made.plan.vehicle[0])] if len(made.plan.vehicle) else None,
+            None if number == NOBODY else number,
+        )
+        for number, made in decisions
+        if made.withdrawn != NOBODY
+    ]
+    return pl.DataFrame(rows, SCHEMAS["withdrawals"], orient="row")
 
 
 def _flag(choices: list[Assignments], name: str) -> Bools:
@@ -237,52 +297,5 @@ def _rows_of(plan: Plan, *, own: bool) -> Stops:
     if own and not len(plan.vehicle):
         emptied = np.array([NOBODY])
     none = np.full(len(emptied), NOBODY)
-    return Stops.joined(
-        [plan.stops, Stops(emptied, none, none, none, np.full_like(none, LONG_AGO_S))]
-    )
-
-
-def recorded_windows(run: Run, ids: Ids) -> Iterator[tuple[WindowRecord, Assignments]]:
-    """Each window of a run, with what it chose."""
-    table = run.assignments
-
-    def numbers(name: str) -> Ints:
-        return table[name].cast(pl.Int64).to_numpy()
-
-    chosen = TripAssignments(
-        vehicle=indices(ids.vehicles, table["vehicle"]),
-        first=indices(ids.riders, table["first"]),
-        second=indices(ids.riders, table["second"]),
-        drop_order=numbers("second_off_first"),
-        en_route=numbers("en_route"),
-        node=indices(ids.nodes, table["from_node"]),
-        depart_s=numbers("depart_s"),
-        final=numbers("final"),
-        second_open=numbers("second_open"),
-    )
-    for row in run.windows.select("window", *_WINDOW_TYPES).iter_rows(named=True):
-        these = numbers("window") == row.pop("window")
-        yield WindowRecord(**row), chosen[these]
-
-
-def recorded_decisions(run: Run, ids: Ids) -> Iterator[Decision]:
-    """What each window and each own plan decided, in the form that an engine applies."""
-    table, time_s = run.plans, run.plans["time_s"].to_numpy()
-    stops = Stops(
-        route=indices(ids.vehicles, table["vehicle"]),
-        kind=indices(_KINDS, table["kind"]),
-        rider=indices(ids.riders, table["request_id"]),
-        node=indices(ids.nodes, table["node"]),
-        leave_s=table["leave_s"].fill_null(LONG_AGO_S).to_numpy(),
-    )
-    number = table["window"].fill_null(NOBODY).to_numpy()
-    made = [(r.time_s, n, r, chosen) for n, (r, chosen) in enumerate(recorded_windows(run, ids), 1)]
-    own = [
-        (now_s, NOBODY, None, Assignments.joined())
-        for now_s in set(time_s[number == NOBODY].tolist())
-    ]
-    for now_s, window, record, chosen in sorted([*made, *own], key=itemgetter(0, 1)):
-        rows = np.arange(*time_s.searchsorted([now_s, now_s + 1]))
-        its = stops[rows[number[rows] == window]]
-        plan = Plan(now_s, np.setdiff1d(its.route, NOBODY), its[its.kind != NOBODY])
-        yield Decision(plan, record, chosen)
+    blank = Stops.without_waits(emptied, none, none, none, np.full_like(none, LONG_AGO_S))
+    return Stops.joined([plan.stops, blank])

@@ -19,7 +19,8 @@ from taxi2.errors import InputError
 from taxi2.runs.run import PROOFS, Run, format_of, proof_name
 from taxi2.simulation import format_1
 from taxi2.simulation.engine import Engine
-from taxi2.simulation.record import indices, recorded_decisions
+from taxi2.simulation.record import indices
+from taxi2.simulation.recorded import recorded_decisions
 
 
 def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
@@ -32,13 +33,14 @@ def replayed(run: Run, numbers: list[int]) -> Iterator[State]:
         run.riders["earliest_departure_s"].to_numpy().copy(),
         **{name: _given(run.riders, f"own_{name}") for name in OWN_TERMS},
     )
+    # The cancellations come with the recorded decisions.
+    riders = replace(riders, cancel_s=None)
     terms = {name: _given(run.fleet, name) for name in ("seats", "shift_start_s", "shift_end_s")}
     fleet = Fleet(run.fleet["vehicle"], indices(nodes, run.fleet["node"]), **terms)
     times = travel_times(run.network, run.speeds)
     engine = Engine(riders, fleet, times, run.settings, its_format)
-    decisions = recorded_decisions(run, engine.ids)
-    if not its_format.has_plans:
-        decisions = format_1.of_run(run, engine)
+    has_plans = its_format.has_plans
+    decisions = recorded_decisions(run, engine.ids) if has_plans else format_1.of_run(run, engine)
     number, wanted = 0, set(numbers)
     for decision in decisions:
         number += decision.record is not None

@@ -52,8 +52,8 @@ def run(
     is. Another run there is an error unless `overwrite` is set. With no `out`, the folder is
     temporary and goes when the returned value does. `progress` is called after each tick.
 
-    A `policy` brings your own cost, filter, penalty or rebalancer. Its run goes on, or is returned
-    as it is, only if the policy has a version.
+    A `policy` brings your own parts of a decision. Its run goes on, or is returned as it is, only
+    if the policy has a version.
     """
     if out is None:
         return in_temporary_folder(
@@ -127,7 +127,7 @@ def _refuse_unless_same(folder: Path, manifest: Mapping[str, Any]) -> None:
 
 def _simulate(setup: Setup, folder: Path, tell: Callable[[Progress], object]) -> None:
     """Go on from the journal to the end, and write the tables. The folder must be locked."""
-    engine, journal = setup.engine, Journal(folder / JOURNAL)
+    engine, journal = setup.engine, Journal(folder / JOURNAL, setup.engine.ids.labels)
     version = engine.run_format.version
     if setup.settings.model is not None:
         # The folder's copy is solved, so an edit to the user's file changes no running run.
@@ -138,9 +138,11 @@ def _simulate(setup: Setup, folder: Path, tell: Callable[[Progress], object]) ->
     tell(Progress(windows, engine.settled, len(engine.requests)))
     try:
         for tick in filter(None, rolling_windows(engine, setup.parts)):
-            numbered = enumerate(tick, start=windows + 1)
-            journal.append([_written(made, folder, number, version) for number, made in numbered])
-            windows += len(tick)
+            written = []
+            for made in tick:
+                windows += made.record is not None
+                written.append(_written(made, folder, windows, version) if made.record else made)
+            journal.append(written)
             tell(Progress(windows, engine.settled, len(engine.requests)))
     except UnsolvedError as error:
         dzn = folder / WINDOWS / window_name(windows + 1)
@@ -161,7 +163,7 @@ def _replay(journal: Journal, engine: Engine) -> int:
     journal.mend()
     engine.advance()
     if not format_1.is_entry(next(journal.entries(), {})):
-        return sum(len(tick) for tick in applied(journal))
+        return sum(made.record is not None for tick in applied(journal) for made in tick)
     ticks = list(applied([format_1.of_entry(old, engine)] for old in journal.entries()))
     journal.rewrite(ticks)
     return len(ticks)

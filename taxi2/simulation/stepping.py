@@ -11,9 +11,10 @@ from taxi2.base.arrays import Seconds
 from taxi2.base.files import user_path
 from taxi2.dispatch.decide import decide
 from taxi2.dispatch.decision import Decision
+from taxi2.dispatch.declines import declines
 from taxi2.errors import InputError
 from taxi2.inputs.load import City
-from taxi2.routes.stops import Plan
+from taxi2.routes.stops import PICK_UP, Plan
 from taxi2.run_formats import FORMAT_VERSION
 from taxi2.runs.extra_columns import extra_columns, with_extra
 from taxi2.runs.folder import begin, clear, keep_model, manifest_of, refuse_any_run
@@ -27,7 +28,7 @@ from taxi2.simulation.own_plans import Stop, refuse_undrivable
 from taxi2.simulation.policy import Policy, described
 from taxi2.simulation.record import record_tables, requests_table, stops_table
 from taxi2.simulation.starting import Setup
-from taxi2.simulation.views import times_between, vehicles_table
+from taxi2.simulation.views import odometers_table, times_between, vehicles_table
 
 
 class Simulation:
@@ -51,6 +52,7 @@ class Simulation:
         self._every_tick = every_tick
         self._decisions: list[Decision] = []
         self._decided: list[Decision] | None = None
+        self._has_cancelled = False
         self._engine.advance(every_tick=every_tick)
 
     @property
@@ -75,6 +77,11 @@ class Simulation:
     def vehicles(self) -> pl.DataFrame:
         """A row a vehicle: where and when it can next change course, and when it is free."""
         return with_extra(vehicles_table(self._engine.state), self._extra_of_fleet)
+
+    @property
+    def odometers(self) -> pl.DataFrame:
+        """A row a vehicle: the metres that it has driven, and those that it has planned."""
+        return odometers_table(self._engine.state)
 
     @property
     def stops(self) -> pl.DataFrame:
@@ -117,7 +124,23 @@ class Simulation:
         own = self._names.plan(plan, state)
         refuse_undrivable(own, state, strict=self._settings.deadlines == "strict")
         is_decision = len(own.vehicle) or len(state.waiting)
-        self._carry_out([Decision(own)] if is_decision else [], ours=False)
+        decisions, policy = [Decision(own)] if is_decision else [], self._setup.policy
+        if policy and policy.accept is not None and (accept := self._setup.parts.accept):
+            decisions += declines(state.after(own), state.waiting, accept)[0]
+        self._carry_out(decisions, ours=False)
+
+    def cancel(self, rider: object) -> None:
+        """Withdraw the rider with this id now, and mend the route that was to fetch the rider."""
+        index, state = self._names.index("riders", rider), self._engine.state
+        to_fetch = state.routes.stops.rider[state.routes.stops.kind == PICK_UP]
+        if index not in state.waiting and index not in to_fetch:
+            is_unknown = state.requests.known_s[index] > state.now_s
+            why = "is not known yet" if is_unknown else "has boarded, given up or withdrawn"
+            raise InputError(
+                f"Rider {str(rider)!r} {why}, so cannot cancel at second {self.time_s}."
+            )
+        self._engine.cancel(index, state.now_s)
+        self._decided, self._has_cancelled = None, True
 
     def copy(self) -> "Simulation":
         """A simulation at this same tick that goes on by itself, as for trying a plan out.
@@ -155,6 +178,8 @@ class Simulation:
         manifest = manifest_of(self._city, self._settings, self._setup.solver)
         # Between two steps, the policy's functions may have been changed.
         manifest |= described(self._setup.policy, self._city, self._settings, reusable=False)
+        if self._has_cancelled:
+            manifest["own_cancellations"] = True
         with locked(folder):
             (clear if overwrite else refuse_any_run)(folder)
             begin(folder, manifest | {"own_plans": bool(tables["plans"]["own"].any())})

@@ -41,6 +41,8 @@ class UnservedReason(IntEnum):
     PARTY = 8
     SHIFT = 9
     OWN_PLAN = 10
+    DECLINED = 11
+    CANCELLED = 12
 
 
 def at_first(requests: Requests, fleet: Starts) -> Ints:

@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from taxi2.base.arrays import FOREVER_S, Ints, Seconds
 from taxi2.base.forks import refuse_broken_fork
 from taxi2.city.cells import Cells
+from taxi2.city.times.lengths import path_lengths
 from taxi2.dispatch.assignments import Assignments
 from taxi2.dispatch.model_data import DATA_TYPES, ModelData
 from taxi2.dispatch.offer import Offer
 from taxi2.dispatch.state import State
 from taxi2.errors import InputError
+from taxi2.routes.stops import DROP_OFF, PICK_UP, WAIT
 from taxi2.settings import nearest
 from taxi2.simulation.own_plans import Names
 from taxi2.simulation.record import named, requests_table
@@ -29,6 +31,7 @@ _UNTIMED = (*_IDS, "riders", "cost")
 # These need a search for the path of every leg as well, so they come only when they are named.
 _METRES = ("drive_m", "empty_m")
 _USUAL = [name for name in _COLUMN_DATA if name not in _METRES]
+_ODOMETERS = ("driven_m", "planned_m", "since_wait_m", "waits_ahead")
 
 
 def vehicles_table(state: State) -> pl.DataFrame:
@@ -48,6 +51,26 @@ def vehicles_table(state: State) -> pl.DataFrame:
             "seats": starts.seats,
             "shift_end_s": pl.Series(starts.off_duty_s).replace(FOREVER_S, None),
         }
+    )
+
+
+def odometers_table(state: State) -> pl.DataFrame:
+    """A row a vehicle: its metres up to where it can next change course, and those from there."""
+    routes, stops, timeline = state.routes, state.routes.stops, state.timeline
+    if timeline.network.length_m is None:
+        raise InputError(
+            "A vehicle has no metres, because this network.npz holds no lengths. Give the map "
+            "that it was made from."
+        )
+    starts = routes.turns(np.ones(len(routes), np.bool_), state.now_s, timeline)[0]
+    from_node = np.where(stops.first, starts.node[stops.route], stops.from_node)
+    ahead_m = path_lengths(timeline, from_node, stops.node, stops.planned_s)
+    driven_m, since_wait_m = state.past.metres()
+    planned_m = np.bincount(stops.route, ahead_m, len(routes))
+    waits_ahead = np.bincount(stops.route[stops.kind == WAIT], minlength=len(routes))
+    columns = np.rint([driven_m, planned_m, since_wait_m, waits_ahead]).astype(np.int64)
+    return pl.DataFrame(
+        {"vehicle": state.ids.vehicles} | dict(zip(_ODOMETERS, columns, strict=True))
     )
 
 
@@ -75,6 +98,19 @@ class Tables:
             destination_lat=network.lat[asked.destination],
         )
         return _beside(ours, self.rider_cells, which)
+
+    def offers(self, state: State, riders: Ints) -> pl.DataFrame:
+        """These riders, in rising order, with the rides that the routes now have for them."""
+        stops = state.routes.stops[np.isin(state.routes.stops.rider, riders)]
+        stops = stops[np.argsort(stops.rider)]
+        on, off = stops[stops.kind == PICK_UP], stops[stops.kind == DROP_OFF]
+        return self.riders(state, riders).with_columns(
+            offered_s=pl.lit(state.now_s, pl.Int64),
+            vehicle=named(state.ids.vehicles, on.route),
+            pickup_s=on.start_s,
+            arrival_s=off.start_s,
+            wait_s=on.start_s - state.requests.earliest_departure_s[riders],
+        )
 
     def vehicles(self, state: State, which: Ints) -> pl.DataFrame:
         network, node = state.times.network, state.routes.ends.node
@@ -126,6 +162,11 @@ class WindowView(_View):
         """A row for each vehicle that takes part."""
         return self._tables.vehicles(self._state, self._offer.vehicles)
 
+    @cached_property
+    def odometers(self) -> pl.DataFrame:
+        """The metres that those vehicles have driven and have planned, in the same rows."""
+        return odometers_table(self._state)[self._offer.vehicles]
+
     @property
     def columns(self) -> pl.DataFrame:
         """A row a column: a vehicle, a trip, our cost, and what taking it would bring about."""
@@ -165,8 +206,11 @@ class WindowView(_View):
         whose, _, column = name.partition("_")
         if whose in _IDS and column in self._table(whose).columns:
             return self._of(whose, column).alias(name)
+        if whose == "vehicle" and column in _ODOMETERS:
+            return self.odometers[column].gather(self._data[whose] - 1).alias(name)
         known = [
             *_COLUMN_DATA,
+            *(f"vehicle_{n}" for n in _ODOMETERS),
             *(f"{whose}_{n}" for whose in _IDS for n in self._table(whose).columns),
         ]
         raise InputError(f"A window's columns have no {name!r}. {nearest(name, known)}")
@@ -191,7 +235,7 @@ class WindowBeforeColumns(WindowView):
 
 
 class FleetView(_View):
-    """What a rebalancer sees, once the window's trips are given out."""
+    """What `waits` sees before a tick's windows, and a rebalancer after them."""
 
     def __init__(self, state: State, chosen: Assignments, idle: Ints, tables: Tables) -> None:
         super().__init__(state, tables)
@@ -204,6 +248,11 @@ class FleetView(_View):
     def vehicles(self) -> pl.DataFrame:
         """A row for each vehicle of the fleet."""
         return self._tables.vehicles(self._state, np.arange(len(self._state.routes)))
+
+    @cached_property
+    def odometers(self) -> pl.DataFrame:
+        """The metres that those have driven and have planned, in the same rows."""
+        return odometers_table(self._state)
 
     @cached_property
     def idle(self) -> pl.DataFrame:

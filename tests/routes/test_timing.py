@@ -40,7 +40,7 @@ def test_routes_are_timed_as_by_hand(seed):
             expected.append((at, depart, arrive, clock, carried, driven, broken))
             at = node
 
-    timed = time_routes(Stops(*np.array(stops).T.copy()), starts, requests, times)
+    timed = time_routes(Stops.without_waits(*np.array(stops).T.copy()), starts, requests, times)
     timed = replace(timed, broken=timed.broken & ~RIDE_OVER_SLACK)
     names = ("from_node", "depart_s", "arrive_s", "start_s", "onboard", "driven_s", "broken")
     assert list(zip(*(getattr(timed, name) for name in names), strict=True)) == expected

@@ -12,7 +12,7 @@ from taxi2.base.rows import Records, Row, Rows
 from taxi2.dispatch.state import State
 from taxi2.routes.limits import HARD, RIDE_OVER_SLACK, Leg, make_stop, position_at
 from taxi2.routes.periods import LoadedPeriods, PeriodSlots, drive_to_stop
-from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP, Stops, solo_stops
+from taxi2.routes.stops import DROP_OFF, PICK_UP, Stops, solo_stops
 from taxi2.routes.timing import Starts, Timetable
 from taxi2.window.lateness import Lateness, lateness_cost, priced
 
@@ -103,7 +103,7 @@ class InsertionProblem(NamedTuple):
         asked = state.requests
         latest_s = asked.latest_pickup_s[old.rider]
         latest_s = np.where(old.kind == PICK_UP, latest_s, latest_s + asked.max_ride_s[old.rider])
-        stops["latest_s"][: len(old)] = np.where(old.kind == MOVE, FOREVER_S, latest_s)
+        stops["latest_s"][: len(old)] = np.where(old.rider == NOBODY, FOREVER_S, latest_s)
 
         asked = asked[riders]
         fetch_by_s = asked.latest_pickup_s
@@ -159,7 +159,8 @@ def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: F
     """What the first `count` of the `new` stops add to route i in these gaps; or NEVER, or BLOCKED.
 
     That is the added driving, and the price of every rider's later arrival. No rider of the route
-    may become late, or later. A new one may be fetched late, if the ride itself fits the slack.
+    may become late, or later, and no wait be put off. A new rider may be fetched late, if the ride
+    itself fits the slack.
     """
     stops, old_stops, requests = problem.stops, problem.old_stops, problem.requests
     to_new, from_new, old_leg_s = problem.to_new, problem.from_new, problem.old_leg_s
@@ -171,7 +172,7 @@ def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: F
     node, point = vehicle.node, route.point
     if gaps[0]:
         kept = stops[first_changed - 1]
-        position = position_at(kept.start_s, kept.end_s, kept.onboard_after)
+        position = position_at(kept.start_s + kept.wait_s, kept.end_s, kept.onboard_after)
         node, point = kept.node, kept.point
 
     added, placed, previous = 0, 0, NOBODY
@@ -207,7 +208,7 @@ def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: F
                     old_leg_s[0, n] if keeps_leg else from_new[0, stop.point, previous - old_stops]
                 )
             leg = Leg(stop.node != node, leg_s, stop.leave_s)
-            visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s)
+            visit = make_stop(position, vehicle, leg, stop.kind, rider, boarded_s, stop.wait_s)
 
         position = visit.position
         forbidden = HARD | RIDE_OVER_SLACK if is_new else HARD
@@ -221,7 +222,7 @@ def added_cost(problem: InsertionProblem, i: int, count: int, new: Four, gaps: F
         stop.tried_start_s, node, point, previous = position.serves_s, stop.node, stop.point, n
 
         # A vehicle that is empty and back on its old times makes the other stops as before.
-        is_as_before = not is_new and position.serves_s == stop.start_s
+        is_as_before = not is_new and position.serves_s == stop.start_s + stop.wait_s
         if is_as_before and placed == count and position.onboard == 0:
             break
     # Under strict deadlines, a new rider who is late has cost NEVER.

@@ -55,12 +55,12 @@ class InsertionSearch:
 def _rebalancing(state: State) -> Bools:
     """By stop, whether it is a move that its vehicle gives up for a rider who comes first.
 
-    Those are the moves of a route with no rider, and one that a route makes before a booking.
+    Those are the moves of a route with no other stop, and one that a route makes before a booking.
     """
     stops = state.routes.stops
-    has_riders = np.zeros(len(state.routes), np.bool_)
-    has_riders[stops.route[stops.kind != MOVE]] = True
+    has_others = np.zeros(len(state.routes), np.bool_)
+    has_others[stops.route[stops.kind != MOVE]] = True
     is_booking = (stops.kind == PICK_UP) & (state.requests.booking[stops.rider] == 1)
     is_leading = stops.first & ~stops.last & (stops.kind == MOVE) & (stops.onboard == 0)
-    is_rebalancing: Bools = ~has_riders[stops.route] | (is_leading & np.roll(is_booking, -1))
+    is_rebalancing: Bools = ~has_others[stops.route] | (is_leading & np.roll(is_booking, -1))
     return is_rebalancing

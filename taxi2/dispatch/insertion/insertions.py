@@ -36,7 +36,7 @@ class Insertions(Assignments):
         later = np.flatnonzero(trips.first_on)
         before = old[begin[later] + trips.first_on[later] - 1]
         starts.node[later], starts.time_s[later] = before.node, before.end_s
-        starts.serves_s[later], starts.onboard[later] = before.start_s, before.onboard_after
+        starts.serves_s[later], starts.onboard[later] = before.serves_s, before.onboard_after
         second_off_first = (trips.second != NOBODY) & (trips.second_off < trips.first_off)
         return cls(
             vehicle=vehicles[trips.vehicle],

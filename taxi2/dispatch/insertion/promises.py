@@ -12,7 +12,6 @@ from taxi2.dispatch.insertion.added_cost import arrival_costs
 from taxi2.dispatch.insertion.offer import OfferInsertions
 from taxi2.dispatch.rebalancing.matching import cheapest_matching
 from taxi2.dispatch.state import State
-from taxi2.routes.limits import HARD
 from taxi2.routes.stops import DROP_OFF, MOVE, PICK_UP
 from taxi2.routes.timing import Timetable
 
@@ -62,7 +61,7 @@ class Promises:
         new, stays = shorter.stops, old[~np.isin(old.rider, pick_ups.rider)]
         saving = self._costs(state, old) - self._costs(state, new)
         # An earlier pick-up can make a ride longer, if the vehicle then waits for another rider.
-        is_worse = (new.broken & HARD > 0) | (new.late_s > stays.late_s.clip(0))
+        is_worse = new.worse_than(stays)
         # Only before a booking is a move given up for a new rider, who would else be carried along.
         follows_move = ~new.first & np.roll(new.first & (new.kind == MOVE), 1)
         is_worse |= follows_move & (state.requests.booking[new.rider] == 0)

@@ -44,9 +44,15 @@ def rider_cells(
     sources = [s.absolute() if isinstance(s, Path) else _snapshot(s) for s in sources]
     times = [layout.positions[layout.time_role] for layout in layouts]
     reader = _Reader(sources, _stamps(sources), known, encoding, rows, first_rows, times)
-    names = dict.fromkeys(name for it in layouts for name in identifiers(it.table.columns))
+    names = dict.fromkeys(name for layout in layouts for name in _shown(layout))
     extra = dict.fromkeys(name for layout in layouts for name in _extra(layout))
     return TableCells("trips", tuple(names), reader, extra=tuple(extra))
+
+
+def _shown(layout: Layout) -> list[str]:
+    """No model or policy may know beforehand who will cancel."""
+    hidden = layout.positions.get("cancel")
+    return [name for name, at in identifiers(layout.table.columns).items() if at != hidden]
 
 
 def _extra(layout: Layout) -> list[str]:

@@ -66,6 +66,7 @@ TERMS = {
     "latest_arrival": _joined(("latest_arrival", "latest_dropoff"), ("", "s", "time", "datetime")),
     "max_ride": ("max_ride_s", "max_ride_time_s", "max_ride_seconds"),
     "alone": ("alone",),
+    "cancel": ("cancel_s",),
     "dropoff_time": (
         *("dropoff_time", "tpep_dropoff_datetime", "lpep_dropoff_datetime", "dropoff_datetime"),
         *("trip_dropoff_datetime", "trip_end_timestamp", "ended_at", "end_time", "arrival_time"),
@@ -130,7 +131,7 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     else:
         raise InputError("columns must map roles to column names, such as {'time': 'when'}.")
     # A role may also be called by any column name that it is recognised by.
-    role_of = {plain_name(name): role for role, names in _ALL_ROLES.items() for name in names}
+    role_of = {plain_name(n): role for role, names in _ALL_ROLES.items() for n in (role, *names)}
     chosen: dict[str, str] = {}
     for role, name in named:
         if plain_name(str(role)) not in role_of:

@@ -25,6 +25,7 @@ FIELDS = {
     "latest_arrival": "latest_arrival_s",
     "max_ride": "max_ride_s",
     "alone": "alone",
+    "cancel": "cancel_s",
     "dropoff_time": "duration_s",
     "duration": "duration_s",
 }
@@ -34,11 +35,14 @@ EMPTY = -(2**31)
 ONLY_WITH_PARTIES = "counts only with --parties. Without it, each row takes one seat."
 # A time of day this far on the wrong side of the departure is a mistake; further, another day's.
 _SAME_DAY_S = 2 * 3600
+# These moments can lie before the departure, and as a time of day by so much.
+_MAY_BE_EARLIER_S = {"booked": DAY_S - _SAME_DAY_S, "cancel": DAY_S // 2}
 _FAULTS = {
     "party": "are not whole numbers from 0",
     "max_ride": "are not durations above 0",
     "alone": "are neither true nor false",
     "booked": "cannot be read or are after the departure",
+    "cancel": "cannot be read",
 }
 
 
@@ -61,7 +65,8 @@ class TermReader:
                 value = self._amounts(batch, role)
             else:
                 value = self._after_departure(batch, role, date_order)
-            least, most = (EMPTY + 1, 0) if role == "booked" else (0, -EMPTY - 1)
+            least = EMPTY + 1 if role in _MAY_BE_EARLIER_S else 0
+            most = 0 if role == "booked" else -EMPTY - 1
             value = value.set(~value.is_between(least, most).fill_null(False), None)
             found[FIELDS[role]] = value
             if FIELDS[role] != "duration_s" and value.has_nulls():
@@ -125,7 +130,7 @@ class TermReader:
             nearer = (other - pl.col("departure")).abs() < (wall - pl.col("departure")).abs()
             wall = pl.when(nearer | wall.is_null()).then(other).otherwise(wall)
         written = parts.select(wall=pl.when("timed").then(wall))["wall"]
-        shift = DAY_S - _SAME_DAY_S if role == "booked" else _SAME_DAY_S
+        shift = _MAY_BE_EARLIER_S.get(role, _SAME_DAY_S)
         by_day = (parts["second"] - batch["wall"] + shift) % DAY_S - shift
         dated = written - batch["wall"]
         if self._clock.zone is not None:

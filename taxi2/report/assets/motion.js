@@ -2,8 +2,8 @@
 // from the start of the replay.
 
 const LOADS = ["one", "two", "three", "four", "five", "six", "seven", "eight"];
-const STATES = ["off", "standing", "rebalancing", "empty", "stopping", ...LOADS];
-const [OFF, STANDING, REBALANCING, EMPTY, STOPPING, ONE] = STATES.keys();
+const STATES = ["off", "standing", "away", "rebalancing", "empty", "stopping", ...LOADS];
+const [OFF, STANDING, AWAY, REBALANCING, EMPTY, STOPPING, ONE] = STATES.keys();
 
 // The angle that lays a long, narrow city along the longer side of the map; 0 keeps north up.
 function turnToFit(longAxis, width, height) {
@@ -69,6 +69,7 @@ class Traffic {
     this.state = new Uint8Array(vehicles);
     this.load = new Uint32Array(vehicles);
     this.stopping = new Uint8Array(vehicles);
+    this.away = new Uint8Array(vehicles);
     // The point on which each waiting rider stands.
     this.waiting = [];
   }
@@ -79,10 +80,14 @@ class Traffic {
   }
 
   moveTo(time) {
-    const { data, streets, load, stopping } = this;
+    const { data, streets, load, stopping, away } = this;
     const stops = (since) => since >= 0 && since < data.stopS;
     load.fill(0);
     stopping.fill(0);
+    away.fill(0);
+    data.awayVehicle.forEach((vehicle, wait) => {
+      if (data.awayFrom[wait] <= time && time < data.awayUntil[wait]) away[vehicle] = 1;
+    });
     this.waiting.length = 0;
     for (let rider = 0; rider < data.riderDue.length; rider++) {
       const since = time - data.riderDue[rider];
@@ -98,6 +103,7 @@ class Traffic {
       let state = this.place(vehicle, time);
       if (stopping[vehicle]) state = STOPPING;
       else if (load[vehicle]) state = ONE + Math.min(load[vehicle], LOADS.length) - 1;
+      else if (away[vehicle]) state = AWAY;
       else if (time < data.vehicleOn[vehicle] || time >= data.vehicleOff[vehicle]) state = OFF;
       this.state[vehicle] = state;
     }
