@@ -47,3 +47,21 @@ def test_the_feeder(tmp_path):
     # Nobody is further from a stop than half a square's diagonal and a block.
     assert means["walk_s"][0] == 0 < means["walk_s"][1] < 450
     assert (tmp_path / "feeder.png").exists()
+
+
+def test_the_fares(tmp_path):
+    main = loaded("fares.py")
+    main.__globals__.update(FARES=(0.2, 9.0), CANCELLING=0.3)
+    cheap, dear = main(tmp_path, demand=30, duration=240, vehicles=30, seeds=1).rows(named=True)
+    assert cheap["revenue"] > 0 == dear["revenue"] == cheap["unproven"] == dear["unproven"]
+    assert cheap["declined_pct"] < dear["declined_pct"] and cheap["cancelled_pct"] > 0
+    assert (tmp_path / "fares.png").exists()
+
+
+def test_the_electric_fleet(tmp_path):
+    main = loaded("electric.py")
+    main.__globals__.update(RANGES_KM=(9,))
+    (run,) = main(tmp_path, demand=30, duration=900, vehicles=8, seeds=1).rows(named=True)
+    assert run["service_pct"] > 0 and run["off_road_h"] > 0
+    assert 0 <= run["left_km"] < 4 and run["unproven"] == 0
+    assert (tmp_path / "electric.png").exists()
