@@ -32,8 +32,8 @@ POLICIES = {
 def fickle(city, seed=0):
     """The city with a third of its riders cancelling at about their departure."""
     draw, start_s = np.random.default_rng(seed), city.riders.earliest_departure_s
-    cancel_s = start_s + draw.integers(-100, 150, len(start_s))
-    cancel_s = np.where(draw.random(len(start_s)) < 1 / 3, cancel_s, NOT_GIVEN)
+    cancel_s = start_s + draw.integers(-100, 100, len(start_s))
+    cancel_s = np.where(np.arange(len(start_s)) % 3 == 0, cancel_s, NOT_GIVEN)
     return replace(city, riders=replace(city.riders, cancel_s=cancel_s))
 
 
