@@ -168,11 +168,11 @@ class _View(WindowView):
             return self._record.nodes.gather(values) if name == "end_node" else pl.Series(values)
         if whose in ("first", "last") and column in self.riders.columns:
             return self.riders[column].gather(full.rider(whose))
+        if whose == "vehicle" and column in ODOMETERS and column not in self._cells["fleet"]:
+            return self.odometers[column].gather(full.entry)
         if whose != "vehicle" or column not in self._unplaced_vehicles.columns:
             self._lacks(f"a column, {name},")
         table = self.vehicles if column in ("node", "time_s") else self._unplaced_vehicles
-        if column in ODOMETERS and column not in table.columns:
-            table = self.odometers
         return table[column].gather(full.entry)
 
 
