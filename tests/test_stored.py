@@ -107,6 +107,31 @@ def test_a_run_of_format_3_has_its_proofs_verified_and_goes_on(name, tmp_path, m
     assert (later["taxi2"], later["taxi2_source"]) == (taxi2.__version__, source_hash())
 
 
+@cautions.empty_parties
+@cautions.large_parties
+@cautions.unused_seats
+def test_the_command_of_an_earlier_pool_still_means_that_pool(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED, tmp_path / "stored"))
+    files = {"fleet": "format_2/fleet.csv", "speeds": "format_2/speeds.csv"}
+    city = taxi2.load_city("format_1/town", "format_2/trips.csv", **files)
+    rules = {"slack": "none", "max_wait": 200, "max_detour": "40%+42s", "stop_time": 10}
+    rules |= {"parties": True, "notice": 0, "warm_up": 30, "solver": "highs-direct"}
+    unbroken, resumed = (
+        taxi2.run(city, taxi2.Settings.preset("pool", **rules), out=f"format_3/{name}")
+        for name in ("pool", "pool_unfinished")
+    )
+    assert_frame_equal(resumed.legs, unbroken.legs)
+    with pytest.raises(taxi2.InputError, match="anticipate"):
+        taxi2.run(city, taxi2.Settings.preset("pool", anticipate=1, **rules), out="format_3/pool")
+
+    # The run that the sweep had not begun gets the same policy as the other.
+    for _ in range(2):
+        sweep = taxi2.run_sweep("format_3/pool.toml", out="format_3/pool_sweep_unfinished", jobs=1)
+    assert (
+        sweep.runs.select("status", "reposition", "anticipate").rows() == [("finished", 1, 0)] * 2
+    )
+
+
 def test_a_summary_that_lacks_later_figures_or_has_unknown_ones_opens(tmp_path):
     folder = shutil.copytree(STORED / "format_3/pool", tmp_path / "run")
     whole, path = taxi2.open_run(folder).summary, folder / "summary.json"

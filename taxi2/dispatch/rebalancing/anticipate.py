@@ -12,7 +12,7 @@ from taxi2.dispatch.rebalancing.matching import cheapest_matching
 from taxi2.dispatch.rebalancing.recent import RecentRiders
 from taxi2.dispatch.rebalancing.zones import ServiceZones
 from taxi2.dispatch.state import State
-from taxi2.routes.stops import Stops, moves
+from taxi2.routes.stops import Stops, in_order, moves
 
 # A zone's radius, as a share of how far a vehicle can be from a rider.
 _RADIUS_SHARE = 0.7
@@ -41,15 +41,36 @@ class Anticipate:
         forecast = Forecast.of(recent, chosen, zones)
         worth_s = self.worth * recent.ride_s * forecast.certainty
         flows = np.rint(flows_now(forecast, zones.drive_s, worth_s)).astype(np.int64)
-        if not flows.any():
-            return Stops.joined()
-        start, target = _targets(flows, zones, recent)
-        vehicle, target = _vehicles_for(start, target, spare, zones, state)
-        return _moves_towards(vehicle, target, state, short_s=radius_s / 2)
+        planned = Stops.joined()
+        if flows.any():
+            vehicle, target = _vehicles_for(*_targets(flows, zones, recent), spare, zones, state)
+            planned = _moves_towards(vehicle, target, state, short_s=radius_s / 2)
+        others = np.setdiff1d(spare, planned.route)
+        return in_order(planned, self._towards_left_out(others, recent, worth_s))
+
+    def _towards_left_out(self, spare: Ints, recent: RecentRiders, worth_s: float) -> Stops:
+        """A rider whom nobody can take shows that the forecast has missed something there."""
+        state, origin = recent.state, self._just_left_out(recent)
+        drive_s = state.times.matrix(state.routes.starts.node[spare], origin)
+        vehicle, rider = cheapest_matching(drive_s)
+        pays = drive_s[vehicle, rider] < worth_s
+        short_s = _RADIUS_SHARE * recent.reach_s
+        return _moves_towards(spare[vehicle[pays]], origin[rider[pays]], state, short_s=short_s)
+
+    def _just_left_out(self, recent: RecentRiders) -> Ints:
+        """The origins of those who came since the last plan, and have no vehicle."""
+        state, chosen = recent.state, recent.chosen
+        left = np.setdiff1d(state.waiting, [chosen.first, chosen.second])
+        asked = state.requests[left]
+        is_new = asked.known_s > state.now_s - self._ticks_a_plan(recent) * self.window_s
+        return asked.origin[is_new & (asked.booking == 0)]
+
+    def _ticks_a_plan(self, recent: RecentRiders) -> int:
+        return max(1, round(step_of(recent) / _PLANS_A_STEP / self.window_s))
 
     def _is_time(self, recent: RecentRiders) -> bool:
         """Whether no earlier tick of this interval had a new rider, and so a plan."""
-        ticks = max(1, round(step_of(recent) / _PLANS_A_STEP / self.window_s))
+        ticks = self._ticks_a_plan(recent)
         tick, first_tick = (
             recent.state.now_s // self.window_s,
             -(-recent.requests.known_s // self.window_s),

@@ -39,7 +39,8 @@ def flows_now(forecast: Forecast, drive_s: Ints, worth_s: float) -> Floats:
     zone_worth_s = worth_s * forecast.relative_wait**2
     place = np.arange(zones * STEPS).reshape(zones, STEPS)
 
-    lasts = np.maximum(np.rint(drive_s / forecast.step_s), 1).astype(np.int64)
+    # A drive that outlasts the forecast arrives in its last step, which stands for all later time.
+    lasts = np.rint(drive_s / forecast.step_s).clip(1, STEPS - 1).astype(np.int64)
     can_pay = (drive_s < zone_worth_s) & np.isin(np.arange(zones), needs.zone)
     np.fill_diagonal(can_pay, val=False)
     has_vehicles = forecast.supply.cumsum(axis=1) >= 0.5
