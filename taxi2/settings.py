@@ -254,7 +254,7 @@ class Settings:
             name: "paper" is the defaults. "best" sets dispatch="lazy", lookahead=120,
                 en_route=True, late_penalty=300, late_rate=0.5 and rebalance=True. "pool" sets
                 insert=True, dispatch="lazy", time_price=0.7 and anticipate=3. Beside any setting of
-                `reposition` or `rebalance`, it sets reposition=1 in place of the last.
+                `reposition` or `rebalance`, it has `reposition` at 1 in place of the last.
             changes: Any settings, as `Settings` explains them.
         """
         name, known = replace(PRESET, default="paper").checked(name), options_of(cls)

@@ -107,6 +107,19 @@ def test_a_run_of_format_3_has_its_proofs_verified_and_goes_on(name, tmp_path, m
     assert (later["taxi2"], later["taxi2_source"]) == (taxi2.__version__, source_hash())
 
 
+def test_a_run_of_format_4_keeps_its_bookings_and_goes_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "format_4", tmp_path / "stored"))
+    unbroken, resumed = (
+        given_again(folder, STORED / "format_1/town") for folder in ("pool", "pool_unfinished")
+    )
+    for run in (unbroken, resumed):
+        found = taxi2.verify_run(run)
+        assert (run.manifest["format_version"], found.problems) == (4, [])
+        assert found.proofs_verified == run.summary.windows > 0
+        assert (run.riders["accepted_s"] < run.riders["earliest_departure_s"] - 300).sum() == 4
+    assert_frame_equal(resumed.riders, unbroken.riders)
+
+
 @cautions.empty_parties
 @cautions.large_parties
 @cautions.unused_seats

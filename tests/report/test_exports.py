@@ -58,6 +58,7 @@ def test_columns_keep_their_places_and_newer_ones_follow(pooled, tmp_path):
         table.select(pl.lit(0).alias("newest"), pl.all())
         for table in (pooled.riders, pooled.legs, pooled.stops)
     )
+    later.recorded_riders = later.riders
     exports.write_tables(later, tmp_path)
     heads = {path.name: path.read_text().partition("\n")[0] for path in tmp_path.glob("*.csv")}
     assert heads["riders.csv"].startswith(

@@ -43,7 +43,16 @@ def scrambled(window, salt):
     return np.array([zlib.crc32(repr((salt, row)).encode()) for row in ids])
 
 
-def least_total(columns, riders, penalty):
+def penalties_of(window, columns, penalty, *, lazy):
+    """Under lazy dispatch, a rider who is worth serving counts tenfold in the last window."""
+    cheap = set(columns.filter(pl.col("first") == pl.col("last"), penalty > COST)["first"])
+    return {
+        rider: penalty * (10 if lazy and gives_up_s < window.time_s + 60 and rider in cheap else 1)
+        for rider, gives_up_s in window.riders.select("request_id", "gives_up_s").rows()
+    }
+
+
+def least_total(columns, penalties):
     """Try every way to give each vehicle one of its columns, or none."""
     best = {frozenset(): 0}
     for own in columns.partition_by("vehicle"):
@@ -52,7 +61,10 @@ def least_total(columns, riders, penalty):
                 if not served & {first, last}:
                     more = served | {first, last}
                     best[more] = min(best.get(more, np.inf), total + cost)
-    return min(total + penalty * (riders - len(served)) for served, total in best.items())
+    return min(
+        total + sum(penalties[rider] for rider in penalties.keys() - served)
+        for served, total in best.items()
+    )
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -60,6 +72,7 @@ def least_total(columns, riders, penalty):
 @cautions.low_penalty
 def test_each_window_is_the_optimum_of_the_users_costs(city, options, spread):
     optima, penalty = {}, min(spread // 3, 10**6)
+    asked = settings(**OPTIONS[options], penalty=penalty)
 
     def allowed(window):
         return scrambled(window, "filter") % 4 > 0
@@ -67,18 +80,20 @@ def test_each_window_is_the_optimum_of_the_users_costs(city, options, spread):
     def cost(window):
         costs = scrambled(window, "cost") % spread - spread // 3
         columns = window.columns.with_columns(cost=costs).filter(allowed(window))
-        optima[window.time_s] = least_total(columns, len(window.riders), penalty)
+        penalties = penalties_of(window, columns, penalty, lazy=asked.dispatch == "lazy")
+        # A tick can have several windows, for fewer riders each time.
+        optima[window.time_s, len(window.riders)] = least_total(columns, penalties)
         return np.where(allowed(window), costs, np.nan)
 
     policy = Policy(cost=cost, filter=allowed)
-    run = taxi2.run(city, settings(**OPTIONS[options], penalty=penalty), policy=policy)
+    run = taxi2.run(city, asked, policy=policy)
     assert len(optima) > 5
     assert min(optima.values()) < 0
     for time_s, riders, objective, bound, proven in run.windows.select(
         "time_s", "riders", "objective", "bound", "proven"
     ).rows():
         assert proven
-        assert objective == bound == optima.get(time_s, riders * penalty)
+        assert objective == bound == optima.get((time_s, riders), riders * penalty)
     assert taxi2.check_run(run) == []
 
 
@@ -89,8 +104,9 @@ def test_our_own_cost_gives_the_objectives_of_a_plain_run(city, options):
     same = taxi2.Simulation(city, asked, policy=Policy(cost=COST, filter=pl.lit(True)))
     while not plain.finished:
         ours, theirs = plain._ours(), same._ours()
-        assert (theirs.record.objective, theirs.record.proven) == (ours.record.objective, True)
-        # Ties may fall differently, so both take the plain decision.
+        first, plain_first = theirs[0].record, ours[0].record
+        assert (first.objective, first.proven) == (plain_first.objective, True)
+        # Ties may fall differently, so both take the plain decisions.
         same._decided = ours
         plain.step()
         same.step()
@@ -99,14 +115,17 @@ def test_our_own_cost_gives_the_objectives_of_a_plain_run(city, options):
 
 @pytest.mark.parametrize("options", [{}, {"insert": True, "seats": 2}])
 def test_a_columns_facts_are_what_then_happens(city, options):
-    seen = {}
+    seen = []
 
     def cost(window):
-        seen[window.time_s] = window.columns
+        seen.append(window.columns)
         return COST + pl.col("wait_s")
 
-    run = taxi2.run(city, settings(window=900, notice=900, **options), policy=Policy(cost=cost))
-    (columns,) = seen.values()
+    # With a vehicle for everybody there is one window, and no later insertion changes its routes.
+    asked = settings(window=900, notice=900, vehicles=30, **options)
+    run = taxi2.run(city, asked, policy=Policy(cost=cost))
+    assert len(run.windows) == 1
+    columns = seen[0]
     trips = run.assignments.select("vehicle", "first", last=pl.coalesce("second", "first"))
     chosen = columns.join(trips, on=["vehicle", "first", "last"])
     served = run.riders.drop_nulls("vehicle")
