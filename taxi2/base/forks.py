@@ -18,9 +18,14 @@ _polars_has_threads = False
 _polars_lost_threads = False
 
 
+def is_broken_fork() -> bool:
+    """Whether Polars would hang in this process."""
+    return _polars_lost_threads
+
+
 def refuse_broken_fork() -> None:
-    """Raise if Polars would hang in this process. Call it before work that needs its threads."""
-    if _polars_lost_threads:
+    """Call it before work that needs the threads of Polars."""
+    if is_broken_fork():
         raise Taxi2Error(
             "This process was forked after its parent had used Polars, as loading a city does, and "
             "Polars would hang in it. Start processes afresh: ProcessPoolExecutor(mp_context="

@@ -25,7 +25,7 @@ else:
 
 # A guard starts with every window and is nearly always dismissed, so it imports nothing before it
 # must. Where there is a shell, that does the waiting, since it starts far quicker than Python.
-_WAIT_IN_SHELL = [] if sys.platform == "win32" else ["/bin/sh", "-c", 'read _; exec "$@"', "taxi2"]
+_WAIT_IN_SHELL = ["/bin/sh", "-c", 'read _; exec "$@"', "taxi2"]
 _GUARD = (
     "import sys; sys.stdin.buffer.read(); sys.path[:] = sys.argv[2:]; "
     "from taxi2.base.lifeline import Path, clear_away; clear_away(Path(sys.argv[1]))"
@@ -49,18 +49,25 @@ def guarded(scratch: Path, **variables: str) -> Iterator[dict[str, Any]]:
 
     If this process dies within the block, the guard ends the solver and removes the folder.
     """
-    places = [*map(str, sys.path), str(Path(__file__).parents[2])]
-    command = [*_WAIT_IN_SHELL, sys.executable, "-I", "-S", "-c", _GUARD, str(scratch), *places]
     quiet = subprocess.DEVNULL
-    with subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, **_APART
-    ) as guard:
+    with _start_guard(scratch) as guard:
         try:
             temporary = dict.fromkeys(("TMPDIR", "TMP", "TEMP"), str(scratch))
             yield {"stdin": quiet, "env": {**os.environ, **temporary, **variables}, **_APART}
         finally:
             guard.kill()
             guard.wait()  # Or it might see the pipe close.
+
+
+def _start_guard(scratch: Path) -> subprocess.Popen[bytes]:
+    places = [*map(str, sys.path), str(Path(__file__).parents[2])]
+    command = [sys.executable, "-I", "-S", "-c", _GUARD, str(scratch), *places]
+    quiet = subprocess.DEVNULL
+    options = {"stdin": subprocess.PIPE, "stdout": quiet, "stderr": quiet, **_APART}
+    if sys.platform != "win32":
+        with suppress(FileNotFoundError):
+            return subprocess.Popen([*_WAIT_IN_SHELL, *command], **options)
+    return subprocess.Popen(command, **options)
 
 
 def end_solvers(scratch: Path) -> list[psutil.Process]:

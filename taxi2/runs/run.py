@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from taxi2.base.files import user_path
-from taxi2.base.forks import refuse_broken_fork
+from taxi2.base.forks import is_broken_fork, refuse_broken_fork
 from taxi2.base.unpacking import refuse_oversized, refuse_oversized_zip
 from taxi2.city.network import Network
 from taxi2.city.speeds import Speeds
@@ -164,7 +164,11 @@ class Run:
             saved = json.loads((self.folder / SUMMARY).read_bytes())
             # A figure that was added after the run was stored is worked out from its record.
             added = [field.name for field in fields(Summary) if field.default is not MISSING]
-            if lacking := [name for name in added if name not in saved]:
+            lacking = [name for name in added if name not in saved]
+            if is_broken_fork():
+                # The record cannot be read here, which must not withhold the stored figures.
+                saved |= dict.fromkeys(lacking)
+            elif lacking:
                 needed = ("riders", "legs", "windows", "fleet", *SCHEMAS)
                 tables = {name: getattr(self, name) for name in needed}
                 dated = self.manifest["inputs"].get("clock_start") is not None

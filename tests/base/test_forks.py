@@ -39,7 +39,7 @@ simulation.step(), taxi2.check_run(opened), opened.riders
 expect(
     "works",
     solve,
-    "taxi2.open_run(run).summary",
+    "str(taxi2.open_run(run).summary)",
     "taxi2.build_window(city, settings, time_s=0)",
     "taxi2.export_window(run, 1, out=out)",
     "simulation.step()",

@@ -117,7 +117,8 @@ def test_greedy_insertion_takes_one_rider_after_another(case, tmp_path):
     for state, objective in zip(states(run), run.windows["objective"], strict=True):
         value = 0
         for k in state.waiting.tolist():
-            window, options = Window(state, run.settings), [(20_000, -1, 0, [])]
+            window = Window(replace(state, waiting=np.array([k])), run.settings)
+            options = [(20_000, -1, 0, [])]
             for i in window.on_duty(k):
                 stops, added = window.inserted(i)
                 options += [(added(new), i, n, new) for n, new in enumerate(with_rider(stops, k))]

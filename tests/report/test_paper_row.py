@@ -30,6 +30,7 @@ def an_hour(network, *, settings=None, riders=24_000, span_s=3600, kph=40, **inp
         network=replace(network, time_s=time_s),
         manifest={"inputs": inputs},
         own_plans=False,
+        withdrawals=pl.DataFrame(),
         policy=None,
     )
 

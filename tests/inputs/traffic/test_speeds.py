@@ -122,7 +122,8 @@ def test_a_senseless_table(tmp_path, speeds, cause):
         city(tmp_path, speeds)
 
 
-def test_speeds_are_saved_pickled_and_held_a_few_at_a_time(tmp_path):
+def test_speeds_are_saved_pickled_and_held_a_few_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("taxi2.city.times._PERIODS_KEPT", 3)
     found = city(tmp_path, pl.DataFrame({"hour": range(6), "factor": range(1, 7)}), "0")
     moments, expected = range(0, 21_600, 3600), [80, 160, 240, 320, 400, 480]
     assert direct(pickle.loads(pickle.dumps(found)), *moments) == expected
