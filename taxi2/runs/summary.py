@@ -14,7 +14,7 @@ def _with_latest_arrivals(summary: "Summary", value: float | None) -> bool:
 
 
 def _with_bookings(summary: "Summary", value: float | None) -> bool:
-    return summary.bookings > 0 and value is not None
+    return bool(summary.bookings) and value is not None
 
 
 def _unless_none(summary: "Summary", value: float | None) -> bool:

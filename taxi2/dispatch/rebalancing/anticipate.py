@@ -63,7 +63,7 @@ class Anticipate:
         left = np.setdiff1d(state.waiting, [chosen.first, chosen.second])
         asked = state.requests[left]
         is_new = asked.known_s > state.now_s - self._ticks_a_plan(recent) * self.window_s
-        return asked.origin[is_new & (asked.booking == 0)]
+        return np.asarray(asked.origin[is_new & (asked.booking == 0)])
 
     def _ticks_a_plan(self, recent: RecentRiders) -> int:
         return max(1, round(step_of(recent) / _PLANS_A_STEP / self.window_s))
