@@ -1,17 +1,21 @@
 # Every target first creates .venv and gets what it needs; see scripts/setup.sh.
 #
+#   make data [ARGS=flags]     download the map and the day behind the docs into data/
 #   make table1 [DATA=dir] [SOLVER=name] [OUT=dir] [SEEDS=n] [ARGS=flags]
-#   make seeds | timing | fleet | policies | proofs | held-out | pool [the same, and TRIPS=file]
+#   make seeds | timing | fleet | policies | proofs [the same, and TRIPS=file]
+#   make held-out | pool | anticipate | rebalancing [the same; they need `make data`]
 #   make streets [the same, and SPEEDS=file]
+#   make docs                  build the manual as a site, in build/site/
+#   make figures [ARGS=flags]  measure every figure of the docs again, and write it into them
 #   make test | test-quick | test-lowest [ARGS=pytest's flags]      make lint
-#   make data      make bench [DATA=dir] [ARGS=flags]
+#   make bench [DATA=dir] [ARGS=flags]
 #   make minizinc      make test-current-minizinc
 #
 # PYTHON=path chooses the Python that creates .venv.
 
 SETUP := sh scripts/setup.sh
 BIN := .venv/bin
-STUDIES := seeds timing fleet policies proofs held-out pool
+STUDIES := seeds timing fleet policies proofs held-out pool anticipate rebalancing
 
 # `--flag 'value'` if the variable is given. Neither make nor the shell reads the value as code.
 quoted = '$(subst ','\'',$(or $(value $(1)),$(2)))'
@@ -19,7 +23,7 @@ option = $(if $(value $(2)),$(1) $(call quoted,$(2)))
 unexport DATA SOLVER OUT SEEDS TRIPS SPEEDS
 MAKEOVERRIDES :=
 
-.PHONY: help table1 streets test lint data bench $(STUDIES) test-quick test-lowest test-current-minizinc
+.PHONY: help table1 streets test lint data bench docs figures $(STUDIES) test-quick test-lowest test-current-minizinc
 .PHONY: environment dev-environment solver minizinc
 .NOTPARALLEL:
 
@@ -29,19 +33,36 @@ help:
 table1: solver
 	$(BIN)/taxi2 table1 $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--out,OUT) $(call option,--seeds,SEEDS) $(ARGS)
 
-$(STUDIES): solver
-	$(BIN)/taxi2 sweep experiments/$@.toml $(or $(call option,--out,OUT),--out runs/$@) $(call option,--data,DATA) $(call option,--solver,SOLVER) $(call option,--seeds,SEEDS) $(call option,--trips,TRIPS) $(ARGS)
+# A study uses the solver of the docs' figures, unless its folder was begun with another.
+study_out = $(call quoted,OUT,runs/$@)
+begun_with_another = $(shell grep -sL '"highs-direct"' $(study_out)/sweep.json)
+study_solver = $(or $(call option,--solver,SOLVER),$(if $(begun_with_another),,--solver highs-direct))
 
-# On the two hours of `make data`, or on a day of TRIPS. The speeds are learnt from them, unless given.
-streets_trips = $(or $(call option,--trips,TRIPS),--trips $(call quoted,DATA,data)/trips_before.parquet --trips $(call quoted,DATA,data)/trips.parquet)
+$(STUDIES): solver
+	$(BIN)/taxi2 sweep experiments/$@.toml --out $(study_out) $(call option,--data,DATA) $(study_solver) $(call option,--seeds,SEEDS) $(call option,--trips,TRIPS) $(ARGS)
+
+# On a day of TRIPS or of `make data`; a folder of 2010 has two hours instead. The speeds are learnt
+# from those trips, unless given.
+data_folder = $(call quoted,DATA,data)
+two_hours = $(shell test ! -e $(data_folder)/day.parquet && test -e $(data_folder)/trips_before.parquet && echo yes)
+streets_trips = $(or $(call option,--trips,TRIPS),$(if $(two_hours),--trips $(data_folder)/trips_before.parquet --trips $(data_folder)/trips.parquet,--trips $(data_folder)/day.parquet))
 streets: solver
 ifeq ($(value SPEEDS),)
-	$(BIN)/taxi2 speeds --network $(call quoted,DATA,data)/manhattan.graphml $(streets_trips) --default-speed "25 mph" --out runs/streets-speeds.csv --overwrite
+	$(BIN)/taxi2 speeds --network $(data_folder)/manhattan.graphml $(streets_trips) --default-speed "25 mph" --out runs/streets-speeds.csv --overwrite
 endif
-	$(BIN)/taxi2 sweep experiments/streets.toml --out $(call quoted,OUT,runs/streets) --data $(call quoted,DATA,data) $(streets_trips) --speeds $(call quoted,SPEEDS,runs/streets-speeds.csv) $(call option,--solver,SOLVER) $(call option,--seeds,SEEDS) $(ARGS)
+	$(BIN)/taxi2 sweep experiments/streets.toml --out $(study_out) --data $(data_folder) $(streets_trips) --speeds $(call quoted,SPEEDS,runs/streets-speeds.csv) $(study_solver) $(call option,--seeds,SEEDS) $(ARGS)
 
 data: environment
-	$(BIN)/taxi2 data
+	$(BIN)/taxi2 data $(ARGS)
+
+docs:
+	@$(SETUP) python docs
+	$(BIN)/python -m sphinx --quiet --fail-on-warning --fresh-env --doctree-dir build/doctrees docs build/site
+	@echo "Open build/site/index.html in a browser."
+
+figures: minizinc
+	@$(SETUP) figures
+	$(BIN)/python -m figures $(ARGS)
 
 bench: solver
 	$(BIN)/python -m benchmarks $(call option,--data,DATA) $(ARGS)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
 
 # The tests already run on every core, where pools of threads would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -34,8 +34,19 @@ def no_waiting_for_the_disk():
 
 
 @pytest.fixture(scope="session")
-def shared():
-    """The folder of real data beside the checkout. Tests that ask for it skip without it."""
-    if not (SHARED / "nyc").is_dir():
-        pytest.skip("the real data is not beside the checkout")
-    return SHARED
+def data():
+    """The folder that `make data` builds. Tests that ask for it skip without it."""
+    from taxi2.inputs.data_folder import DOCUMENTED, is_documented
+
+    if not all(is_documented(ROOT / "data" / name) for name in DOCUMENTED):
+        pytest.skip("data/ does not hold the documented data: run `make data`")
+    return ROOT / "data"
+
+
+@pytest.fixture(scope="session")
+def samples():
+    """Files that other programs wrote, which are not ours to pass on. Tests skip without them."""
+    folder = ROOT.parent / "shared/inputs"
+    if not folder.is_dir():
+        pytest.skip("other programs' files are not beside the checkout")
+    return folder

@@ -1,8 +1,10 @@
+import json
 import os
 import shlex
 import subprocess
 import sys
 import tomllib
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -22,13 +24,42 @@ def commands(*words):
     [
         ("table1", "table1"),
         ("table1 DATA=d SOLVER=s OUT=o SEEDS=3", "table1 --data d --solver s --out o --seeds 3"),
-        ("held-out", "sweep experiments/held-out.toml --out runs/held-out"),
-        ("fleet OUT=o DATA=d", "sweep experiments/fleet.toml --out o --data d"),
+        ("held-out", "sweep experiments/held-out.toml --out runs/held-out --solver highs-direct"),
+        ("fleet OUT=o DATA=d SOLVER=s", "sweep experiments/fleet.toml --out o --data d --solver s"),
+        ("data ARGS=--refresh", "data --refresh"),
         ("data", "data"),
     ],
 )
 def test_only_what_is_given_is_passed_on(given, expected):
     assert commands(*given.split())[-1] == [".venv/bin/taxi2", *expected.split()]
+
+
+def test_every_shipped_experiment_has_its_target():
+    for path in (ROOT / "experiments").glob("*.toml"):
+        command = commands(path.stem)[-1]
+        assert f"experiments/{path.name}" in command or command[1] == path.stem == "table1"
+
+
+@pytest.mark.parametrize(("begun", "flags"), [("highs", []), ("highs-direct", ["highs-direct"])])
+def test_a_study_goes_on_with_the_solver_that_it_was_begun_with(tmp_path, begun, flags):
+    (folder := tmp_path / "it's $(here)").mkdir()
+    (folder / "sweep.json").write_text(json.dumps({"solvers": {begun: "a route"}}))
+    assert commands("seeds", f"OUT={folder}")[-1][6:] == flags
+
+
+@pytest.mark.parametrize(
+    ("files", "read"),
+    [
+        ("day trips trips_before", "day"),
+        ("trips trips_before", "trips_before trips"),
+    ],
+)
+def test_the_streets_are_studied_on_the_day_or_on_the_two_hours_of_2010(tmp_path, files, read):
+    for name in files.split():
+        (tmp_path / f"{name}.parquet").touch()
+    for command in commands("streets", f"DATA={tmp_path}")[-2:]:
+        trips = [Path(value).stem for flag, value in pairwise(command) if flag == "--trips"]
+        assert trips == read.split()
 
 
 def test_a_value_stays_text():

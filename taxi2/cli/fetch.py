@@ -9,20 +9,31 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from taxi2.base.files import user_path
+from taxi2.cli.inputs import say
 
 if TYPE_CHECKING:
     from taxi2.inputs.downloads.services import ShowStep
 
 _MAP_CREDIT = "Map data (c) OpenStreetMap contributors, under the ODbL."
+_TRIPS_CREDIT = "Trips are public records of the NYC Taxi and Limousine Commission."
+_COPIES_CREDIT = (
+    "The map was saved by humbertocarmona/CrackingCities, and the day is kept by "
+    "amezaikupan/BigDataLab03, both on GitHub, and by NYC Open Data."
+)
 _Refresh = Annotated[
     bool, typer.Option("--refresh", help="Download again, and replace what is there.")
 ]
 
 
 def fetch(
-    place: Annotated[str, typer.Option(help='A city or district, such as "Delft, Netherlands".')],
+    place: Annotated[
+        str, typer.Option(metavar="NAME", help='A city or district, such as "Delft, Netherlands".')
+    ],
     out: Annotated[
-        Path | None, typer.Option(help="The GraphML file. By default it is named after the place.")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The GraphML file. By default it is named after the place."
+        ),
     ] = None,
     refresh: _Refresh = False,
 ) -> None:
@@ -37,19 +48,38 @@ def fetch(
 
 
 def data(
-    out: Annotated[Path, typer.Option(help="The data folder.")] = Path("data"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The data folder.")] = Path("data"),
+    year: Annotated[
+        int,
+        typer.Option(
+            metavar="2015|2010",
+            help="2015 is the data behind the docs (21 MB). 2010 is a morning of that year "
+            "(500 MB) on today's map, for when no source of the first answers.",
+        ),
+    ] = 2015,
     refresh: _Refresh = False,
 ) -> None:
-    """Download Manhattan's map and a weekday morning of 2010 for Table 1 (about 500 MB)."""
+    """Download Manhattan's map and a day of its taxi trips, for Table 1 and the studies."""
+    from taxi2.inputs.data_folder import DOCUMENTED, is_documented
     from taxi2.inputs.downloads import fetch_table1_data
 
+    out = user_path(out)
     with _progress() as progress:
-        written = fetch_table1_data(out, refresh=refresh, progress=progress)
-    if not written:
-        typer.echo(f"{out} already holds a map and trips. Add --refresh to download them again.")
-        return
-    typer.echo(f"Saved {', '.join(map(str, written))}.\n{_MAP_CREDIT}")
-    typer.echo("Trips are public records of the NYC Taxi and Limousine Commission.")
+        written = fetch_table1_data(out, year=year, refresh=refresh, progress=progress)
+    if written:
+        say(f"Saved {', '.join(map(str, written))}.")
+        typer.echo(f"{_MAP_CREDIT}\n{_TRIPS_CREDIT}")
+        if year == 2015:
+            typer.echo(_COPIES_CREDIT)
+    else:
+        say(f"{out} already holds a map and trips, and is left as it is.")
+    if other := [name for name in DOCUMENTED if not is_documented(out / name)]:
+        typer.echo(
+            f"This is not the data behind the docs (missing or different: {', '.join(other)}). "
+            "To get that, give `taxi2 data` another --out, or --refresh to replace these files."
+        )
+    else:
+        typer.echo("By their hashes, these are the data behind the docs.")
 
 
 @contextmanager

@@ -33,7 +33,7 @@ _SIZE = _written('a count such as 5000, or a share such as "10%"', str, int, flo
 _ROLES = _written('a table such as { time = "when" }', str, dict)
 _SPEED = _written('a speed such as "25 mph"', str)
 _FACTOR = _written("a number such as 3.3", int, float, flag_type=float)
-_YES = _written("true or false", bool, flag_type=bool)
+YES = _written("true or false", bool, flag_type=bool)
 
 
 # fmt: off
@@ -42,13 +42,14 @@ class InputKeywords:
     """What a city is made of."""
 
     network: Any = option(None, PATH, "PATH", CITY,
-        "GraphML, GeoPackage, OSM XML, or a folder with nodes and edges; or `generated`.")
+        "The streets: GraphML, GeoPackage, OSM XML, or a folder with nodes and edges. "
+        "`generated` is a made-up city that comes with its own riders.")
     trips: Any = option(None, _PATHS, "FILE", CITY,
         "Trips as CSV, gzip, zip, Parquet or Excel. Repeat it for several.")
     fleet: Any = option(None, PATH, "FILE", CITY,
         "A vehicle,node table of where the vehicles start, perhaps with seats and shifts.")
     default_speed: str | None = option(None, _SPEED, "SPEED", CITY,
-        'For edges with no limit, such as "25 mph". Default: the mean of the road class.')
+        'The speed of streets with no limit, such as "25 mph". Default: the mean of their class.')
     speeds: Any = option(None, PATH, "FILE", CITY,
         "Street times or factors by period, as from `taxi2 speeds` or FleetPy.")
     time_factor: float | None = option(None, _FACTOR, "FACTOR", CITY,
@@ -74,7 +75,8 @@ class TripKeywords:
     columns: str | Mapping[str, str] | None = option(None, _ROLES, "ROLE=NAME,...", READING,
         "Name the columns of another layout. Roles: id, time, date, time_s, earliest, "
         "origin_lon, origin_lat, origin (a node), origin_zone, the same four for destination, "
-        "party, booked, latest_pickup, latest_arrival, max_ride, alone, dropoff_time, duration.")
+        "party, booked, latest_pickup, latest_arrival, max_ride, alone, cancel, dropoff_time, "
+        "duration.")
     zones: str | Path | None = option(None, PATH, "FILE", READING,
         "Zone shapes such as taxi_zones.zip, for trips with zone ids.")
     date_order: str | None = option(None, _TEXT, "dmy|mdy|ymd", READING,
@@ -85,7 +87,7 @@ class TripKeywords:
         "The system of projected trip coordinates, such as EPSG:2263.")
     encoding: str | None = option(None, _TEXT, "NAME", READING,
         "The code page of text tables, such as cp1251.")
-    allow_drops: bool = option(False, _YES, None, READING,
+    allow_drops: bool = option(False, YES, None, READING,
         "Go on even if 90% or more of the rows are dropped.")
 # fmt: on
 

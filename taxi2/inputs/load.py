@@ -18,6 +18,7 @@ from taxi2.city.network import Network
 from taxi2.city.riders import Riders, digest_of
 from taxi2.city.speeds import Speeds
 from taxi2.errors import InputError
+from taxi2.inputs import data_folder
 from taxi2.inputs.fleet import read_fleet
 from taxi2.inputs.networks import read_network
 from taxi2.inputs.networks.plain import ONLY_WITH_SPEEDS
@@ -42,20 +43,28 @@ NetworkInput: TypeAlias = "str | PathLike[str] | nx.MultiDiGraph | Network"
 TableInput: TypeAlias = "str | PathLike[str] | pl.DataFrame | pl.LazyFrame | pd.DataFrame"
 
 DEMAND_DURATION_S = 3600
-DATA_NETWORK = "manhattan.graphml"
-DATA_TRIPS = ("trips.csv.gz", "trips.parquet")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class City:
-    """All that a run needs beside its settings."""
+    """All that a run needs beside its settings. `load_city` and `generated_city` make one.
+
+    Attributes:
+        network: The streets. `node_ids`, `lon` and `lat` have an entry for each node.
+        riders: `ids`, `origin`, `destination` and `earliest_departure_s` have an entry for each
+            rider, with nodes as places in `network.node_ids`. `dropped` counts the other rows.
+        fleet: The vehicles of a fleet's table, or None if the settings place them.
+        speeds: The street times of each period, or None if they never change.
+        sources: The name and hash of each input.
+        options: The keywords of `load_city` that took effect, as values that JSON can hold.
+        description: One line that names the data.
+    """
 
     network: Network
     riders: Riders
     fleet: Fleet | None = None
     speeds: Speeds | None = None
     sources: tuple[Source, ...] = ()
-    # The keywords of `load_city` that took effect, as values that JSON can hold.
     options: Mapping[str, Any] = field(default_factory=dict)
     description: str = ""
 
@@ -271,16 +280,7 @@ def survey_city(
 def load_data_folder(folder: str | Path, **options: Any) -> City:
     """Load the map and trips of a data `folder`, with the `options` of `load_city`."""
     folder = user_path(folder)
-    holds = f"A data folder holds {DATA_NETWORK}, and {' or '.join(DATA_TRIPS)}"
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder. {holds}; `make data` builds one.")
-    trips = [folder / name for name in DATA_TRIPS if (folder / name).exists()]
-    if not (folder / DATA_NETWORK).exists() or not trips:
-        lacking = DATA_NETWORK if trips else "trip file"
-        raise InputError(f"{folder} has no {lacking}. {holds}; `make data` builds one.")
-    if len(trips) > 1:
-        raise InputError(f"{folder} has both {' and '.join(DATA_TRIPS)}. Remove one of them.")
-    return load_city(folder / DATA_NETWORK, trips[0], **options)
+    return load_city(folder / data_folder.NETWORK, data_folder.trips_of(folder), **options)
 
 
 def names_generated(network: object) -> bool:

@@ -8,14 +8,8 @@ from typing import Any
 from taxi2.base.files import user_path
 from taxi2.city.network import Network
 from taxi2.errors import InputError
-from taxi2.inputs.load import (
-    DATA_NETWORK,
-    City,
-    generated_city,
-    load_city,
-    load_data_folder,
-    names_generated,
-)
+from taxi2.inputs import data_folder
+from taxi2.inputs.load import City, generated_city, load_city, names_generated
 
 DEFAULT_DATA = Path("data")
 # The options under which the seed decides who the riders are.
@@ -55,13 +49,14 @@ def _is_generated(options: Mapping[str, Any]) -> bool:
 
 def _load(given: Mapping[str, Any], seed: int) -> City:
     options = dict(given)
+    whole_day = options.pop("whole_day", False)
     if _is_generated(options):
-        if needless := sorted(options.keys() - _OF_GENERATED):
+        if needless := sorted(options.keys() - _OF_GENERATED) or ["whole_day"] * whole_day:
             cause = f"there is no network and no {DEFAULT_DATA}/"
             raise InputError(
                 f"{needless[0]} needs real data, and "
                 f"{'the network is the generated one' if 'network' in options else cause}. "
-                "Give --data DIR, or --network and --trips."
+                "Run `make data`, or give --data DIR, or --network and --trips."
             )
         size = {name: options.get(name) for name in ("demand", "duration")}
         city = generated_city(seed, **size)
@@ -75,7 +70,8 @@ def _load(given: Mapping[str, Any], seed: int) -> City:
     if "network" in options and not has_riders:
         raise InputError("a network needs its riders. Give trips with it, or only the data folder.")
     if has_riders:
-        options.setdefault("network", data / DATA_NETWORK)
+        options.setdefault("network", data / data_folder.NETWORK)
         return load_city(**options, seed=seed)
-    city = load_data_folder(data, **options, seed=seed)
-    return replace(city, description=f"{data.resolve().name}/: {city.description}")
+    trips = data_folder.trips_of(data, whole_day=whole_day)
+    city = load_city(data / data_folder.NETWORK, trips, **options, seed=seed)
+    return replace(city, description=f"{data_folder.named(data, trips)}: {city.description}")

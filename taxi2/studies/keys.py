@@ -8,12 +8,14 @@ from typing import Any
 from taxi2.base.declarations import file_path
 from taxi2.base.files import user_path
 from taxi2.errors import InputError
-from taxi2.inputs.keywords import CITY_OPTIONS, PATH
+from taxi2.inputs.keywords import CITY_OPTIONS, PATH, YES
 from taxi2.settings import PRESET, SETTING_OPTIONS, nearest
 
 # The seed is no key: an experiment has `seeds`.
 SETTINGS = {n: o.kind for n, o in {"preset": PRESET, **SETTING_OPTIONS}.items() if n != "seed"}
-CITY = {"data": PATH} | {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
+# The first two choose among the files of a data folder. The others are those of `load_city`.
+CITY = {"data": PATH, "whole_day": YES}
+CITY |= {n: o.kind for n, o in CITY_OPTIONS.items() if n != "seed"}
 SETTINGS["policy"] = file_path("FILE.py:NAME")
 ANY = SETTINGS | CITY
 # Each parameter of a user's model is a key of its own, so that it can be fixed or varied alone.

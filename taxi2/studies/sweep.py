@@ -117,7 +117,7 @@ def run_sweep(
 
 
 def _warn(line: str) -> None:
-    warnings.warn(line, stacklevel=3)
+    warnings.warn(line, Taxi2Warning, stacklevel=3)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import polars as pl
 
 from taxi2.base.files import EXPERIMENTS, write_csv, write_file
 from taxi2.base.text import printable
+from taxi2.inputs.data_folder import DOCUMENTED_AS, WORKLOAD
 from taxi2.runs.run import Run
 from taxi2.settings import SolverOptions
 from taxi2.studies.folder import TABLE1_CSV, TABLE1_MD, Sweep, as_sweep
@@ -106,13 +107,21 @@ def table1_text(sweep: Sweep | str | Path) -> str:
 
 
 def _origin(sweep: Sweep) -> list[str]:
-    lines = [f"- Data: {_code(sweep.runs['city'][0])}"]
+    city = sweep.runs["city"][0]
+    lines = [f"- Data: {_code(city)}"]
     if sweep.generated:
         lines.append(
             "- The city is generated, so these figures are no reproduction. For real trips, give "
             "--data DIR or run `make data`."
         )
     else:
+        if f"/, {DOCUMENTED_AS[WORKLOAD]}: " in city:
+            lines.append(
+                "- By their hashes, these are the map and trips behind the docs: 08:00 to 09:00 "
+                "on 1 December 2015, padded from the next hour to the paper's volume."
+            )
+        else:
+            lines.append("- These are not the data behind the docs, so the figures there differ.")
         lines.append("- The paper does not name its own day, and these are not its data.")
     versions = [Run(folder).manifest["versions"] for folder in sweep.run_folders]
     used = ", ".join(dict.fromkeys(f"{n} {v}" for each in versions for n, v in each.items()))

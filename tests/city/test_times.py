@@ -167,8 +167,8 @@ def test_labels_that_outgrow_memory_are_refused(monkeypatch):
         TravelTimes(grid_network(7, 7, seed=77), dense=False)
 
 
-def test_real_manhattan_has_the_same_times_in_both_modes(shared):
-    network = read_network(shared / "nyc/manhattan.graphml", default_speed="25 mph")
+def test_real_manhattan_has_the_same_times_in_both_modes(data):
+    network = read_network(data / "manhattan.graphml", default_speed="25 mph")
     nodes = np.arange(len(network))
     assert np.array_equal(
         TravelTimes(network).matrix_to(nodes, nodes),

@@ -107,8 +107,8 @@ def test_an_incomplete_data_folder(tmp_path):
         load_data_folder(tmp_path)
 
 
-def test_the_real_workload(shared):
-    city = load_data_folder(shared / "nyc", default_speed="25 mph")
+def test_the_real_workload(data):
+    city = load_data_folder(data, default_speed="25 mph")
     riders = city.riders
     assert (len(riders), riders.dropped, riders.clock_start) == (24_000, {}, "2015-12-01T08:00:00")
     direct_s = city.times.between(riders.origin, riders.destination)
@@ -116,11 +116,14 @@ def test_the_real_workload(shared):
     assert round(direct_s.sum() / 3600) == 1555
 
 
-def test_the_real_files(shared):
-    network, folder = read_network(shared / "nyc/manhattan.graphml"), shared / "inputs/trips"
-    day = folder / "yellow_2015-12-01_day.csv.gz"
+def test_the_real_day(data):
+    network, day = data / "manhattan.graphml", data / "day.parquet"
     hour = load_city(network, day, start="2015-12-01 08:00", end="2015-12-01 09:00").riders
     assert (len(hour), len(hour) + sum(hour.dropped.values())) == (19_558, 370_999)
+
+
+def test_the_real_layouts(samples):
+    network, folder = read_network(samples / "networks/manhattan.gpkg"), samples / "trips"
     for path in folder.glob("*.csv"):
         riders = load_city(network, path, zones=folder / "taxi_zones.zip").riders
         rows = sum(bool(line.strip()) for line in path.read_text().splitlines()) - 1

@@ -60,7 +60,9 @@ def test_the_grid_and_two_lists_of_variants_are_crossed(tmp_path):
 
 
 def test_every_keyword_of_load_city_is_a_key():
-    assert set(keys.CITY) - {"data"} == set(inspect.signature(load_city).parameters) - {"seed"}
+    assert set(keys.CITY) - {"data", "whole_day"} == set(
+        inspect.signature(load_city).parameters
+    ) - {"seed"}
 
 
 @pytest.mark.parametrize(

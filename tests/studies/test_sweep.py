@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from taxi2.errors import InputError
+from taxi2.errors import InputError, Taxi2Warning
 from taxi2.inputs.load import load_data_folder
 from taxi2.runs.lock import locked
 from taxi2.runs.summary import DEFINITIONS
@@ -157,7 +157,7 @@ def test_a_failed_run_is_listed_and_left_out_of_the_means(done):
     shutil.rmtree(done / "out/slack20_paper")
     shutil.rmtree(done / "out/slack50_paper")
     assert open_sweep(done / "out").unfinished == ["slack20_paper", "slack50_paper"]
-    warned = pytest.warns(UserWarning, match="1 of the runs failed.*Another process")
+    warned = pytest.warns(Taxi2Warning, match="1 of the runs failed.*Another process")
     with locked(done / "out/slack20_paper"), warned:
         sweep = again(done)
     assert [failure.run for failure in sweep.failures] == ["slack20_paper"]

@@ -26,6 +26,7 @@ def test_table_1_on_the_data_folder_then_with_error_bars(tmp_path):
     assert sorted(path.name for path in folder.glob("*/")) == SLACKS
     above = text.partition("|")[0]
     assert "data/: 8 riders" in above and "highs-direct" in above and "not its data" in above
+    assert "not the data behind the docs" in above
     table = pl.read_csv(folder / "table1.csv")
     assert table["paper_vht_h"].to_list() == [1853, 1661, 1578, 1536]
     for name, row, cells in zip(SLACKS, table.to_dicts(), ours(text), strict=True):

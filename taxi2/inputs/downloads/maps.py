@@ -15,6 +15,7 @@ import requests
 
 from taxi2.base.files import atomic, cache_folder
 from taxi2.errors import InputError, Taxi2Error
+from taxi2.inputs.canonical import MAP_CREDIT
 from taxi2.inputs.downloads.services import (
     CONNECT_TIMEOUT_S,
     Busy,
@@ -112,7 +113,7 @@ def _download(place: str, services: Services, progress: ShowStep, work: Path) ->
             )
         graph = services.ask(overpass, streets, progress, answers)
     progress("Saving the map")
-    graph.graph["attribution"] = "(c) OpenStreetMap contributors, ODbL"
+    graph.graph["attribution"] = MAP_CREDIT
     ox.save_graphml(graph, work / "map.graphml")
     return CityMap(name, (work / "map.graphml").read_bytes())
 

@@ -3,9 +3,9 @@
 import os
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from importlib.metadata import version
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import requests
 from urllib3.exceptions import MaxRetryError
@@ -41,7 +41,13 @@ class Service:
     url: str
     variable: str
     # What else the user can do when it fails.
-    alternative: str
+    alternative: str = ""
+
+    @property
+    def remedies(self) -> str:
+        """The end of a sentence that has named a first remedy."""
+        another = f"set {self.variable} to another server"
+        return f"{another}, or {self.alternative}" if self.alternative else f"or {another}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +57,9 @@ class Services:
     nominatim_url: str = "https://nominatim.openstreetmap.org/"
     overpass_url: str = "https://overpass-api.de/api"
     tlc_url: str = "https://d37ci6vzurychx.cloudfront.net/trip-data"
+    github_url: str = "https://github.com"
+    open_data_url: str = "https://data.cityofnewyork.us"
+    heritage_url: str = "https://archive.softwareheritage.org"
     attempts: int = 4
     # The operators of Overpass ask for 30 s after a refusal.
     pause_s: float = 30
@@ -60,11 +69,9 @@ class Services:
     @classmethod
     def from_environment(cls) -> "Services":
         """The public services, except where a variable such as TAXI2_OVERPASS_URL names another."""
-        return cls(
-            nominatim_url=os.environ.get("TAXI2_NOMINATIM_URL") or cls.nominatim_url,
-            overpass_url=os.environ.get("TAXI2_OVERPASS_URL") or cls.overpass_url,
-            tlc_url=os.environ.get("TAXI2_TLC_URL") or cls.tlc_url,
-        )
+        names = [field.name for field in fields(cls) if field.name.endswith("_url")]
+        given: dict[str, Any] = {name: os.environ.get(f"TAXI2_{name.upper()}") for name in names}
+        return cls(**{name: url for name, url in given.items() if url})
 
     def ask(
         self,
@@ -78,7 +85,7 @@ class Services:
         `arrived` measures what the request has kept so far. An attempt that gets further than all
         before it counts as the first.
         """
-        other = f"set {service.variable} to another server, or {service.alternative}"
+        other = service.remedies
         attempt, furthest = 1, arrived()
         while True:
             try:

@@ -35,12 +35,19 @@ _RIDES_A_FIT = 150_000
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate:
-    """What `estimate_speeds` found. `table` serves as the `speeds` of `load_city`."""
+    """What `estimate_speeds` found.
+
+    Attributes:
+        network: The streets that the times are for.
+        table: start, from, to, travel_time, and the period's rides that were fitted along that
+            street. It serves as the `speeds` of `load_city`.
+        errors: A row for each period and a last one for all, with the median errors over the
+            held-out rides.
+        left_out: How many absurd records were left out, by reason.
+    """
 
     network: Network
-    # start, from, to, travel_time, and the period's rides that were fitted along that street.
     table: pl.DataFrame
-    # A row for each period and a last one for all. Errors are medians over the held-out rides.
     errors: pl.DataFrame
     left_out: dict[str, int]
 

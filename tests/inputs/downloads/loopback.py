@@ -1,4 +1,4 @@
-"""Nominatim, Overpass and the TLC's file store, played by one server on the loopback address."""
+"""Every service that taxi2 asks, played by one server on the loopback address."""
 
 import io
 import json
@@ -6,7 +6,7 @@ import socket
 import threading
 from collections import defaultdict
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
@@ -80,6 +80,8 @@ class _Handler(BaseHTTPRequestHandler):
         self.server.requests[path].append((self.headers, parse_qs(form)))
         replies = self.server.replies.get(path, [Reply(status=404)])
         reply = replies.pop(0) if len(replies) > 1 else replies[0]
+        if callable(reply):
+            reply = reply({k: v[0] for k, v in parse_qs(self.path.partition("?")[2]).items()})
         if reply.silent:
             self.server.stopping.wait()
             return
@@ -106,20 +108,26 @@ def variables(port):
         "TAXI2_NOMINATIM_URL": base,
         "TAXI2_OVERPASS_URL": f"{base}/api",
         "TAXI2_TLC_URL": f"{base}/trips",
+        "TAXI2_GITHUB_URL": base,
+        "TAXI2_OPEN_DATA_URL": base,
+        "TAXI2_HERITAGE_URL": base,
         "no_proxy": "127.0.0.1",
     }
 
 
 def services_at(port, **options):
-    nominatim, overpass, tlc, _ = variables(port).values()
-    return Services(
-        nominatim_url=nominatim, overpass_url=overpass, tlc_url=tlc, pause_s=0, **options
-    )
+    urls = {name[6:].lower(): url for name, url in variables(port).items() if "URL" in name}
+    # An address that is left at its default would take a test to the real service.
+    assert urls.keys() == {field.name for field in fields(Services) if "url" in field.name}
+    return Services(**urls, pause_s=0, **options)
 
 
 @contextmanager
 def serving():
-    """A server whose `replies` to a path are used in turn, the last one again and again."""
+    """A server whose `replies` to a path are used in turn, the last one again and again.
+
+    A reply may be a function of the query.
+    """
     with ThreadingHTTPServer(("127.0.0.1", 0), _Handler) as server:
         server.replies = {SEARCH: [place()], STREETS: [streets()], MONTH: [month()]}
         server.requests, server.stopping = defaultdict(list), threading.Event()

@@ -2,40 +2,21 @@ import dataclasses
 import functools
 import os
 import socket
-from types import SimpleNamespace
 
 import osmnx as ox
 import polars as pl
-import pyproj.database
 import pytest
 from typer.testing import CliRunner
 
 from taxi2.cli.app import app
 from taxi2.errors import Taxi2Error
-from taxi2.inputs.downloads import fetch_map, fetch_table1_data, services
+from taxi2.inputs.downloads import fetch_map, fetch_table1_data
 from taxi2.inputs.networks import read_network
 from tests.inputs.downloads import loopback
 from tests.inputs.downloads.loopback import MONTH, SEARCH, STREETS, Reply, month, place, streets
 
+fetch_2010 = functools.partial(fetch_table1_data, year=2010)
 PARTIAL = streets(ways=6, remark='runtime error: Query timed out in "recurse" after 181 seconds.')
-# OSMnx looks up the same UTM zone for every attempt, which takes far longer than the attempt.
-utm_zones = functools.cache(pyproj.database.query_utm_crs_info)
-
-
-@pytest.fixture
-def server(tmp_path, monkeypatch):
-    monkeypatch.setenv("TAXI2_CACHE", str(tmp_path / "cache"))
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(pyproj.database, "query_utm_crs_info", utm_zones)
-    with loopback.serving() as server:
-        for name, value in loopback.variables(server.server_port).items():
-            monkeypatch.setenv(name, value)
-        server.services = loopback.services_at(server.server_port)
-        # Pauses are noted, not sat through. OSMnx waits a second before each search.
-        server.pauses = []
-        monkeypatch.setattr(services, "time", SimpleNamespace(sleep=server.pauses.append))
-        monkeypatch.setattr(ox._nominatim, "time", SimpleNamespace(sleep=lambda _: None))
-        yield server
 
 
 def files_in(folder):
@@ -140,7 +121,7 @@ def test_a_later_command_goes_on_with_the_map(large, tmp_path, refresh, mishap, 
 
 def test_a_download_needs_no_cache(server, tmp_path):
     (tmp_path / "cache").touch()
-    assert len(fetch_table1_data(tmp_path / "data", services=server.services)) == 3
+    assert len(fetch_2010(tmp_path / "data", services=server.services)) == 3
 
 
 def test_a_silent_server_is_given_up(server, tmp_path):
@@ -155,7 +136,7 @@ def test_offline_fails_without_a_pause_and_names_the_remedy(server, tmp_path, of
     with loopback.closed_port() as port:
         broken = dataclasses.replace(server.services, **{offline: f"http://127.0.0.1:{port}"})
         with pytest.raises(Taxi2Error, match=f"Cannot reach .*connection.*TAXI2_{offline.upper()}"):
-            fetch_table1_data(tmp_path / "data", services=broken)
+            fetch_2010(tmp_path / "data", services=broken)
     assert server.pauses == [] and not (tmp_path / "data").exists()
 
 
@@ -182,7 +163,7 @@ def test_data_builds_a_folder_that_loads(server, tmp_path, time):
     from taxi2.inputs.load import load_city
 
     server.replies[MONTH] = [month(lambda trips: trips.with_columns(time))]
-    result = CliRunner().invoke(app, ["data"])
+    result = CliRunner().invoke(app, ["data", "--year", "2010"])
     assert result.exit_code == 0, result.exception
     assert files_in(tmp_path / "data") == [
         "manhattan.graphml",
@@ -195,12 +176,12 @@ def test_data_builds_a_folder_that_loads(server, tmp_path, time):
     assert riders.earliest_departure_s.tolist() == [0, 1800, 3599]
     assert riders.duration_s.tolist() == [4200, 2400, 601]
     assert riders.clock_start == "2010-01-12T08:00:00"
-    assert "already holds" in CliRunner().invoke(app, ["data"]).output
+    assert "already holds" in CliRunner().invoke(app, ["data", "--year", "2010"]).output
 
 
 def test_the_month_is_cached_until_it_is_damaged(server, tmp_path):
     def downloads(name):
-        fetch_table1_data(tmp_path / name, services=server.services)
+        fetch_2010(tmp_path / name, services=server.services)
         assert pl.read_parquet(tmp_path / name / "trips.parquet").height == 3
         return len(server.requests[MONTH])
 
@@ -215,7 +196,7 @@ def test_a_broken_download_goes_on_unless_the_file_has_changed(server, tmp_path,
     whole, shown = month(), []
     start = whole.body if version == '"1"' else bytes(len(whole.body))
     server.replies[MONTH] = [Reply(start, headers={"ETag": version}, cut_at=1 << 17), whole]
-    fetch_table1_data(
+    fetch_2010(
         tmp_path / "data", services=server.services, progress=lambda *step: shown.append(step[1:])
     )
     assert [headers["Range"] for headers, _ in server.requests[MONTH]] == [None, "bytes=131072-"]
@@ -226,7 +207,7 @@ def test_a_broken_download_goes_on_unless_the_file_has_changed(server, tmp_path,
 def test_a_download_that_gets_on_is_not_given_up(server, tmp_path):
     whole = month(lambda trips: trips.with_columns(more=pl.col("vendor_id") + "y" * 40_000))
     server.replies[MONTH] = [dataclasses.replace(whole, cut_at=1 << 16)]
-    fetch_table1_data(tmp_path / "data", services=server.services)
+    fetch_2010(tmp_path / "data", services=server.services)
     assert len(server.requests[MONTH]) > 2 * server.services.attempts
     assert [path.read_bytes() for path in (tmp_path / "cache/trips").iterdir()] == [whole.body]
 
@@ -238,8 +219,8 @@ def test_a_later_command_goes_on_with_the_trips(server, tmp_path, stop_at):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        fetch_table1_data(tmp_path / "data", services=server.services, progress=interrupt)
-    fetch_table1_data(tmp_path / "data", services=server.services)
+        fetch_2010(tmp_path / "data", services=server.services, progress=interrupt)
+    fetch_2010(tmp_path / "data", services=server.services)
     assert [headers["Range"] for headers, _ in server.requests[MONTH]] == [
         None,
         f"bytes={stop_at}-",
@@ -261,6 +242,6 @@ def test_a_later_command_goes_on_with_the_trips(server, tmp_path, stop_at):
 def test_failed_trips_leave_no_data_folder_and_no_month(server, tmp_path, reply, message):
     server.replies[MONTH] = [reply]
     with pytest.raises(Taxi2Error, match=message):
-        fetch_table1_data(tmp_path / "data", services=server.services)
+        fetch_2010(tmp_path / "data", services=server.services)
     assert [path.name for path in tmp_path.iterdir()] == ["cache"]
     assert files_in(tmp_path / "cache/trips") == []

@@ -148,19 +148,10 @@ def test_any_damage_gives_a_network_or_a_clear_error(tmp_path, samples, name, ra
         assert np.all(np.abs(network.lon) <= 180) and np.all(np.abs(network.lat) <= 90)
 
 
-def test_the_real_geopackage_has_the_times_of_its_graphml_where_the_speeds_agree(shared):
-    package, graphml = (
-        read_network(shared / name, default_speed="25 mph")
-        for name in ("inputs/networks/manhattan.gpkg", "nyc/manhattan.graphml")
+def test_the_real_geopackage_has_the_times_of_the_documented_map(data, samples):
+    ours, theirs = (
+        edge_times(read_network(path, default_speed="25 mph"))
+        for path in (data / "manhattan.graphml", samples / "networks/manhattan.gpkg")
     )
-    assert package.node_ids.equals(graphml.node_ids)
-    ours, theirs = edge_times(package), edge_times(graphml)
-    assert ours.keys() == theirs.keys()
-    # This GraphML has no lists of limits and no parallel edges, and rounds lengths to a millimetre.
-    uri = (shared / "inputs/networks/manhattan.gpkg").as_uri() + "?immutable=1"
-    with closing(sqlite3.connect(uri, uri=True)) as database:
-        listed = "select u, v from edges where maxspeed like '[%' or maxspeed = '25'"
-        parallel = "select u, v from edges group by u, v having count(*) > 1"
-        unlike = {frozenset(map(str, e)) for e in database.execute(f"{listed} union {parallel}")}
-    differing = {frozenset(edge) for edge in ours if abs(ours[edge] - theirs[edge]) > 1e-3}
-    assert differing <= unlike and len(unlike) < 100
+    # The documented map rounds lengths to a millimetre.
+    assert ours == pytest.approx(theirs, abs=1e-3)

@@ -199,12 +199,14 @@ def test_reading_graphml_imports_no_graph_or_map_library(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "nodes"), [("nyc/manhattan.graphml", 4519), ("inputs/networks/Delft.graphml", 2130)]
+    ("folder", "name", "nodes"),
+    [("data", "manhattan.graphml", 4519), ("samples", "networks/Delft.graphml", 2130)],
 )
-def test_real_files_are_read_as_osmnx_reads_them(shared, name, nodes):
+def test_real_files_are_read_as_osmnx_reads_them(request, folder, name, nodes):
     import osmnx as ox
 
-    graph, network = ox.load_graphml(shared / name), read_network(shared / name)
+    path = request.getfixturevalue(folder) / name
+    graph, network = ox.load_graphml(path), read_network(path)
     assert len(network) == len(ox.truncate.largest_component(graph, strongly=True)) == nodes
     assert network.digest == read_network(graph).digest
     assert np.array_equal(network.bends, read_network(graph).bends)
