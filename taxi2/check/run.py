@@ -23,8 +23,9 @@ from taxi2.check import (
     waits,
     withdrawals,
 )
+from taxi2.check.malformed import malformed
 from taxi2.check.proofs import verify_windows
-from taxi2.check.record import Record, malformed
+from taxi2.check.record import Record
 from taxi2.check.window import OwnRules, Reached
 from taxi2.errors import InputError
 from taxi2.runs.run import WINDOW_PARTS, Run
@@ -44,19 +45,25 @@ _OWN_PARTS = {
 
 @dataclass(frozen=True)
 class Verification:
-    """What the check found. The run passes if there are no `problems`."""
+    """What the check found. The run passes if there are no `problems`.
 
-    # One sentence for each kind.
+    Attributes:
+        problems: One sentence for each kind of fault.
+        proofs: How many windows the record calls proven.
+        proofs_verified: How many of their proofs were verified.
+        verified: Sentences on what was verified.
+        unverified: Sentences on what was not, and why.
+    """
+
     problems: list[str]
-    # The windows that the record calls proven, and those of them whose proofs were verified.
     proofs: int = 0
     proofs_verified: int = 0
-    # Sentences on what was verified, and on what was not and why.
     verified: tuple[str, ...] = ()
     unverified: tuple[str, ...] = ()
 
     @property
     def headline(self) -> str:
+        """A phrase that counts the verified proofs."""
         if not self.proofs:
             return "no proof to verify"
         return f"{self.proofs_verified:,} of {self.proofs:,} proofs verified"

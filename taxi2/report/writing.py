@@ -7,7 +7,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from taxi2.base.files import atomic, user_path, writing
-from taxi2.check.record import malformed
+from taxi2.check.malformed import malformed
 from taxi2.errors import InputError
 from taxi2.report.exports import write_tables
 from taxi2.report.figures import FIGURES, has_figure
