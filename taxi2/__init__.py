@@ -1,7 +1,8 @@
 """Joint pairing and vehicle assignment for two-passenger shared taxis.
 
-The names in `__all__` are the public API; docs/python.md shows them at work. Each is imported when
-it is first used, so that the command line starts fast.
+The names in `__all__` are the public API. docs/python.md shows them at work, and docs/api.md lists
+the few other modules that users may import. Each name is imported when it is first used, so that
+the command line starts fast.
 """
 
 import importlib

@@ -2,7 +2,7 @@
 
 
 class Taxi2Error(Exception):
-    """Names the file or setting at fault, the cause and the remedy."""
+    """The base of our errors. It names the file or setting at fault, the cause and the remedy."""
 
 
 class InputError(Taxi2Error):

@@ -49,11 +49,24 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
     "pool": {"insert": True, "dispatch": "lazy", "time_price": 0.7, "anticipate": 3},
 }
+PRESET_MEANINGS = {
+    "paper": "The paper's policy, and the default: idle vehicles take one or two riders, and leave "
+    "at once.",
+    "best": "The paper's two seats, with less driving and lateness: vehicles leave just in time, "
+    "may turn for a second rider, and move towards demand.",
+    "pool": "Ride pooling with up to eight seats: riders are inserted into routes, and spare "
+    "vehicles move by a forecast.",
+}
 # How `pool` moved idle vehicles when it was released. Beside any setting of the two older
 # rebalancers it still does, so that such a command means what it meant.
 FIRST_POOL: dict[str, Any] = {"reposition": 1, "anticipate": 0}
 PRESET = Option(
-    "preset", None, one_of(*PRESETS), "|".join(PRESETS), POLICY, "A policy that other flags change."
+    "preset",
+    None,
+    one_of(*PRESETS),
+    "|".join(PRESETS),
+    POLICY,
+    "A named set of policy flags. Other flags beside it override it.",
 )
 
 
@@ -93,46 +106,55 @@ class Settings:
     kept as tables of texts. `taxi2 run --help` gives the flag of each setting.
 
     Args:
-        vehicles: Vehicles, placed on random nodes.
-        seats: Up to 8. 1 gives unshared taxis; more than two riders need --insert.
-        placement: demand starts the vehicles where the first half hour's riders do.
-        seed: Decides the fleet's start and every draw.
-        slack: The latest arrival, beyond the direct time: 20%, 20%+120s, max(50%,240s) or none.
-        max_wait: Hard limit on the pick-up, after the earliest departure.
-        max_detour: Hard limit on a ride, beyond the direct time: 40%+42s, 40%, 240s or
+        vehicles: The size of the fleet.
+        seats: The seats of a vehicle, up to 8. 1 gives unshared taxis, and more than two riders
+            on board need --insert.
+        placement: Where vehicles start: on random nodes, or where the first half hour's riders do.
+        seed: Decides where the vehicles start, and every other random draw.
+        slack: The time allowed beyond the direct drive, which gives a rider's latest arrival:
+            20%, 20%+120s, max(50%,240s) or none.
+        max_wait: A hard limit on the wait from a rider's earliest departure to the pick-up.
+        max_detour: A hard limit on a ride's time beyond the direct drive: 40%+42s, 40%, 240s or
             max(50%,240s).
         stop_time: How long boarding or alighting holds the vehicle.
-        parties: A record's passenger count takes that many seats.
+        parties: Let a record's passenger count take that many seats. Otherwise it takes one.
         window: The time between decisions.
-        notice: How early a rider is known.
-        patience: When a rider gives up.
-        penalty: The cost of an unserved rider.
+        notice: How long before the earliest departure a rider is known.
+        patience: How long after the earliest departure a rider without a vehicle gives up.
+        penalty: The cost of leaving a rider unserved in a window.
         warm_up: Leave the riders and the driving of this first stretch out of the figures.
-        solver: One that `taxi2 solvers` lists. Default: highs.
-        solver_options: An option of the solver's own. Repeat it for more.
-        prune: shortlist is quick for any model, but unproven; none writes the full ILP. Default:
-            exact.
-        model: Your own model.
+        solver: highs, highs-direct, scip, gurobi or a MiniZinc id; `taxi2 solvers` shows which
+            work. Default: highs.
+        solver_options: An option to pass to the solver. Repeat it for more.
+        prune: exact drops the columns that no optimum uses. shortlist is quick for any model, but
+            unproven. none writes the full ILP. Default: exact.
+        model: Your own MiniZinc model, in place of ours.
         params: A parameter of your model or --policy. Repeat it for more.
-        time_limit: Bounds each window's whole decision.
-        search_limit: Leave a window unproven after so many splits.
-        deadlines: With strict, nobody is late.
-        matching: decoupled pairs before it assigns; greedy inserts one rider after another.
-        dispatch: lazy decides again until a vehicle must leave.
-        lookahead: Use vehicles that are free within this time.
-        en_route: A vehicle with one rider may turn for a second.
-        insert: Any vehicle may take one or two riders a window, among its stops.
+        time_limit: The most time for a window's whole decision. A window that reaches it is
+            unproven.
+        search_limit: Leave a window unproven after its search has split so many times.
+        deadlines: With flexible, riders may arrive late. With strict, a rider who would be late is
+            unserved.
+        matching: joint pairs riders and assigns vehicles in one step. decoupled pairs them first.
+            greedy inserts one rider after another.
+        dispatch: With eager, a vehicle leaves at once. With lazy, it leaves just in time, and its
+            trip is decided again until then.
+        lookahead: Also use the vehicles that will be free within this time.
+        en_route: Let a vehicle with one rider turn to fetch a second.
+        insert: Let any vehicle take one or two new riders a window, anywhere among its stops.
         candidates: With --insert, offer a rider to the N cheapest vehicles; 0 means all.
-        time_price: With --insert, the cost of a second that a rider arrives later.
+        time_price: With --insert, the cost of each second by which a rider arrives later.
         late_penalty: The cost of a late rider.
-        late_rate: The cost of a second's lateness.
-        reposition: Send N idle vehicles towards each rider whom nobody can take, or only after a
-            long wait.
-        reposition_wait: A wait is long beyond this, and those vehicles stop this far away.
+        late_rate: The cost of each second of lateness.
+        reposition: Send N idle vehicles towards each rider who gets no vehicle, or faces a long
+            wait.
+        reposition_wait: With --reposition, a wait is long beyond this, and the vehicles stop this
+            far from the rider.
         rebalance: Move idle vehicles towards recent demand.
-        rebalance_horizon: How much demand to prepare for.
-        rebalance_share: Vehicles to hold for each expected rider.
-        rebalance_beyond: Move vehicles further than this from it.
+        rebalance_horizon: With --rebalance, prepare for the demand of this much time.
+        rebalance_share: With --rebalance, the vehicles to hold for each expected rider.
+        rebalance_beyond: With --rebalance, move only the vehicles that are further than this from
+            their expected rider.
         anticipate: Send spare vehicles to where riders are expected, for up to this many mean rides
             of empty driving for each rider gained. More serves more and drives more; 0 is off.
     """

@@ -32,9 +32,8 @@ def hash_of_source(package: Path, models: Path) -> str:
     files |= {f"models/{path.name}": path for path in models.glob("taxi2*.mzn")}
     digest = hashlib.sha256()
     for name, path in sorted(files.items()):
-        # Editors leave hidden copies beside the source, and a wheel has the experiments within it.
-        is_hidden = any(part.startswith(".") for part in name.split("/"))
-        if not is_hidden and not name.startswith("experiments/"):
+        # Editors leave hidden copies beside the source.
+        if not any(part.startswith(".") for part in name.split("/")):
             content = path.read_bytes().replace(b"\r\n", b"\n")
             digest.update(f"{name} {len(content)}\n".encode() + content)
     return digest.hexdigest()[:_HASH_DIGITS]

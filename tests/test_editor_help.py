@@ -15,7 +15,7 @@ def test_the_source_of_settings_explains_every_field_as_the_flags_do():
     entries = (f"{name}: {option.help}" for name, option in SETTING_OPTIONS.items())
     assert written.partition("Args:")[2].split() == " ".join(entries).split()
     assert all(option.help.endswith(".") for option in SETTING_OPTIONS.values())
-    assert SETTING_OPTIONS["notice"].help == "How early a rider is known."
+    assert SETTING_OPTIONS["window"].help == "The time between decisions."
 
 
 def test_the_docstring_of_preset_gives_what_each_preset_sets():

@@ -9,12 +9,19 @@ import typer
 from taxi2.cli import fetch, run, solve, sweep
 from taxi2.cli.check import check
 from taxi2.cli.compare import compare
+from taxi2.cli.help import CommandHelp, ProgramHelp
 from taxi2.cli.inspect import inspect
 from taxi2.cli.report import report
 from taxi2.cli.speeds import speeds
 from taxi2.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=ProgramHelp,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
 
 def _print_version(asked: bool) -> None:
@@ -30,22 +37,14 @@ def taxi2(
         typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Joint pairing and vehicle assignment for two-passenger shared taxis."""
+    """Simulate shared taxis, with riders paired and vehicles assigned in one optimal step."""
     # Redirected on Windows, the output has a code page that lacks most of the world's letters.
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
         sys.stdout.reconfigure(errors="backslashreplace")
 
 
-app.command()(sweep.table1)
-app.command()(run.run)
-app.command()(sweep.sweep)
-app.command()(inspect)
-app.command()(speeds)
-app.command()(report)
-app.command()(check)
-app.command()(run.export)
-app.command()(solve.solve)
-app.command()(solve.solvers)
-app.command()(compare)
-app.command()(fetch.fetch)
-app.command()(fetch.data)
+for command in (
+    *(sweep.table1, run.run, sweep.sweep, inspect, speeds, report, check, run.export),
+    *(solve.solve, solve.solvers, compare, fetch.fetch, fetch.data),
+):
+    app.command(cls=CommandHelp)(command)

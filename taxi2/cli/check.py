@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def check(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run, or a sweep.")],
     proofs: Annotated[
-        bool, typer.Option(help="Build every window again and verify its proof: most of the time.")
+        bool, typer.Option(help="--no-proofs checks the record alone, which is far quicker.")
     ] = True,
     policy: Annotated[
         str | None,
@@ -31,7 +31,7 @@ def check(
         typer.Option("--param", metavar="NAME=VALUE", help="A parameter of that policy."),
     ] = None,
 ) -> None:
-    """Verify a run's record and its proofs, with no solver and with code of its own."""
+    """Verify a run's record and its proofs, independently and with no solver."""
     from taxi2.check.earlier import verify_and_keep
     from taxi2.check.run import Verification, verify_run
     from taxi2.studies.folder import is_sweep, open_sweep

@@ -26,7 +26,7 @@ def compare(
         str, typer.Option(metavar="NAMES", help="Names that `taxi2 solvers` lists, with commas.")
     ] = "highs,scip,gurobi",
     full: Annotated[
-        bool, typer.Option("--full", help="The paper's whole ILP, unpruned: the harder test.")
+        bool, typer.Option("--full", help="Solve the paper's whole ILP, which is the harder test.")
     ] = False,
     sample: Annotated[
         int | None, typer.Option(metavar="N", help="Only N windows, at even steps.")
@@ -35,14 +35,15 @@ def compare(
         str | None, typer.Option(metavar="LIST", help="Only these, such as 3,10-12.")
     ] = None,
     time_limit: Annotated[
-        float, typer.Option(metavar="SECONDS", help="For each solver on each window.")
+        float, typer.Option(metavar="SECONDS", help="The time for each solver on each window.")
     ] = 60,
     solver_options: Annotated[
         list[str] | None,
         typer.Option("--solver-option", metavar="SOLVER:NAME=VALUE", help="One solver's option."),
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="FILE.csv", help="A row for each window and solver.")
+        Path | None,
+        typer.Option(metavar="FILE.csv", help="Write a row for each window and solver."),
     ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out.")] = False,
 ) -> None:

@@ -38,9 +38,7 @@ def _parameter(option: Option, required: bool) -> Parameter:
         flag += f"/--no-{flag[2:]}"
     if not isinstance(option.default, bool | None):
         text += f" Default: {option.default}."
-    shown = typer.Option(
-        flag, metavar=option.unit, help=text, rich_help_panel=option.group, show_default=False
-    )
+    shown = typer.Option(flag, metavar=option.unit, help=text, rich_help_panel=option.group)
     return Parameter(
         option.name,
         Parameter.KEYWORD_ONLY,

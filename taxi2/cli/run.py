@@ -29,7 +29,7 @@ _OF_CITY = [option for name, option in CITY_OPTIONS.items() if name not in SETTI
 @with_flags(*_OF_CITY, *SETTING_OPTIONS.values(), PRESET, required="network")
 def run(
     *,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write the run into.")],
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace a run in --out.")] = False,
     policy: OwnPolicy = None,
     **flags: Any,
@@ -108,8 +108,10 @@ def _run_with_progress(
 def export(
     folder: Annotated[Path, typer.Argument(metavar="RUN", help="A finished run.")],
     window: Annotated[int, typer.Option(metavar="N", help="The window's number, from 1.")],
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put it.")],
-    full: Annotated[bool, typer.Option("--full", help="The paper's whole ILP, unpruned.")] = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write it into.")],
+    full: Annotated[
+        bool, typer.Option("--full", help="Write the paper's whole ILP, unpruned.")
+    ] = False,
     model: Annotated[
         Path | None, typer.Option(metavar="FILE.mzn", help="Write the full window for this model.")
     ] = None,

@@ -81,7 +81,7 @@ def solvers(
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="Try only this one.")] = None,
     solver_options: SolverOptions = None,
 ) -> None:
-    """Try each solver on a tiny window: which work, by which route, and how to get the rest."""
+    """Show which solvers work here, and how to get the others."""
     from taxi2.solvers.choice import try_solvers
 
     for trial in try_solvers(solver, solver_options):

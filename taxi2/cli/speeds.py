@@ -24,10 +24,12 @@ _HEADER = "Period    Fitted  Held out  Factor  Free flow  One factor  Streets   
 @with_flags(*_OPTIONS.values(), required="network")
 def speeds(
     *,
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The table: .csv or .parquet.")],
+    out: Annotated[
+        Path, typer.Option(metavar="FILE", help="The table to write, as .csv or .parquet.")
+    ],
     period: Annotated[int, typer.Option(metavar="SECONDS", help="A period's length.")] = 3600,
     holdout: Annotated[
-        float, typer.Option(metavar="SHARE", help="The rides that only measure the error.")
+        float, typer.Option(metavar="SHARE", help="The share of rides kept to measure the error.")
     ] = 0.2,
     map_file: Annotated[
         Path | None,
@@ -38,7 +40,7 @@ def speeds(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace --out.")] = False,
     **flags: Any,
 ) -> None:
-    """Estimate each street's time in each period of the day, from trips with drop-off times."""
+    """Learn each street's time in each period of the day, from recorded rides."""
     # The vectors are short, so SciPy's threads would only wait for each other.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from taxi2.inputs.demand_map import check_map_path

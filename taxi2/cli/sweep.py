@@ -15,14 +15,17 @@ if TYPE_CHECKING:
 
 
 def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
+    return typer.Option(metavar=metavar, help=text)
 
 
 Data = Annotated[
     Path | None,
     _option("DIR", "A data folder. Default: data/ if it exists, else a generated city."),
 ]
-Solver = Annotated[str | None, _option("NAME", "A name that `taxi2 solvers` lists.")]
+Solver = Annotated[
+    str | None,
+    _option("NAME", "highs, highs-direct, scip, gurobi or a MiniZinc id. Default: highs."),
+]
 SolverOptions = Annotated[
     list[str] | None,
     typer.Option("--solver-option", metavar="NAME=VALUE", help="An option of the solver's own."),
@@ -33,10 +36,10 @@ Params = Annotated[
 ]
 OwnPolicy = Annotated[
     str | None,
-    _option("FILE.py:NAME", "Your Policy, or a function from --param to one. The file is run."),
+    _option("FILE.py:NAME", "Run this file, and use its Policy, or its function that makes one."),
 ]
 Seeds = Annotated[int | None, _option("N", "Run seeds 0 to N - 1. Several give error bars.")]
-Jobs = Annotated[int | None, _option("N", "Runs at a time. Default: one for each core.")]
+Jobs = Annotated[int | None, _option("N", "How many runs at a time. Default: one for each core.")]
 Scheduler = Annotated[
     str | None, _option("ADDRESS", "Run on the Dask cluster with this scheduler, tcp://HOST:PORT.")
 ]
@@ -50,16 +53,21 @@ Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the sweep 
 
 
 def sweep(
-    file: Annotated[Path, typer.Argument(metavar="FILE.toml", help="The experiment.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE.toml", help="The experiment file: what to vary, and the seeds."
+        ),
+    ],
     *,
     out: Annotated[Path, _option("DIR", "The sweep's folder.")],
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     checkpoint_s: Checkpoint = 15,
     data: Data = None,
-    network: Annotated[Path | None, _option("PATH", "In place of the file's network.")] = None,
-    trips: Annotated[list[Path] | None, _option("FILE", "In place of the file's trips.")] = None,
-    speeds: Annotated[Path | None, _option("FILE", "In place of the file's speeds.")] = None,
+    network: Annotated[Path | None, _option("PATH", "Use this network, not the file's.")] = None,
+    trips: Annotated[list[Path] | None, _option("FILE", "Use these trips, not the file's.")] = None,
+    speeds: Annotated[Path | None, _option("FILE", "Use these speeds, not the file's.")] = None,
     solver: Solver = None,
     solver_options: SolverOptions = None,
     policy: OwnPolicy = None,
@@ -83,7 +91,9 @@ def table1(
     data: Data = None,
     solver: Solver = None,
     solver_options: SolverOptions = None,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Its folder.")] = Path("runs/table1"),
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep's folder.")] = Path(
+        "runs/table1"
+    ),
     seeds: Seeds = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,

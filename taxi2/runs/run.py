@@ -156,10 +156,12 @@ class Run:
 
     @cached_property
     def settings(self) -> Settings:
+        """The settings that took effect."""
         return Settings.from_mapping(self.manifest["settings"])
 
     @cached_property
     def summary(self) -> Summary:
+        """The figures of the run."""
         with _reading(self.folder / SUMMARY):
             saved = json.loads((self.folder / SUMMARY).read_bytes())
             # A figure that was added after the run was stored is worked out from its record.
@@ -178,6 +180,7 @@ class Run:
 
     @cached_property
     def network(self) -> Network:
+        """The streets, as they were understood."""
         with _reading(self.folder / NETWORK):
             return Network.load(self.folder / NETWORK)
 

@@ -56,12 +56,21 @@ TIME_LIMIT = replace(SETTING_OPTIONS["time_limit"], kind=_ABOVE_0)
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A solver's answer. Its status is "optimal" only with the solver's proof."""
+    """A solver's answer for one window.
+
+    Attributes:
+        status: "optimal" only with the solver's proof, else "feasible" or "unknown".
+        objective: The value of the assignment, or None if there is none.
+        bound: The best bound on the objective, or None if it is not known.
+        trips: A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
+        unserved: The ids of the other riders.
+        solver: The name of the solver.
+        solve_ms: The wall-clock time.
+    """
 
     status: Status
     objective: float | None
     bound: float | None
-    # A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
     trips: pl.DataFrame
     unserved: tuple[str, ...]
     solver: str = ""
