@@ -10,14 +10,11 @@ from typing import Annotated
 
 import typer
 
-from benchmarks import against_ridepy, checks, scale, table1, targets, variants
+from benchmarks import against_ridepy, checks, loading, scale, table1, targets, variants
 from benchmarks.workload import Workload
-from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import InputError, Taxi2Error
-from taxi2.settings import Settings
-from taxi2.simulation.starting import start_engine
 
-_PARTS = "targets,check,hours,full,variants,ridepy,load,day,network,start"
+_PARTS = "targets,check,hours,full,variants,solvers,ridepy,load,day,network,times,month,start"
 
 
 def bench(
@@ -27,13 +24,15 @@ def bench(
     cap: Annotated[float, typer.Option(min=0.1, help="Seconds for a full window.")] = 60,
     ridepy_minutes: Annotated[int, typer.Option(min=1)] = 5,
     load_minutes: Annotated[int, typer.Option(min=1, max=60)] = 10,
-    day: Annotated[Path | None, typer.Option(help="A day's trips on the same map.")] = None,
+    day: Annotated[
+        Path | None, typer.Option(help="A day's trips, in place of the folder's.")
+    ] = None,
     street: Annotated[
         Path | None, typer.Option(help="A folder of network/ and trips.csv, for the short fleet.")
     ] = None,
 ) -> None:
     """Measure speed and memory, and print Markdown tables."""
-    parts: dict[str, Callable[[Workload], None]] = {
+    parts: dict[str, Callable[[Workload], object]] = {
         "targets": lambda workload: targets.targets(
             workload, street=street, day=day, load_minutes=load_minutes
         ),
@@ -41,10 +40,13 @@ def bench(
         "hours": table1.hours,
         "full": lambda workload: table1.full_windows(workload, per_slack=windows, cap_s=cap),
         "variants": variants.variants,
+        "solvers": lambda workload: table1.solvers(workload, cap_s=cap),
         "ridepy": lambda workload: against_ridepy.ridepy(workload, minutes=ridepy_minutes),
         "load": lambda workload: scale.load(workload, minutes=load_minutes),
         "day": lambda workload: scale.day(workload, day),
         "network": scale.network,
+        "times": loading.travel_times,
+        "month": loading.month,
         "start": lambda _: scale.start_up(),
     }
     if unknown := [name for name in only.split(",") if name not in parts]:
@@ -55,9 +57,7 @@ def bench(
         data = Path("data")
     with tempfile.TemporaryDirectory(prefix="taxi2-bench-") as scratch:
         workload = Workload(data, Path(scratch))
-        # Compiling and the travel times are paid once for an install and a map, not for each run.
         workload.prepare()
-        load_compiled(start_engine(workload.city, Settings()).state, Settings())
         print(f"Data: {workload.city.description}")
         print(f"Machine: {os.cpu_count()} cores, {platform.machine()}, {platform.system()}")
         for name in only.split(","):

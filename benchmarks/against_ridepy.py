@@ -7,7 +7,8 @@ from importlib.util import find_spec
 import numpy as np
 import polars as pl
 
-from benchmarks.workload import Workload, print_table
+from benchmarks.tables import Table, print_table
+from benchmarks.workload import Workload
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
 from taxi2.inputs.load import City
@@ -18,10 +19,10 @@ from taxi2.simulation.record import indices
 from taxi2.simulation.runner import run
 
 
-def ridepy(workload: Workload, *, minutes: int) -> None:
+def ridepy(workload: Workload, *, minutes: int) -> Table | None:
     if find_spec("ridepy") is None:
         print("\nridepy is not installed, so it is left out. See docs/performance.md.")
-        return
+        return None
     riders = workload.city.riders
     count = int(np.searchsorted(riders.earliest_departure_s, 60 * minutes))
     first = Riders(
@@ -53,8 +54,10 @@ def ridepy(workload: Workload, *, minutes: int) -> None:
     name = f"ridepy {metadata.version('ridepy')}"
     rows.append([name, their_s, 1, 100 * served / count, 0, f"at least {driven_h:.0f}", ""])
     header = ("", "Time (s)", "Ratio", "Service (%)", "Delayed (%)", "VHT (h)", "Proven")
-    print_table(f"Against ridepy: {count:,} riders at 20% slack, two-way streets", header, rows)
+    title = f"Against ridepy: {count:,} riders at 20% slack, two-way streets"
+    table = print_table(title, header, rows)
     print("\nThe ratio flatters TAXI2: ridepy spends most of its time in slow graph look-ups.")
+    return table
 
 
 def _two_way_edges(network: Network) -> pl.DataFrame:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import scale, targets
-from benchmarks.workload import SLACKS, Measured, Workload, measured, print_table
+from benchmarks.tables import Table, print_table
+from benchmarks.workload import SLACKS, Measured, Workload, measured
 from taxi2.check.earlier import RESULT, earlier_check
 from taxi2.inputs.generated import grid_network
 
@@ -15,10 +16,10 @@ _POOL = [
 _GRID_SIDE, _GRID_RIDERS, _GRID_VEHICLES = 174, 2000, 400
 
 
-def checks(workload: Workload, *, street: Path | None, load_minutes: int) -> None:
+def checks(workload: Workload, *, street: Path | None, load_minutes: int) -> Table:
     def rows() -> Iterator[list[object]]:
         yield _row("The Table 1 hour", workload.hour(SLACKS[0]))
-        yield _row("`--preset pool`", _pool(workload, street))
+        yield _row("A morning under `--preset pool`", pool(workload, street))
         yield _row("A short fleet", targets.short_fleet(workload, street))
         yield _row(f"`--preset pool` on {_GRID_SIDE**2:,} nodes", _on_a_grid(workload))
         yield _row(f"Ten times the load, {load_minutes} min", scale.tenfold(workload, load_minutes))
@@ -28,11 +29,13 @@ def checks(workload: Workload, *, street: Path | None, load_minutes: int) -> Non
     measured(workload.measure("few", few).run.folder, ["check"])
     times = ("Case", "Run (s)", "Check (s)", "Ratio", "In CPU time", "Proofs verified")
     header = (*times, "Report before it (s)", "Report after it (s)")
-    print_table("The check: at most 1.5 times its run. A report: at most 15 s", header, rows())
+    return print_table(
+        "The check: at most 1.5 times its run. A report: at most 15 s", header, rows()
+    )
 
 
-def _pool(workload: Workload, street: Path | None) -> Measured:
-    flags = [*workload.network_flags, *workload.trip_flags]
+def pool(workload: Workload, street: Path | None) -> Measured:
+    flags = [*workload.morning_flags, "--vehicles=2500", "--placement=demand"]
     if street is not None:
         flags = targets.street_flags(street)
         if (street / "fleet.csv").exists():

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.workload import Measured, Workload, print_table
+from benchmarks.tables import print_table
+from benchmarks.workload import Measured, Workload
 from taxi2.base.arrays import Ints
 from taxi2.city.riders import Riders
 from taxi2.city.times import TravelTimes
@@ -66,6 +67,7 @@ def load(workload: Workload, *, minutes: int) -> None:
 
 def of_day(workload: Workload, trips: Path | None, *lengths_h: int) -> Iterator[Measured]:
     """Runs of the first hours of a day's file, or of twelve copies of the hour."""
+    trips = trips or workload.day
     if trips is None:
         flags, start = workload.saved_trips("day", _copies(workload, 12, 24 * HOUR_S)), None
     else:
@@ -77,7 +79,7 @@ def of_day(workload: Workload, trips: Path | None, *lengths_h: int) -> Iterator[
 
 
 def day(workload: Workload, trips: Path | None) -> None:
-    lengths_h = (6, 12, 18, 24)
+    trips, lengths_h = trips or workload.day, (6, 12, 18, 24)
 
     def rows() -> Iterator[list[object]]:
         for hours, measured in zip(lengths_h, of_day(workload, trips, *lengths_h), strict=True):
@@ -92,10 +94,13 @@ def day(workload: Workload, trips: Path | None) -> None:
     print_table(f"A whole day: {trips.name if trips else 'copies of the hour'}", header, rows())
 
 
+def on_a_large_grid(workload: Workload) -> Measured:
+    grid = workload.saved_network("grid", grid_network(235, 235))
+    return workload.measure("grid", [*grid, "--demand=24000", "--vehicles=4000"], cold=True)
+
+
 def network(workload: Workload) -> None:
-    grid = grid_network(235, 235)
-    flags = [*workload.saved_network("grid", grid), "--demand", "24000", "--vehicles", "4000"]
-    measured = workload.measure("grid", flags, cold=True)
+    measured = on_a_large_grid(workload)
     summary = measured.run.summary
 
     sparse = replace(workload.city)
@@ -108,7 +113,7 @@ def network(workload: Workload) -> None:
         ("Nodes", "Riders", "Run (s)", "Peak (MB)", "Proven", "Table 1 with no dense matrix"),
         [
             [
-                *(len(grid), summary.requests, measured.wall_s, measured.peak_mb),
+                *(len(measured.run.network), summary.requests, measured.wall_s, measured.peak_mb),
                 measured.proven,
                 "the same record" if same else "A DIFFERENT RECORD",
             ]

@@ -1,21 +1,25 @@
 """The hours of Table 1, and their windows against the paper's full ILP."""
 
 import time
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
+import polars as pl
 
-from benchmarks.workload import SLACKS, Workload, print_table
+from benchmarks.tables import Table, print_table
+from benchmarks.workload import SLACKS, Workload
 from taxi2.errors import SolverError
 from taxi2.simulation.one_window import program_of
 from taxi2.simulation.replay import replayed
 from taxi2.solvers.choice import get_solver
+from taxi2.studies.comparison import TIMED, compare_solvers
 
 _SOLVERS = ("highs-direct", "highs")
 _PHASES = ("pairs", "candidates", "prune", "write", "solver", "dispatch", "proof")
 
 
-def hours(workload: Workload) -> None:
+def hours(workload: Workload) -> Table:
     def rows() -> Iterator[list[object]]:
         for solver in _SOLVERS:
             for slack in SLACKS:
@@ -29,10 +33,10 @@ def hours(workload: Workload) -> None:
                 ]
 
     header = ("Solver", "Slack", "Hour (s)", "Peak (MB)", "Window (ms)", *_PHASES)
-    print_table("A whole hour", (*header, "Slowest / median", "Proven"), rows())
+    return print_table("A whole hour", (*header, "Slowest / median", "Proven"), rows())
 
 
-def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> None:
+def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> Table:
     """Windows at even steps through the hour, staggered from slack to slack."""
     seconds: list[list[float]] = []
     capped: list[list[bool]] = []
@@ -58,7 +62,7 @@ def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> None:
                 yield [slack, number, len(program.trip), *_against(seconds[-1], capped[-1])]
         yield ["All", "", "", *_against(np.sum(seconds, 0).tolist(), np.any(capped, 0).tolist())]
 
-    print_table(
+    table = print_table(
         f"Windows against the full ILP, which gets at most {cap_s:g} s",
         (
             *("Slack", "Window", "Full columns", "highs-direct (ms)"),
@@ -69,6 +73,31 @@ def full_windows(workload: Workload, *, per_slack: int, cap_s: float) -> None:
     total = np.sum(seconds, axis=0)
     ratio = _ratio(total[2] / total[1], any(stopped[0] for stopped in capped))
     print(f"\nThrough MiniZinc, the mean pruned window is {ratio} times faster than the full one.")
+    return table
+
+
+def solvers(workload: Workload, *, cap_s: float) -> Table:
+    """Each solver on the same windows, as they are stored and in full."""
+    run, names = workload.hour(SLACKS[0]).run, (*_SOLVERS, "scip", "gurobi")
+    stored = compare_solvers(run, names, sample=12, time_limit=cap_s)
+    full = compare_solvers(run, names, sample=3, time_limit=cap_s, full=True)
+    if stored["disagreement"].count() or full["disagreement"].count():
+        raise SolverError("Two solvers disagree on a window: a fault. See `taxi2 compare`.")
+
+    def median_s(times: pl.DataFrame, solver: str) -> str:
+        its = times.filter(solver=solver)
+        timed = its.filter(pl.col("status").is_in(TIMED))["solve_ms"].to_numpy()
+        others = Counter(status for status in its["status"] if status != "optimal")
+        parts = [f"{np.median(timed) / 1000:.2g}"] if len(timed) else []
+        return "; ".join(parts + [f"{count} {status}" for status, count in others.items()])
+
+    def heading(times: pl.DataFrame, kind: str) -> str:
+        columns = np.median(times["columns"])
+        return f"{times['window'].n_unique()} {kind} windows (median: {columns:,.0f} columns)"
+
+    header = heading(stored, "stored"), heading(full, "full")
+    rows = ([f"`{name}`", median_s(stored, name), median_s(full, name)] for name in names)
+    return print_table("The median seconds for a window, by solver", ("Solver", *header), rows)
 
 
 def _against(seconds: list[float], capped: list[bool]) -> Iterator[object]:

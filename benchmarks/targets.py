@@ -4,20 +4,21 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from benchmarks import scale
-from benchmarks.workload import SLACKS, Measured, Workload, cell, measured, print_table
+from benchmarks.tables import cell, print_table
+from benchmarks.workload import MORNING_FACTOR, SLACKS, Measured, Workload, measured
 from taxi2.runs.run import PROOFS
 
 STREET_FILES = ("network", "trips.csv")
-# A real morning's streets and riders, against those of Table 1.
-_SLOWER, _FEWER = "3.34", "81.5%"
 
 
 def targets(
     workload: Workload, *, street: Path | None, day: Path | None, load_minutes: int
 ) -> None:
+    day = day or workload.day
+
     def rows() -> Iterator[list[object]]:
         hour, loosest = workload.hour(SLACKS[0]), SLACKS[-1]
-        fleet = street.resolve().name if street else f"streets {_SLOWER} times as slow"
+        fleet = street.resolve().name if street else f"streets {MORNING_FACTOR} times as slow"
         yield _times(f"A short fleet ({fleet}) / the hour", short_fleet(workload, street), hour, 8)
         yield _times("`--preset best` / the hour", workload.hour(SLACKS[0], preset="best"), hour, 3)
 
@@ -45,7 +46,7 @@ def targets(
 def short_fleet(workload: Workload, street: Path | None) -> Measured:
     """Riders pile up, since the fleet of Table 1 cannot keep up on slow streets."""
     if street is None:
-        return workload.hour(SLACKS[0], time_factor=_SLOWER, sample=_FEWER)
+        return workload.measure("morning", workload.morning_flags)
     return workload.measure("street", [*street_flags(street), "--vehicles=2000"])
 
 

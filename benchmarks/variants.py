@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from benchmarks.workload import Workload, print_table
+from benchmarks.tables import Table, print_table
+from benchmarks.workload import Workload
 from taxi2.base.files import MODELS
 from taxi2.city.cells import Cells
 from taxi2.inputs.load import City
@@ -26,7 +27,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 _WHEELCHAIR_SHARE = 0.03
 
 
-def variants(workload: Workload) -> None:
+def variants(workload: Workload) -> Table:
     """CPU time includes MiniZinc's and the solver's, and is the steadier on a busy machine."""
     city = _with_wheelchairs(workload.city)
 
@@ -47,7 +48,7 @@ def variants(workload: Workload) -> None:
             ]
 
     header = ("Model", "Hour (s)", "CPU (s)", "Ratio", "CPU ratio", "Slowest window (s)", "Proven")
-    print_table("Your own model", (*header, "Unanswered", "Full columns, mean"), rows())
+    return print_table("Your own model", (*header, "Unanswered", "Full columns, mean"), rows())
 
 
 def _with_wheelchairs(city: City) -> City:

@@ -1,26 +1,36 @@
 """The inputs of the benchmark, and runs of the real command line on them."""
 
+import json
 import os
+import shutil
 import subprocess
 import sys
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from taxi2.base.files import write_file
 from taxi2.city.network import Network
 from taxi2.city.riders import Riders
+from taxi2.dispatch.precompile import load_compiled
 from taxi2.errors import Taxi2Error
-from taxi2.inputs.load import DATA_NETWORK, DATA_TRIPS, City, generated_city, load_data_folder
+from taxi2.inputs import data_folder
+from taxi2.inputs.load import City, generated_city, load_data_folder
 from taxi2.runs.run import Run
+from taxi2.settings import Settings
+from taxi2.simulation.starting import start_engine
 
 SLACKS = ("20%", "30%", "40%", "50%")
 DIRECT = "highs-direct"
-_SPEED = "25 mph"
+SPEED = "25 mph"
+# The streets and the riders of a real morning, against those of Table 1.
+MORNING_FACTOR, _MORNING_SHARE = 3.34, "81.5%"
 
 
 @dataclass(frozen=True)
@@ -47,22 +57,34 @@ class Workload:
     def __init__(self, data: Path | None, scratch: Path) -> None:
         self.data, self.scratch = data, scratch
         self.city: City = (
-            generated_city() if data is None else load_data_folder(data, default_speed=_SPEED)
+            generated_city() if data is None else load_data_folder(data, default_speed=SPEED)
         )
-        self._runs: dict[str, Measured] = {}
 
     @cached_property
     def network_flags(self) -> list[str]:
         if self.data is None:
             return self.saved_network("generated", self.city.network)
-        return ["--network", str(self.data / DATA_NETWORK), "--default-speed", _SPEED]
+        return ["--network", str(self.data / data_folder.NETWORK), "--default-speed", SPEED]
 
     @cached_property
     def trip_flags(self) -> list[str]:
         if self.data is None:
             return self.saved_trips("generated", self.city.riders)
-        files = (self.data / name for name in DATA_TRIPS)
-        return ["--trips", str(next(file for file in files if file.exists()))]
+        return ["--trips", str(data_folder.trips_of(self.data))]
+
+    @cached_property
+    def day(self) -> Path | None:
+        """The whole day of `make data`, if the folder has it."""
+        day = self.data and self.data / data_folder.DAY
+        return day if day and day.exists() else None
+
+    @cached_property
+    def morning_flags(self) -> list[str]:
+        """A real morning at its metered speed, or the hour thinned and slowed to resemble one."""
+        riders = [*self.trip_flags, f"--sample={_MORNING_SHARE}"]
+        if self.day is not None:
+            riders = ["--trips", str(self.day), "--start=08:00", "--end=09:00"]
+        return [*self.network_flags, *riders, f"--time-factor={MORNING_FACTOR}"]
 
     def saved_network(self, name: str, network: Network) -> list[str]:
         network.save(path := self.scratch / f"{name}.npz")
@@ -81,9 +103,10 @@ class Workload:
         return ["--trips", str(path)]
 
     def prepare(self) -> None:
-        """A small run and its check compile all that the first measured ones would."""
+        """Pay now for compiling and the travel times, which are paid once and not for each run."""
         few = self.hour(SLACKS[0], preset="best", sample=str(min(200, len(self.city.riders))))
         measured(few.run.folder, ["check"])
+        load_compiled(start_engine(self.city, Settings()).state, Settings())
 
     def hour(self, slack: str, solver: str = DIRECT, **more: str) -> Measured:
         """A run of Table 1, with `more` flags by name."""
@@ -98,28 +121,41 @@ class Workload:
         self, name: str, flags: Sequence[str], *, solver: str = DIRECT, cold: bool = False
     ) -> Measured:
         """The run of that name, made once. If `cold`, it finds no travel times in its cache."""
-        if name not in self._runs:
-            out = self.scratch / name
-            cache = {"TAXI2_CACHE": str(self.scratch / f"{name}-cache")} if cold else {}
-            self._runs[name] = measured(out, ["run", *flags, "--solver", solver, "--out"], cache)
-        return self._runs[name]
+        out, record = self.scratch / name, self.scratch / f"{name}.json"
+        if not record.exists():
+            cache = self.scratch / f"{name}-cache"
+            shutil.rmtree(cache, ignore_errors=True)
+            command = ["run", *flags, "--solver", solver, "--overwrite", "--out"]
+            done = measured(out, command, {"TAXI2_CACHE": str(cache)} if cold else {})
+            write_file(record, json.dumps([done.wall_s, done.cpu_s, done.peak_mb]))
+        return Measured(Run(out), *json.loads(record.read_bytes()))
+
+
+class Usage(NamedTuple):
+    wall_s: float
+    cpu_s: float
+    peak_mb: float
 
 
 def measured(folder: Path, arguments: Sequence[str], env: Mapping[str, str] = {}) -> Measured:
     """Give the command `taxi2 ARGUMENTS FOLDER`."""
-    command = [sys.executable, "-m", "taxi2", *arguments, str(folder)]
+    usage = usage_of([*arguments, str(folder)], env)
+    return Measured(Run(folder), *usage)
+
+
+def usage_of(arguments: Sequence[str], env: Mapping[str, str] = {}) -> Usage:
+    """Give the command `taxi2 ARGUMENTS`."""
+    command = [sys.executable, "-m", "taxi2", *arguments]
     # A child's peak starts from its parent's size, so a small process stands between them.
     wrapper = [sys.executable, "-I", "-S", "-c", _USAGE_OF_CHILD, *command]
     started = time.perf_counter()
     done = subprocess.run(wrapper, env={**os.environ, **env}, stdout=subprocess.PIPE, check=False)
     wall_s = time.perf_counter() - started
     if done.returncode:
-        raise Taxi2Error(f"`taxi2 {arguments[0]}` failed on {folder.name}; its message is above.")
+        raise Taxi2Error(f"`taxi2 {arguments[0]}` failed on {arguments[-1]}; its message is above.")
     cpu_s, peak = map(float, done.stdout.split())
     # Linux counts kilobytes, and macOS bytes.
-    return Measured(
-        Run(folder), wall_s, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10)
-    )
+    return Usage(wall_s, cpu_s, peak / (2**20 if sys.platform == "darwin" else 2**10))
 
 
 _USAGE_OF_CHILD = """
@@ -129,16 +165,3 @@ usage = resource.getrusage(resource.RUSAGE_CHILDREN)
 print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
 sys.exit(done.stdout.decode() if done.returncode else 0)
 """
-
-
-def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Print Markdown, a row as soon as it is measured."""
-    print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
-    for row in rows:
-        print(f"| {' | '.join(map(cell, row))} |", flush=True)
-
-
-def cell(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
-    return f"{value:,}" if isinstance(value, int) else str(value)

@@ -5,6 +5,7 @@
 #   setup.sh lowest           .venv-lowest, with the lowest versions that pyproject.toml allows
 #   setup.sh minizinc         MiniZinc, from the package manager or unpacked in .minizinc/
 #   setup.sh chromium         a browser for the report's tests, where one can be had
+#   setup.sh figures          all that `make figures` measures or takes a picture of
 set -eu
 cd "$(dirname "$0")/.."
 venv=.venv
@@ -147,10 +148,21 @@ get_chromium() {
         say "Chromium cannot be installed here, so the tests that need a browser will be skipped."
 }
 
+# ridepy compiles against Boost, and the picture of the IDE is taken on a virtual screen.
+get_for_figures() {
+    get_chromium
+    have MiniZincIDE || apt_install minizinc-ide || true
+    have Xvfb || apt_install xvfb || true
+    have xdotool || apt_install xdotool || true
+    [ -d /usr/include/boost ] || apt_install libboost-dev || true
+    python_packages dev,ridepy
+}
+
 case "${1:-}" in
+figures) get_for_figures ;;
 python) python_packages "${2:-}" ;;
 lowest) venv=.venv-lowest && python_packages test ;;
 minizinc) get_minizinc ;;
 chromium) get_chromium ;;
-*) fail "give python, lowest, minizinc or chromium." ;;
+*) fail "give python, lowest, minizinc, chromium or figures." ;;
 esac

@@ -1,0 +1,1 @@
+"""`make figures`: measures every figure of the docs and writes it there. Not a public API."""

@@ -1,0 +1,107 @@
+"""Pictures of the report and of the MiniZinc IDE. They show the generated city, and no real map."""
+
+import os
+import shutil
+import subprocess
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from PIL import ImageGrab
+
+import taxi2
+from figures.marks import Figures
+from figures.paper import generated_table1
+from figures.work import Work
+from taxi2.check.earlier import earlier_check, verify_and_keep
+
+_WINDOW = 40
+_SCREEN = (1200, 800)
+# The IDE then asks nothing when it starts, and does not look for updates.
+_IDE_SETTINGS = """[ide]
+lastCheck21=2100-01-01
+checkforupdates21=false
+[MainWindow]
+size=@Size(1200 800)
+pos=@Point(0 0)
+"""
+
+
+def screens(work: Work) -> Figures:
+    run = taxi2.open_run(generated_table1(work).folder / "slack20")
+    for name, take in (("report", _report), ("ide", _ide)):
+        take(run, path := work.folder / f"{name}.png")
+        work.picture(path)
+    return {}
+
+
+def _report(run: taxi2.Run, path: Path) -> None:
+    from playwright.sync_api import sync_playwright
+
+    if earlier_check(run) is None:
+        verify_and_keep(run.folder, None)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=_program("chromium", "chromium-browser", "google-chrome")
+        )
+        page = browser.new_page(viewport={"width": 1280, "height": 1060})
+        page.goto(taxi2.write_report(run).resolve().as_uri())
+        page.locator("#status").wait_for(state="hidden")
+        page.locator("#scrub").fill("1800")
+        page.locator("#zoom-in").click()
+        page.wait_for_timeout(500)
+        page.screenshot(path=path)
+
+
+def _ide(run: taxi2.Run, path: Path) -> None:
+    """Open an exported window, and press Run."""
+    with tempfile.TemporaryDirectory() as folder, _virtual_screen() as display:
+        project = taxi2.export_window(run, _WINDOW, out=Path(folder, "window")).with_name(
+            "taxi2.mzp"
+        )
+        settings = Path(folder, "MiniZinc", "MiniZinc IDE.conf")
+        settings.parent.mkdir()
+        settings.write_text(_IDE_SETTINGS)
+        env = {**os.environ, "DISPLAY": display, "XDG_CONFIG_HOME": folder}
+
+        def xdotool(*arguments: str) -> None:
+            subprocess.run([_program("xdotool"), *arguments], env=env, check=True, timeout=60)
+
+        with _running([_program("MiniZincIDE"), str(project)], env):
+            # The IDE gives no sign that it has found its solvers, or that one has finished.
+            time.sleep(15)
+            xdotool("mousemove", "160", "109", "click", "1")
+            xdotool("mousemove", "628", "50", "click", "1")
+            time.sleep(15)
+            ImageGrab.grab(xdisplay=display).save(path)
+
+
+@contextmanager
+def _virtual_screen() -> Iterator[str]:
+    """An X server of our own, which chooses a free display and prints its number."""
+    size = "{}x{}x24".format(*_SCREEN)
+    command = [_program("Xvfb"), "-displayfd", "1", "-nolisten", "tcp", "-screen", "0", size]
+    with _running(command, None) as server:
+        assert server.stdout is not None
+        yield f":{int(server.stdout.readline())}"
+
+
+@contextmanager
+def _running(command: list[str], env: dict[str, str] | None) -> Iterator[subprocess.Popen[bytes]]:
+    with subprocess.Popen(
+        command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    ) as its:
+        try:
+            yield its
+        finally:
+            its.terminate()
+
+
+def _program(*names: str) -> str:
+    for found in filter(None, map(shutil.which, names)):
+        return found
+    raise taxi2.InputError(
+        f"The part screens needs {names[0]}. Install it, or leave that part out."
+    )
