@@ -19,7 +19,6 @@ def table1(work: Work) -> Figures:
     return {
         "documented": _beside_the_paper(documented),
         "generated": _beside_the_paper(generated_table1(work)),
-        "worst": span(documented.runs["worst_delay_s"] / 60),
     }
 
 

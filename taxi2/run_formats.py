@@ -2,7 +2,7 @@
 
 A run goes on, is exported and is checked under the rules of the format that began it. For a new
 format, add a field for each difference, whose default is the new way, and turn it off in the format
-before. The older ones inherit that. docs/formats.md says what the differences mean to a user.
+before. The older ones inherit that. docs/upgrading.md says what each means to a user.
 """
 
 from dataclasses import dataclass, replace

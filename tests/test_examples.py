@@ -24,7 +24,7 @@ def test_a_study_is_a_page_of_public_names(path):
     assert len(text.splitlines()) <= 80
     assert "from taxi2" not in text
     assert set(re.findall(r"\btaxi2\.(\w+)", text)) <= set(taxi2.__all__)
-    assert f"examples/{path.name}" in (EXAMPLES.parent / "docs/examples.md").read_text()
+    assert f"examples/{path.name}" in (EXAMPLES.parent / f"docs/gallery/{path.stem}.md").read_text()
 
 
 def test_the_learnt_value(tmp_path):
