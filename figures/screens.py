@@ -19,6 +19,8 @@ from taxi2.check.earlier import earlier_check, verify_and_keep
 
 _WINDOW = 40
 _SCREEN = (1200, 800)
+# Where these are on that screen. The last lies between the editor and the output.
+_WINDOW_TAB, _RUN_BUTTON, _DIVIDER = "160 109", "628 50", "470 509"
 # The IDE then asks nothing when it starts, and does not look for updates.
 _IDE_SETTINGS = """[ide]
 lastCheck21=2100-01-01
@@ -66,15 +68,16 @@ def _ide(run: taxi2.Run, path: Path) -> None:
         settings.write_text(_IDE_SETTINGS)
         env = {**os.environ, "DISPLAY": display, "XDG_CONFIG_HOME": folder}
 
-        def xdotool(*arguments: str) -> None:
-            subprocess.run([_program("xdotool"), *arguments], env=env, check=True, timeout=60)
+        def xdotool(steps: str) -> None:
+            subprocess.run([_program("xdotool"), *steps.split()], env=env, check=True, timeout=60)
 
-        with _running([_program("MiniZincIDE"), str(project)], env):
+        with _running([_program("minizinc-ide", "MiniZincIDE"), str(project)], env):
             # The IDE gives no sign that it has found its solvers, or that one has finished.
             time.sleep(15)
-            xdotool("mousemove", "160", "109", "click", "1")
-            xdotool("mousemove", "628", "50", "click", "1")
+            xdotool(f"mousemove {_WINDOW_TAB} click 1 mousemove {_RUN_BUTTON} click 1")
             time.sleep(15)
+            drag = "sleep 0.5 mousemove_relative -- 0 -100 sleep 0.5"
+            xdotool(f"mousemove {_DIVIDER} sleep 0.5 mousedown 1 {drag} {drag} mouseup 1 sleep 1")
             ImageGrab.grab(xdisplay=display).save(path)
 
 

@@ -95,7 +95,7 @@ def streets(work: Work) -> Figures:
     header_rest = ("Hours driven", "Mean wait (s)", "Mean ride (s)")
     return {
         "table": table_of(runs, (*header, *header_rest), map(row, _POLICIES)),
-        **{policy: fleet(policy) for policy in ("paper", "paper-rebalanced", "pool-2", "pool-4")},
+        **{policy: fleet(policy) for policy in ("paper", "pool-4")},
         "rebalancing": against("paper-rebalanced", "paper"),
         "inserting": against("pool-2", "paper-rebalanced"),
         **{f"seat-{n}": against(f"pool-{n}", f"pool-{n - 1}") for n in (2, 3, 4)},

@@ -46,7 +46,7 @@ def span(values: Iterable[float], decimals: int = 0) -> str:
 
 def proven(runs: pl.DataFrame) -> str:
     """A sentence that counts the proofs of these runs. A greedy window claims none."""
-    windows = int(runs["windows"].sum() - runs["windows_greedy"].sum())
+    windows = int((runs["windows"] - runs["windows_greedy"]).sum())
     optimal = int(runs["windows_proven"].sum())
     count = f"All {windows:,}" if optimal == windows else f"{optimal:,} of the {windows:,}"
     return f"{count} {'exact ' * bool(runs['windows_greedy'].sum())}windows are proven optimal."

@@ -151,7 +151,7 @@ get_chromium() {
 # ridepy compiles against Boost, and the picture of the IDE is taken on a virtual screen.
 get_for_figures() {
     get_chromium
-    have MiniZincIDE || apt_install minizinc-ide || true
+    have minizinc-ide || have MiniZincIDE || apt_install minizinc-ide || true
     have Xvfb || apt_install xvfb || true
     have xdotool || apt_install xdotool || true
     [ -d /usr/include/boost ] || apt_install libboost-dev || true

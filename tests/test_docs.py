@@ -93,6 +93,7 @@ def test_links_lead_somewhere(page):
     for name, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page]):
         target = page.parent / name if name else page
         assert target.exists(), name
-        if section:
+        # A generated page has its headings only on the site, where Sphinx checks the link.
+        if section and "<!-- generated" not in target.read_text():
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
             assert section in [re.sub(r"[^\w-]", "", h.lower().replace(" ", "-")) for h in headings]

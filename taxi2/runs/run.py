@@ -139,7 +139,12 @@ def format_of(manifest: Mapping[str, Any]) -> RunFormat:
 
 
 class Run:
-    """A run's settings, summary and record. Tables are read when they are first asked for."""
+    """A run's settings, summary and record. Tables are read when they are first asked for.
+
+    Attributes:
+        folder: Where the run is stored.
+        manifest: The contents of its run.json.
+    """
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = user_path(folder)

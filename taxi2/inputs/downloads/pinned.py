@@ -148,10 +148,11 @@ def _verified(name: str, read: Callable[[_Visit], Content], visit: _Visit) -> Co
         content = read(visit)
     except (InputError, *_UNREADABLE) as error:
         raise InputError(f"{visit.service.url} sent something other than the data.") from error
-    is_map = isinstance(content, bytes)
-    found = hashlib.sha256(content).hexdigest() if is_map else trips_hash(content)
+    if isinstance(content, bytes):
+        what, found = "a map", hashlib.sha256(content).hexdigest()
+    else:
+        what, found = f"{len(content):,} trips", trips_hash(content)
     if found != DOCUMENTED[name]:
-        what = "a map" if is_map else f"{len(content):,} trips"
         raise InputError(
             f"{visit.service.url} sent {what} with the hash {found[:12]}, where the documented "
             f"one is {DOCUMENTED[name][:12]}."
