@@ -17,7 +17,7 @@ from figures.paper import generated_table1
 from figures.work import Work
 from taxi2.check.earlier import earlier_check, verify_and_keep
 
-_WINDOW = 40
+_WINDOW = 8
 _SCREEN = (1200, 800)
 # Where these are on that screen. The last lies between the editor and the output.
 _WINDOW_TAB, _RUN_BUTTON, _DIVIDER = "160 109", "628 50", "470 509"
