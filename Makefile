@@ -18,7 +18,8 @@ BIN := .venv/bin
 STUDIES := seeds timing fleet policies proofs held-out pool anticipate rebalancing
 
 # `--flag 'value'` if the variable is given. Neither make nor the shell reads the value as code.
-quoted = '$(subst ','\'',$(or $(value $(1)),$(2)))'
+# A leading ~/ stays outside the quotes, so that the tests for files below find the home folder.
+quoted = $(subst '~/,~/','$(subst ','\'',$(or $(value $(1)),$(2)))')
 option = $(if $(value $(2)),$(1) $(call quoted,$(2)))
 unexport DATA SOLVER OUT SEEDS TRIPS SPEEDS
 MAKEOVERRIDES :=
@@ -47,6 +48,7 @@ data_folder = $(call quoted,DATA,data)
 two_hours = $(shell test ! -e $(data_folder)/day.parquet && test -e $(data_folder)/trips_before.parquet && echo yes)
 streets_trips = $(or $(call option,--trips,TRIPS),$(if $(two_hours),--trips $(data_folder)/trips_before.parquet --trips $(data_folder)/trips.parquet,--trips $(data_folder)/day.parquet))
 streets: solver
+	@test -d $(data_folder) || { echo "Error: there is no data folder. Run make data, or give DATA=dir." >&2; exit 1; }
 ifeq ($(value SPEEDS),)
 	$(BIN)/taxi2 speeds --network $(data_folder)/manhattan.graphml $(streets_trips) --default-speed "25 mph" --out runs/streets-speeds.csv --overwrite
 endif

@@ -62,7 +62,8 @@ def _example(work: Work, name: str) -> pl.DataFrame:
 
 
 def _table(means: pl.DataFrame, **headings: str) -> str:
-    table = markdown(list(headings.values()), means.select(*headings).rows())
+    rows = ([varied, *(number(n, 1) for n in rest)] for varied, *rest in means[[*headings]].rows())
+    table = markdown(list(headings.values()), rows)
     how_many = "Not every" if means["unproven"].sum() else "Every"
     return f"{table}\n\n{how_many} window is proven optimal."
 

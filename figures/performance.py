@@ -48,7 +48,7 @@ def performance(work: Work) -> Figures:
         "variants": table(
             "variants",
             lambda: variants.variants(workload),
-            *("Model", "CPU (s)", "CPU ratio", "Slowest window (s)", "Proven"),
+            *("Model", "CPU ratio", "Slowest window (s)", "Proven"),
         ),
         "harder": _harder(workload),
         "check": table(
@@ -57,11 +57,13 @@ def performance(work: Work) -> Figures:
             *("Case", "Check (s)", "Ratio", "Proofs verified", "Report before it (s)"),
         ),
     }
-    tenfold = scale.tenfold(workload, _LOAD_MINUTES).run.summary
+    load = scale.tenfold(workload, _LOAD_MINUTES)
+    tenfold = load.run.summary
     return figures | {
         "through-minizinc": span(workload.hour(slack, "highs").wall_s for slack in SLACKS),
         "direct": span(workload.hour(slack).wall_s for slack in SLACKS),
         "unproven": f"{tenfold.windows - tenfold.windows_proven} of {tenfold.windows}",
+        "median-window": f"{load.median_window_ms / 1000:.1f}",
         "worst-gap": f"{number(tenfold.worst_gap_pct or 0, 2)}%",
     }
 
@@ -83,7 +85,7 @@ def _hours(workload: Workload) -> str:
 
     header = ("Solver", "Slack", "Hour (s)", "Peak (MB)", "Mean window (ms)", "Of that, pruning")
     rows = (row(solver, slack) for solver in ("highs-direct", "highs") for slack in SLACKS)
-    return markdown((*header, "Solver", "The rest", "Proven"), rows)
+    return markdown((*header, "Of that, the solver", "The rest", "Proven"), rows)
 
 
 def _harder(workload: Workload) -> str:
@@ -91,8 +93,7 @@ def _harder(workload: Workload) -> str:
         summary = measured.run.summary
         return [
             *(case, summary.requests, measured.run.settings.vehicles),
-            *(number(measured.wall_s), number(measured.peak_mb)),
-            *(f"{summary.solve_ms_max / 1000:.1f}", measured.proven),
+            *(number(measured.wall_s), number(measured.peak_mb), measured.proven),
         ]
 
     six_hours, day = scale.of_day(workload, None, 6, 24)
@@ -107,7 +108,7 @@ def _harder(workload: Workload) -> str:
         f"A grid of {len(grid.run.network):,} nodes": grid,
         "Ten times the load": scale.tenfold(workload, _LOAD_MINUTES),
     }
-    header = ("Case", "Riders", "Vehicles", "Run (s)", "Peak (MB)", "Slowest window (s)", "Proven")
+    header = ("Case", "Riders", "Vehicles", "Run (s)", "Peak (MB)", "Proven")
     return markdown(header, (row(*case) for case in cases.items()))
 
 

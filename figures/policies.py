@@ -76,10 +76,12 @@ def held_out(work: Work) -> Figures:
             f"{number(best['vht_h'])} ({change(best['vht_h'], paper['vht_h'])})",
         ]
 
-    header = ("Hour", "Served (%): paper's", "`best`", "`best`, strict")
-    header_rest = ("Delayed (%): paper's", "`best`", "VHT: paper's", "`best`")
+    served = (f"Served (%): {name}" for name in ("the paper's", "`best`", "`best`, strict"))
+    others = (
+        f"{of}: {name}" for of in ("Delayed (%)", "VHT") for name in ("the paper's", "`best`")
+    )
     hours = sweep.means["hour"].unique(maintain_order=True)
-    return {"table": table_of(sweep.runs, (*header, *header_rest), map(row, hours))}
+    return {"table": table_of(sweep.runs, ("Hour", *served, *others), map(row, hours))}
 
 
 def proofs(work: Work) -> Figures:

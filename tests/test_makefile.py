@@ -63,7 +63,7 @@ def test_the_streets_are_studied_on_the_day_or_on_the_two_hours_of_2010(tmp_path
 
 
 def test_a_value_stays_text():
-    value = 'my  data, it\'s "$(error no)" $HOME `id`; #'
+    value = '~/my  data, it\'~/s "$(error no)" $HOME `id`; #'
     assert commands("table1", f"DATA={value}")[-1][2:] == ["--data", value]
 
 
