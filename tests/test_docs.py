@@ -28,10 +28,10 @@ def test_the_python_examples_run(tmp_path, monkeypatch):
     names = {}
     for example in blocks("python", "python", "own-policy", "stepping"):
         exec(example, names)
-    assert names["run"].summary.served == len(names["city"].riders) > 0
+    assert names["run"].summary.served == len(names["two_riders"].riders) == 2
     assert names["solution"].status == "optimal"
     assert (names["found"].problems, names["found"].unverified) == ([], ())
-    assert names["nearest_first"].summary.served == 2
+    assert names["nearest_first"].summary.served == len(names["city"].riders) == 40
     assert names["own"].summary.windows_proven == names["own"].summary.windows > 0
     assert Path("runs/first/report.html").exists()
 
