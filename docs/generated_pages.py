@@ -123,7 +123,7 @@ def _list_figures(
     if documented is taxi2.Summary:
         lines.append("")
         lines += [
-            f":ivar {field}: {figure.heading}: {figure.meaning}."
+            f":ivar {field}: {figure.meaning}" + (f" ({figure.unit})" if figure.unit else "")
             for field, figure in figures_of(taxi2.Summary).items()
         ]
 

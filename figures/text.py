@@ -26,8 +26,9 @@ def number(value: float, decimals: int = 0) -> str:
 
 
 def mean(row: Row, figure: str, decimals: int = 0) -> str:
-    """A mean over seeds, with its interval unless the seeds agree."""
-    return with_interval(row[figure], row[f"{figure}_ci95"] or None, decimals)
+    """A mean over seeds, with its interval unless the seeds agree. It stays on one line."""
+    text = with_interval(row[figure], row[f"{figure}_ci95"] or None, decimals)
+    return text.replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def change(value: float, against: float, decimals: int = 0) -> str:

@@ -3,6 +3,7 @@
 import importlib
 import re
 import runpy
+from functools import cached_property
 from pathlib import Path
 
 import pytest
@@ -61,6 +62,14 @@ def test_the_reference_has_every_public_name_with_its_docstring():
     assert sorted(name for module, name in public_names() if module == "taxi2") == taxi2.__all__
     for module, name in public_names():
         assert getattr(importlib.import_module(module), name).__doc__, name
+
+
+def test_no_property_of_the_reference_is_misread():
+    """Sphinx takes what stands before a colon in a property's first line for its type."""
+    for public in (getattr(taxi2, name) for name in taxi2.__all__):
+        for name, member in vars(public).items():
+            if isinstance(member, property | cached_property) and not name.startswith("_"):
+                assert ":" not in (member.__doc__ or "").partition("\n")[0], name
 
 
 def test_no_page_teaches_an_internal_import():

@@ -200,7 +200,7 @@ class Run:
 
     @cached_property
     def riders(self) -> pl.DataFrame:
-        """A row a rider: what was asked, what happened, and the other columns of your trips."""
+        """A row for each rider, with what was asked, what happened, and your own columns."""
         return self._with_extra("riders", self.recorded_riders)
 
     @cached_property
@@ -229,7 +229,7 @@ class Run:
 
     @cached_property
     def legs(self) -> pl.DataFrame:
-        """A row a drive between two stops, by vehicle and then by time."""
+        """A row for each drive between two stops, by vehicle and then by time."""
         legs = self._table("legs")
         with _reading(self.folder / "legs.parquet"):
             if not self._format.has_planned_times:
@@ -248,7 +248,7 @@ class Run:
 
     @cached_property
     def windows(self) -> pl.DataFrame:
-        """A row a window: its size, proof and time."""
+        """A row for each window, with its size, proof and time."""
         windows = self._table("windows")
         for name, value in (("proof_ms", 0.0), ("purpose", "riders")):
             if name not in windows.columns:
@@ -297,7 +297,7 @@ class Run:
 
     @cached_property
     def fleet(self) -> pl.DataFrame:
-        """A row a vehicle, with the node that it started on, its seats, shift and your columns."""
+        """A row for each vehicle, with its starting node, seats and shift, and your own columns."""
         fleet = self._table("fleet")
         if self._format.has_terms:
             return self._with_extra("fleet", fleet)

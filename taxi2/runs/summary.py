@@ -27,8 +27,9 @@ def _unless_greedy(summary: "Summary", value: float | None) -> bool:
 
 @dataclass(frozen=True)
 class Summary:
-    """The contents of summary.json. Each field declares a figure, and a new one goes last."""
+    """The figures of a run, as its summary.json has them."""
 
+    # Each field declares a figure, and a new one goes last.
     requests: int = figure("Riders", None, "trip records that became riders")
     served: int = figure("Served", None, "riders who arrived")
     service_pct: float = figure("Service", "%", "riders served, of all riders")

@@ -62,7 +62,7 @@ class Solution:
         status: "optimal" only with the solver's proof, else "feasible" or "unknown".
         objective: The value of the assignment, or None if there is none.
         bound: The best bound on the objective, or None if it is not known.
-        trips: A row a chosen trip: vehicle, first, second (null for a rider alone) and cost_s.
+        trips: The chosen trips, as vehicle, first, second (null for a rider alone) and cost_s.
         unserved: The ids of the other riders.
         solver: The name of the solver.
         solve_ms: The wall-clock time.

@@ -75,12 +75,12 @@ class Simulation:
 
     @property
     def vehicles(self) -> pl.DataFrame:
-        """A row a vehicle: where and when it can next change course, and when it is free."""
+        """A row for each vehicle, with where and when it can change course and when it is free."""
         return with_extra(vehicles_table(self._engine.state), self._extra_of_fleet)
 
     @property
     def odometers(self) -> pl.DataFrame:
-        """A row a vehicle: the metres that it has driven, and those that it has planned."""
+        """A row for each vehicle, with the metres that it has driven and has planned."""
         return odometers_table(self._engine.state)
 
     @property

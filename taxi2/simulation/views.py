@@ -35,7 +35,7 @@ _ODOMETERS = ("driven_m", "planned_m", "since_wait_m", "waits_ahead")
 
 
 def vehicles_table(state: State) -> pl.DataFrame:
-    """A row a vehicle: where and when it can next change course, and when it is free."""
+    """A row for each vehicle: where and when it can next change course, and when it is free."""
     routes = state.routes
     starts = routes.turns(np.ones(len(routes), np.bool_), state.now_s, state.timeline)[0]
     ends, stops = routes.ends, routes.stops
@@ -55,7 +55,7 @@ def vehicles_table(state: State) -> pl.DataFrame:
 
 
 def odometers_table(state: State) -> pl.DataFrame:
-    """A row a vehicle: its metres up to where it can next change course, and those from there."""
+    """Each vehicle's metres up to where it can next change course, and those from there."""
     routes, stops, timeline = state.routes, state.routes.stops, state.timeline
     if timeline.network.length_m is None:
         raise InputError(
@@ -169,13 +169,13 @@ class WindowView(_View):
 
     @property
     def columns(self) -> pl.DataFrame:
-        """A row a column: a vehicle, a trip, our cost, and what taking it would bring about."""
+        """A row for each column, with its vehicle, trip and cost, and what it would bring about."""
         return self._frame(_USUAL)
 
     def select(self, *asked: str | pl.Expr) -> pl.DataFrame:
         """As `columns.select`, with the riders' `first_...` and `last_...`, and `vehicle_...` too.
 
-        Only what is asked for is worked out, and there is always a row a column.
+        Only what is asked for is worked out, and there is always a row for each column.
         """
         refuse_broken_fork()
         expressions = [pl.col(one) if isinstance(one, str) else one for one in asked]

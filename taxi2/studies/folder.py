@@ -136,7 +136,7 @@ class Sweep:
 
     @cached_property
     def runs(self) -> pl.DataFrame:
-        """A row a run: `run`, what was varied, `seed`, `status`, figures, settings, `error`.
+        """A row for each run, with what was varied, its seed, status, figures and settings.
 
         `status` is finished, failed or unfinished; only a finished run has figures.
         """
@@ -167,8 +167,11 @@ class Sweep:
 
     @cached_property
     def means(self) -> pl.DataFrame:
-        """A row a combination: what was varied, the count of finished `runs`, and for each figure
-        its mean and, as `FIGURE_ci95`, half the width of its 95% confidence interval."""
+        """A row for each combination, with what was varied and the count of finished `runs`.
+
+        Each figure has its mean and, as `FIGURE_ci95`, half the width of its 95% confidence
+        interval.
+        """
         return in_released_order(means_of(self.runs, self.varied), MEANS, first=self.varied)
 
     def differences(self, /, **baseline: Label) -> pl.DataFrame:
