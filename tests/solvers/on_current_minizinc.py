@@ -18,12 +18,13 @@ from playwright.sync_api import sync_playwright
 
 from benchmarks.variants import VARIANTS
 from taxi2.base.files import MODELS
-from taxi2.modelling import own_model
+from taxi2.modelling import reading
 from taxi2.solvers.bridge import with_highs
 from taxi2.solvers.bridge.flatzinc import FlatModel
 from taxi2.solvers.model_files import pinned
 from taxi2.solvers.options import flags_for, node_limit
 from taxi2.window.dzn import read_dzn, write_dzn
+from tests import cautions
 from tests.modelling.models import NAMED, SOFT, decided, written
 from tests.solvers.windows import AWKWARD_IDS, SHAPES, brute_force, random_program
 
@@ -120,9 +121,10 @@ def flattening(page, monkeypatch):
         files = {**skeleton.files, "window.dzn": data}
         return ask(page, files, None, solver="gecode", **{"keep-paths": traced})
 
-    monkeypatch.setattr(own_model, "flatten", flatten)
+    monkeypatch.setattr(reading, "flatten", flatten)
 
 
+@cautions.drawn_columns
 @pytest.mark.parametrize("name", OWN_MODELS)
 def test_a_model_is_read_solved_and_printed(page, flattening, tmp_path, name):
     text, settings = OWN_MODELS[name]
