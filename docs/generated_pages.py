@@ -6,9 +6,8 @@ A page asks for a part with the line `<!-- generated: NAME -->`.
 import re
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from sphinx.application import Sphinx
 from typer.main import get_command
 
 import taxi2
@@ -20,6 +19,9 @@ from taxi2.cli.help import flags_of, preset_flags
 from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.runs.figures import figures_of
 from taxi2.settings import PRESET, PRESET_MEANINGS, SETTING_OPTIONS
+
+if TYPE_CHECKING:
+    from sphinx.application import Sphinx
 
 # Every public name, by topic and module. A test holds this to `taxi2.__all__`.
 API = {
@@ -109,7 +111,7 @@ def _plain(text: str) -> str:
     return re.sub(r"(?<![`\w])--[\w-]+", r"`\g<0>`", text).replace("|", r"\|")
 
 
-def _fill_in(sphinx: Sphinx, page: str, source: list[str]) -> None:
+def _fill_in(sphinx: "Sphinx", page: str, source: list[str]) -> None:
     parts = {part.__name__: part for part in (commands, settings, api)}
     source[0] = re.sub(
         r"<!-- generated: (\w+) -->", lambda asked: "\n\n".join(parts[asked[1]]()), source[0]
@@ -117,7 +119,7 @@ def _fill_in(sphinx: Sphinx, page: str, source: list[str]) -> None:
 
 
 def _list_figures(
-    sphinx: Sphinx, kind: str, name: str, documented: object, options: object, lines: list[str]
+    sphinx: "Sphinx", kind: str, name: str, documented: object, options: object, lines: list[str]
 ) -> None:
     """The summary's fields are declared with their meanings, and have no docstrings."""
     if documented is taxi2.Summary:
@@ -128,7 +130,7 @@ def _list_figures(
         ]
 
 
-def setup(sphinx: Sphinx) -> dict[str, bool]:
+def setup(sphinx: "Sphinx") -> dict[str, bool]:
     sphinx.connect("source-read", _fill_in)
     sphinx.connect("autodoc-process-docstring", _list_figures)
     return {"parallel_read_safe": True}

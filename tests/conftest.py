@@ -44,7 +44,7 @@ def data():
 
 
 @pytest.fixture(scope="session")
-def samples():
+def foreign():
     """Files that other programs wrote, which are not ours to pass on. Tests skip without them."""
     folder = ROOT.parent / "shared/inputs"
     if not folder.is_dir():

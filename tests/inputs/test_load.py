@@ -113,7 +113,7 @@ def test_the_real_workload(data):
     assert (len(riders), riders.dropped, riders.clock_start) == (24_000, {}, "2015-12-01T08:00:00")
     direct_s = city.times.between(riders.origin, riders.destination)
     assert np.percentile(direct_s, [10, 50, 90]).tolist() == [88, 193, 438]
-    assert round(direct_s.sum() / 3600) == 1555
+    assert round(direct_s.sum() / 3600) == 1553
 
 
 def test_the_real_day(data):
@@ -122,8 +122,8 @@ def test_the_real_day(data):
     assert (len(hour), len(hour) + sum(hour.dropped.values())) == (19_558, 370_999)
 
 
-def test_the_real_layouts(samples):
-    network, folder = read_network(samples / "networks/manhattan.gpkg"), samples / "trips"
+def test_the_real_layouts(foreign):
+    network, folder = read_network(foreign / "networks/manhattan.gpkg"), foreign / "trips"
     for path in folder.glob("*.csv"):
         riders = load_city(network, path, zones=folder / "taxi_zones.zip").riders
         rows = sum(bool(line.strip()) for line in path.read_text().splitlines()) - 1

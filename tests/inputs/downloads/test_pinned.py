@@ -304,9 +304,9 @@ def test_the_real_day_gives_the_documented_hours(data):
     assert built.join(day, on=TRIP_COLUMNS, how="semi").height == 19_558
 
 
-def test_the_real_files_have_the_pinned_hashes(server, samples, tmp_path):
-    day = pl.read_csv(samples / "trips/yellow_2015-12-01_day.csv.gz", infer_schema=False)
+def test_the_real_files_have_the_pinned_hashes(server, foreign, tmp_path):
+    day = pl.read_csv(foreign / "trips/yellow_2015-12-01_day.csv.gz", infer_schema=False)
     rides = day.rename(lambda name: name.removeprefix("tpep_")).select(TRIP_COLUMNS)
-    server.replies[MAP_ON_GITHUB] = [Reply((samples / "networks/manhattan.gpkg").read_bytes())]
+    server.replies[MAP_ON_GITHUB] = [Reply((foreign / "networks/manhattan.gpkg").read_bytes())]
     server.replies[DAY_ON_GITHUB] = [archive(rides)]
     assert "these are the data behind" in command()

@@ -148,10 +148,10 @@ def test_any_damage_gives_a_network_or_a_clear_error(tmp_path, samples, name, ra
         assert np.all(np.abs(network.lon) <= 180) and np.all(np.abs(network.lat) <= 90)
 
 
-def test_the_real_geopackage_has_the_times_of_the_documented_map(data, samples):
+def test_the_real_geopackage_has_the_times_of_the_documented_map(data, foreign):
     ours, theirs = (
         edge_times(read_network(path, default_speed="25 mph"))
-        for path in (data / "manhattan.graphml", samples / "networks/manhattan.gpkg")
+        for path in (data / "manhattan.graphml", foreign / "networks/manhattan.gpkg")
     )
     # The documented map rounds lengths to a millimetre.
     assert ours == pytest.approx(theirs, abs=1e-3)

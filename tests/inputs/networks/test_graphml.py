@@ -200,7 +200,7 @@ def test_reading_graphml_imports_no_graph_or_map_library(tmp_path):
 
 @pytest.mark.parametrize(
     ("folder", "name", "nodes"),
-    [("data", "manhattan.graphml", 4519), ("samples", "networks/Delft.graphml", 2130)],
+    [("data", "manhattan.graphml", 4519), ("foreign", "networks/Delft.graphml", 2130)],
 )
 def test_real_files_are_read_as_osmnx_reads_them(request, folder, name, nodes):
     import osmnx as ox
