@@ -1,5 +1,6 @@
 """Pictures of the report and of the MiniZinc IDE. They show the generated city, and no real map."""
 
+import io
 import os
 import shutil
 import subprocess
@@ -9,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from PIL import ImageGrab
+from PIL import Image, ImageGrab
 
 import taxi2
 from figures.marks import Figures
@@ -54,7 +55,9 @@ def _report(run: taxi2.Run, path: Path) -> None:
         page.locator("#scrub").fill("1800")
         page.locator("#zoom-in").click()
         page.wait_for_timeout(500)
-        page.screenshot(path=path)
+        picture = Image.open(io.BytesIO(page.screenshot()))
+    # With a palette, the file in the repository is a third of the size.
+    picture.quantize(method=Image.Quantize.FASTOCTREE).save(path, optimize=True)
 
 
 def _ide(run: taxi2.Run, path: Path) -> None:
