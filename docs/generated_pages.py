@@ -15,7 +15,7 @@ from benchmarks.tables import markdown
 from taxi2.base.declarations import Option
 from taxi2.cli.app import app
 from taxi2.cli.examples import EXAMPLES
-from taxi2.cli.help import flags_of, preset_flags
+from taxi2.cli.help import flags_by_group, preset_flags
 from taxi2.inputs.keywords import CITY_OPTIONS
 from taxi2.runs.figures import figures_of
 from taxi2.settings import PRESET, PRESET_MEANINGS, SETTING_OPTIONS
@@ -53,9 +53,8 @@ def commands() -> Iterator[str]:
         yield f"## taxi2 {name}\n\n{_plain(command.help)}"
         for example in EXAMPLES[name]:
             yield f"{example.purpose}\n\n```sh\n{example.command}\n```"
-        flags = list(flags_of(command))
-        for group in dict.fromkeys(flag.group for flag in flags):
-            rows = ([_code(f.usage), _plain(f.meaning)] for f in flags if f.group == group)
+        for group, flags in flags_by_group(command).items():
+            rows = ([_code(flag.usage), _plain(flag.meaning)] for flag in flags)
             yield markdown((group, "Meaning"), rows)
 
 

@@ -1,7 +1,6 @@
 """What `--preset pool` owes to exact windows, to rebalancing and to bookings."""
 
 import time
-import tomllib
 from dataclasses import asdict
 from datetime import timedelta
 from functools import partial
@@ -14,8 +13,7 @@ import taxi2
 from benchmarks.workload import DIRECT, MORNING_FACTOR, SPEED
 from figures.marks import Figures
 from figures.text import Row, number, rows_by, span, table_of
-from figures.work import Work
-from taxi2.base.files import EXPERIMENTS
+from figures.work import Work, tables_of_study
 from taxi2.inputs.canonical import PICKUP
 from taxi2.inputs.data_folder import DAY, NETWORK
 from taxi2.inputs.workload import START, hour_of
@@ -62,7 +60,7 @@ def rebalancing(work: Work) -> Figures:
             *(float(case.get("time_factor", 1)), case["vehicles"]),
             *(_served_and_driven(runs[name, each]) for each in ("forecast", "reposition")),
         ]
-        for name, case in _experiment("rebalancing")["variants"]["case"].items()
+        for name, case in tables_of_study("rebalancing")["variants"]["case"].items()
     )
     header = ("Case", "Hour up to", "Speed factor", "Vehicles", "`pool`", "`pool --reposition 1`")
     return {"table": table_of(sweep.runs, header, rows)}
@@ -86,7 +84,7 @@ def bookings(work: Work) -> Figures:
         city = taxi2.load_city(
             work.data / NETWORK, trips, default_speed=SPEED, time_factor=MORNING_FACTOR
         )
-        rules = _experiment("rebalancing")["settings"]
+        rules = tables_of_study("rebalancing")["settings"]
         settings = rules | {"vehicles": 2500, "warm_up": 0, "solver": DIRECT}
         # The travel times are paid once for a map, so no case is charged for them.
         _ = city.times
@@ -108,7 +106,3 @@ def bookings(work: Work) -> Figures:
 
 def _served_and_driven(run: Row) -> str:
     return f"{number(run['service_pct'], 1)}%, {run['vht_h']:,.0f} h"
-
-
-def _experiment(name: str) -> dict[str, Any]:
-    return tomllib.loads((EXPERIMENTS / f"{name}.toml").read_text(encoding="utf-8"))

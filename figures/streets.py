@@ -1,7 +1,6 @@
 """Speeds learnt from the day, and the fleets that its morning needs at them."""
 
 import time
-import tomllib
 from typing import Any
 
 import numpy as np
@@ -12,8 +11,7 @@ import taxi2
 from benchmarks.tables import markdown
 from figures.marks import Figures
 from figures.text import change, number, rows_by, span, table_of
-from figures.work import Work
-from taxi2.base.files import EXPERIMENTS
+from figures.work import Work, tables_of_study
 from taxi2.inputs.data_folder import DAY
 
 WANTED_PCT = 99
@@ -120,7 +118,7 @@ def at_wanted_share(runs: pl.DataFrame) -> dict[str, float]:
 
 def _at_free_flow(work: Work) -> Figures:
     """The paper's policy under the study's rules, at the speed limit."""
-    study = tomllib.loads((EXPERIMENTS / "streets.toml").read_text(encoding="utf-8"))
+    study = tables_of_study("streets")
     same = {part: study[part] for part in ("city", "settings")}
     sweep = work.sweep("streets-free-flow", {**same, "grid": {"vehicles": [1500, 2000]}})
     return {

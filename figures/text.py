@@ -20,8 +20,8 @@ def rows_by(frame: pl.DataFrame, *keys: str) -> dict[Any, Row]:
     }
 
 
-def number(value: float, decimals: int = 0) -> str:
-    """Never rounded to 0 or to 100 if it has decimals and is neither."""
+def number(value: float | None, decimals: int = 0) -> str:
+    """Never rounded to 0 or to 100 if it has decimals and is neither. None is a dash."""
     return with_interval(value, None, decimals)
 
 

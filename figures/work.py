@@ -3,6 +3,7 @@
 import hashlib
 import json
 import shutil
+import tomllib
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -77,6 +78,11 @@ class Work:
         with atomic(path := self.folder / f"{name}.png") as scratch:
             figure.savefig(scratch, dpi=110)
         self.picture(path)
+
+
+def tables_of_study(name: str) -> dict[str, Any]:
+    """The experiment file that `make NAME` runs, as it is written."""
+    return tomllib.loads((EXPERIMENTS / f"{name}.toml").read_text(encoding="utf-8"))
 
 
 def _code() -> str:

@@ -1,7 +1,6 @@
 """What --help prints. It is plain text, which is wrapped but never cut off on a narrow terminal."""
 
 import textwrap
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,26 +17,30 @@ _FLAG_WIDTH = 24
 class Flag:
     """A flag or an argument, as a reader sees it."""
 
-    group: str
     usage: str
     meaning: str
 
 
-def flags_of(command: Any) -> Iterator[Flag]:
-    """Those of a Typer command, for --help and for the reference."""
+def flags_by_group(command: Any) -> dict[str, list[Flag]]:
+    """Those of a Typer command under their headings, for --help and for the reference."""
+    groups: dict[str, list[Flag]] = {}
     for parameter in command.params:
-        meaning = parameter.help or ""
-        if parameter.param_type_name == "argument":
-            yield Flag("Arguments", parameter.metavar, meaning)
-            continue
-        usage = " / ".join([*parameter.opts, *parameter.secondary_opts])
-        if not parameter.is_flag:
-            usage += f" {parameter.metavar}"
-            if parameter.required:
-                meaning += " Required."
-            elif parameter.default is not None:
-                meaning += f" Default: {parameter.default}."
-        yield Flag(parameter.rich_help_panel or "Options", usage, meaning)
+        is_argument = parameter.param_type_name == "argument"
+        group = "Arguments" if is_argument else parameter.rich_help_panel or "Options"
+        flag = Flag(parameter.metavar, parameter.help or "") if is_argument else _option(parameter)
+        groups.setdefault(group, []).append(flag)
+    return groups
+
+
+def _option(parameter: Any) -> Flag:
+    usage, meaning = " / ".join([*parameter.opts, *parameter.secondary_opts]), parameter.help or ""
+    if not parameter.is_flag:
+        usage += f" {parameter.metavar}"
+        if parameter.required:
+            meaning += " Required."
+        elif parameter.default is not None:
+            meaning += f" Default: {parameter.default}."
+    return Flag(usage, meaning)
 
 
 def preset_flags(name: str) -> str:
@@ -53,9 +56,8 @@ class CommandHelp(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         _write_examples(formatter, "Examples", EXAMPLES[str(self.name)])
-        flags = list(flags_of(self))
-        _write_flags(formatter, flags)
-        if any(flag.usage.startswith("--preset") for flag in flags):
+        _write_flags(formatter, self)
+        if any(parameter.name == "preset" for parameter in self.params):
             with formatter.section("Presets"):
                 for name, meaning in PRESET_MEANINGS.items():
                     sets = f" It stands for {preset_flags(name)}" if PRESETS[name] else ""
@@ -70,7 +72,7 @@ class ProgramHelp(TyperGroup):
         with formatter.section("Commands"):
             for name, command in self.commands.items():
                 _write_entry(formatter, name, command.help or "", width=7)
-        _write_flags(formatter, list(flags_of(self)))
+        _write_flags(formatter, self)
         formatter.write_paragraph()
         formatter.write_text("`taxi2 COMMAND --help` gives a command's examples and flags.")
 
@@ -82,12 +84,11 @@ def _write_examples(formatter: Any, title: str, examples: tuple[Example, ...]) -
             formatter.write(textwrap.indent(example.command, "      ") + "\n")
 
 
-def _write_flags(formatter: Any, flags: list[Flag]) -> None:
-    for group in dict.fromkeys(flag.group for flag in flags):
-        its = [flag for flag in flags if flag.group == group]
-        width = min(_FLAG_WIDTH, max(len(flag.usage) for flag in its))
+def _write_flags(formatter: Any, command: Any) -> None:
+    for group, flags in flags_by_group(command).items():
+        width = min(_FLAG_WIDTH, max(len(flag.usage) for flag in flags))
         with formatter.section(group):
-            for flag in its:
+            for flag in flags:
                 _write_entry(formatter, flag.usage, flag.meaning, width=width)
 
 
